@@ -1,0 +1,1 @@
+//! All of Sluff that touches a source.

@@ -1,0 +1,1 @@
+//! Sluff's test bed.

@@ -1,0 +1,1 @@
+//! Planning for Sluff, with no I/O.

@@ -1,0 +1,2 @@
+//! The `sluff` command.
+fn main() {}

@@ -1,0 +1,1 @@
+//! A federated, link-traversing SPARQL engine.
