@@ -1,1 +1,3 @@
 //! Planning for Sluff, with no I/O.
+
+pub mod reasoning;

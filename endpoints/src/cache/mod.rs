@@ -1,0 +1,1 @@
+//! Statistics and dialects kept on disk.

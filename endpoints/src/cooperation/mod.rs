@@ -1,0 +1,1 @@
+//! The host protocol and its client.

@@ -1,0 +1,1 @@
+//! Text and RDF files as people save them.

@@ -1,0 +1,1 @@
+//! Polite, metered and guarded HTTP.

@@ -1,0 +1,1 @@
+//! SPARQL endpoints as they really are.

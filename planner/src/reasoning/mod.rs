@@ -1,0 +1,1 @@
+//! Schemas and the rewriting of patterns under them.
