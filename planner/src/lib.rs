@@ -1,3 +1,20 @@
 //! Planning for Sluff, with no I/O.
+//!
+//! A query's text becomes a tree of [operators](algebra) ([`parse`]). Its basic graph patterns are made of
+//! [molecules](molecule), which [`order`] arranges and [`search`] binds to hosts, both from [`statistics`].
+//!
+//! This crate is a part of [`sluff`](https://docs.rs/sluff) and changes with it. Depend on that one.
 
+pub mod algebra;
+pub mod bloom;
+mod compile;
+pub mod molecule;
+pub mod order;
 pub mod reasoning;
+pub mod search;
+pub mod slots;
+pub mod statistics;
+mod syntax;
+
+pub use compile::{is_address, transformed};
+pub use syntax::{ParseError, parse, with_large_stack};

@@ -1,0 +1,167 @@
+//! Expressions.
+
+use super::patterns::flatten;
+use super::{Compiled, Compiler, Context};
+use crate::algebra::{Exists, Formula, Node, Operator};
+use crate::slots::{Slot, variable};
+use crate::syntax::ParseError;
+use oxrdf::vocab::xsd;
+use spargebra::algebra::{Expression, Function};
+
+const MAX_DEPTH: usize = 512;
+
+#[derive(Default)]
+struct Found {
+    slots: Vec<Slot>,
+    exists: Vec<Exists>,
+    is_volatile: bool,
+    depth: usize,
+}
+
+impl<'a> Compiler<'a> {
+    pub(super) fn formula(&mut self, expression: &'a Expression, context: &Context<'a>) -> Compiled<Formula> {
+        let mut found = Found::default();
+        let expression = self.expression(expression, context, &mut found, 1)?;
+        let Found { slots, exists, is_volatile, depth } = found;
+        Ok(Formula { expression, slots: slots.into_iter().collect(), exists, is_volatile, depth })
+    }
+
+    fn expression(
+        &mut self,
+        source: &'a Expression,
+        context: &Context<'a>,
+        found: &mut Found,
+        depth: usize,
+    ) -> Compiled<Expression> {
+        use Expression as E;
+        ParseError::check(depth, MAX_DEPTH, "nested operators in one expression")?;
+        found.depth = found.depth.max(depth);
+        let mut all = |compiler: &mut Self, parts: Vec<&'a E>, levels: usize| -> Compiled<Vec<E>> {
+            parts.into_iter().map(|part| compiler.expression(part, context, found, depth + levels)).collect()
+        };
+        match source {
+            E::Or(..) | E::And(..) => {
+                let operands = flatten(source, |e| match (e, source) {
+                    (E::Or(a, b), E::Or(..)) | (E::And(a, b), E::And(..)) => Some([a, b]),
+                    _ => None,
+                });
+                let levels = operands.len().ilog2() as usize + 1;
+                Ok(balanced(all(self, operands, levels)?, if matches!(source, E::Or(..)) { E::Or } else { E::And }))
+            }
+            E::Variable(name) | E::Bound(name) => {
+                let slot = self.slot(name);
+                found.slots.push(slot);
+                Ok(if matches!(source, E::Bound(_)) { E::Bound(variable(slot)) } else { E::Variable(variable(slot)) })
+            }
+            E::Exists(pattern) => {
+                self.is_monotonic = false;
+                let before = self.mentioned.len();
+                let pattern = self.pattern(pattern, &context.detached(true))?;
+                let substituted = (!is_semi_join(&pattern)).then(|| self.mentioned[before..].iter().copied().collect());
+                let slot = self.fresh_slot();
+                found.slots.push(slot);
+                found.exists.push(Exists { slot, pattern, substituted });
+                Ok(E::Variable(variable(slot)))
+            }
+            _ => {
+                let mut operands = all(self, operands(source), 1)?.into_iter();
+                if let E::FunctionCall(function, _) = source {
+                    found.is_volatile |=
+                        matches!(function, Function::Rand | Function::Uuid | Function::StrUuid | Function::BNode);
+                    if let Function::Custom(name) = function
+                        && !is_cast(name)
+                        && context.service.is_none()
+                    {
+                        self.unknown_functions.push(name.clone());
+                    }
+                }
+                Ok(rebuilt(source, &mut operands))
+            }
+        }
+    }
+}
+
+fn is_cast(name: &oxrdf::NamedNode) -> bool {
+    [xsd::STRING, xsd::BOOLEAN, xsd::DOUBLE, xsd::FLOAT, xsd::INTEGER, xsd::DECIMAL, xsd::DATE_TIME]
+        .contains(&name.as_ref())
+}
+
+/// Whether substituting a row into `pattern` finds a solution just when one of its own solutions is compatible with the row.
+fn is_semi_join(pattern: &Node) -> bool {
+    match &pattern.operator {
+        Operator::Bgp(_) | Operator::Values { .. } => true,
+        Operator::Service(service) => service.target.constant().is_some(),
+        Operator::Closure(closure) => !closure.is_reflexive,
+        Operator::Join(parts) | Operator::Union(parts) => parts.iter().all(is_semi_join),
+        Operator::Filter { inner, condition } => {
+            condition.exists.is_empty() && condition.slots.is_subset(&inner.certain) && is_semi_join(inner)
+        }
+        _ => false,
+    }
+}
+
+/// A chain of thousands of `||` is common in generated queries, and must not become a tree as deep.
+fn balanced(mut operands: Vec<Expression>, combine: fn(Box<Expression>, Box<Expression>) -> Expression) -> Expression {
+    if operands.len() == 1 {
+        return operands.remove(0);
+    }
+    let right = operands.split_off(operands.len() / 2);
+    combine(Box::new(balanced(operands, combine)), Box::new(balanced(right, combine)))
+}
+
+fn operands(expression: &Expression) -> Vec<&Expression> {
+    use Expression as E;
+    match expression {
+        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => Vec::new(),
+        E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
+        E::Or(a, b)
+        | E::And(a, b)
+        | E::Equal(a, b)
+        | E::SameTerm(a, b)
+        | E::Greater(a, b)
+        | E::GreaterOrEqual(a, b)
+        | E::Less(a, b)
+        | E::LessOrEqual(a, b)
+        | E::Add(a, b)
+        | E::Subtract(a, b)
+        | E::Multiply(a, b)
+        | E::Divide(a, b) => vec![a, b],
+        E::If(a, b, c) => vec![a, b, c],
+        E::In(a, options) => std::iter::once(&**a).chain(options).collect(),
+        E::Coalesce(arguments) | E::FunctionCall(_, arguments) => arguments.iter().collect(),
+    }
+}
+
+/// The operator of `shape` over other operands, given in the order of [`operands`].
+fn rebuilt(shape: &Expression, operands: &mut impl Iterator<Item = Expression>) -> Expression {
+    use Expression as E;
+    let mut next = || Box::new(operands.next().unwrap_or(E::Coalesce(Vec::new())));
+    match shape {
+        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => shape.clone(),
+        E::UnaryPlus(_) => E::UnaryPlus(next()),
+        E::UnaryMinus(_) => E::UnaryMinus(next()),
+        E::Not(_) => E::Not(next()),
+        E::Or(..) => E::Or(next(), next()),
+        E::And(..) => E::And(next(), next()),
+        E::Equal(..) => E::Equal(next(), next()),
+        E::SameTerm(..) => E::SameTerm(next(), next()),
+        E::Greater(..) => E::Greater(next(), next()),
+        E::GreaterOrEqual(..) => E::GreaterOrEqual(next(), next()),
+        E::Less(..) => E::Less(next(), next()),
+        E::LessOrEqual(..) => E::LessOrEqual(next(), next()),
+        E::Add(..) => E::Add(next(), next()),
+        E::Subtract(..) => E::Subtract(next(), next()),
+        E::Multiply(..) => E::Multiply(next(), next()),
+        E::Divide(..) => E::Divide(next(), next()),
+        E::If(..) => E::If(next(), next(), next()),
+        E::In(..) => E::In(next(), operands.collect()),
+        E::Coalesce(_) => E::Coalesce(operands.collect()),
+        E::FunctionCall(function, _) => E::FunctionCall(function.clone(), operands.collect()),
+    }
+}
+
+/// A copy of `expression` in which `replace` has had its say on every part, from the leaves up.
+pub fn transformed(expression: &Expression, replace: &mut impl FnMut(Expression) -> Expression) -> Expression {
+    let parts: Vec<_> = operands(expression).into_iter().map(|part| transformed(part, replace)).collect();
+    replace(rebuilt(expression, &mut parts.into_iter()))
+}

@@ -1,0 +1,248 @@
+//! From SPARQL algebra to operators over slots.
+
+mod expressions;
+mod graphs;
+mod paths;
+mod patterns;
+mod pushdown;
+mod services;
+
+use crate::algebra::{Form, Node, Operator, Program};
+use crate::molecule::{Atom, Position};
+use crate::slots::Slot;
+use crate::syntax::{Outline, ParseError};
+use oxrdf::{NamedNode, Variable};
+use rustc_hash::FxHashMap;
+use spargebra::Query;
+use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+pub use expressions::transformed;
+pub use services::is_address;
+
+/// The most operators that may lie on top of each other. A row passes through all of them on the stack.
+const MAX_DEPTH: usize = 256;
+/// The most variables, those that the compiler adds included. Every row has room for all.
+const MAX_SLOTS: usize = 10_000;
+
+type Compiled<T = Node> = Result<T, ParseError>;
+
+pub(crate) fn compile(query: &Query, outline: &Outline<'_>, pinned: &[Variable]) -> Compiled<Program> {
+    // The first pass counts how often each variable is mentioned, and the second leaves out those that nothing reads.
+    let mut counting = Compiler::new(query, outline, Vec::new());
+    counting.query(query, pinned)?;
+    let mut compiler = Compiler::new(query, outline, counting.mentions);
+    let (form, root) = compiler.query(query, pinned)?;
+    Ok(Program {
+        whole_text: (!matches!(form, Form::Describe { .. })).then(|| outline.whole_text()),
+        form,
+        root,
+        names: compiler.names,
+        outermost: compiler.scope.into_iter().collect(),
+        atoms: compiler.atoms,
+        base_iri: query.base_iri().cloned(),
+        is_monotonic: compiler.is_monotonic,
+        calls_services: compiler.calls_services,
+        unknown_functions: compiler.unknown_functions,
+    })
+}
+
+struct Compiler<'a> {
+    outline: &'a Outline<'a>,
+    dataset: Option<&'a QueryDataset>,
+    names: Vec<Variable>,
+    /// The variables of the subquery at hand.
+    scope: FxHashMap<Variable, Slot>,
+    mentions: Vec<usize>,
+    /// `mentions` as the first pass left it. Empty in that pass.
+    total_mentions: Vec<usize>,
+    /// The slots in the order of their mentions.
+    mentioned: Vec<Slot>,
+    atoms: Vec<Atom>,
+    is_monotonic: bool,
+    calls_services: bool,
+    unknown_functions: Vec<NamedNode>,
+}
+
+/// What a pattern inherits from those around it.
+#[derive(Clone, Default)]
+struct Context<'a> {
+    /// The active graph, or `None` for the default graph.
+    graph: Option<Position>,
+    /// Whether it makes no difference how often a solution occurs.
+    is_set: bool,
+    /// Conditions that every solution must meet further up.
+    conditions: Vec<&'a Expression>,
+    /// The endpoint that the patterns go to, inside a `SERVICE` clause that is taken apart.
+    service: Option<&'a NamedNodePattern>,
+    depth: usize,
+}
+
+impl<'a> Context<'a> {
+    /// For a pattern whose solutions are not themselves the solutions of the one above.
+    fn detached(&self, is_set: bool) -> Self {
+        Self { graph: self.graph.clone(), is_set, conditions: Vec::new(), service: self.service, depth: self.depth }
+    }
+
+    fn deeper(&self) -> Compiled<Self> {
+        ParseError::check(self.depth + 1, MAX_DEPTH, "nested operators")?;
+        Ok(Self { depth: self.depth + 1, ..self.clone() })
+    }
+}
+
+impl<'a> Compiler<'a> {
+    fn new(query: &'a Query, outline: &'a Outline<'a>, total_mentions: Vec<usize>) -> Self {
+        let reserved = ["sources", "plan"].map(Variable::new_unchecked);
+        Self {
+            outline,
+            dataset: query.dataset(),
+            mentions: vec![0; reserved.len()],
+            names: reserved.into(),
+            scope: FxHashMap::default(),
+            total_mentions,
+            mentioned: Vec::new(),
+            atoms: Vec::new(),
+            is_monotonic: true,
+            calls_services: false,
+            unknown_functions: Vec::new(),
+        }
+    }
+
+    fn query(&mut self, query: &'a Query, pinned: &[Variable]) -> Compiled<(Form, Node)> {
+        for variable in pinned {
+            self.slot(variable);
+        }
+        let (form, root) = match query {
+            Query::Select { pattern, .. } => {
+                let slots = projection(pattern).iter().map(|variable| self.slot(variable)).collect();
+                (Form::Select(slots), self.outermost(pattern, false, true)?)
+            }
+            Query::Ask { pattern, .. } => {
+                let inner = Box::new(self.outermost(pattern, true, false)?);
+                (Form::Ask, Node::new(Operator::Slice { inner, start: 0, length: Some(1) }))
+            }
+            Query::Construct { template, pattern, .. } => {
+                let is_blank = |term: &TermPattern| matches!(term, TermPattern::BlankNode(_));
+                let makes_nodes = template.iter().any(|triple| is_blank(&triple.subject) || is_blank(&triple.object));
+                let template = template.iter().map(|triple| self.template(triple)).collect();
+                (Form::Construct(template), self.outermost(pattern, !makes_nodes, false)?)
+            }
+            Query::Describe { pattern, .. } => {
+                let slots = projection(pattern).iter().map(|variable| self.slot(variable)).collect();
+                let triple = [(); 3].map(|()| Position::Variable(self.fresh_slot()));
+                let triples = self.atom(triple, &Context::default(), &[]);
+                (Form::Describe { slots, iris: described_iris(pattern), triples }, self.outermost(pattern, true, true)?)
+            }
+        };
+        ParseError::check(self.names.len(), MAX_SLOTS, "variables")?;
+        Ok((form, root))
+    }
+
+    /// The outermost projection hides nothing from initial bindings, and only `SELECT` and `DESCRIBE` have a real one.
+    fn outermost(&mut self, pattern: &'a GraphPattern, is_set: bool, projects: bool) -> Compiled {
+        Ok(match pattern {
+            GraphPattern::Slice { inner, start, length } => {
+                let inner = self.outermost(inner, false, projects)?;
+                self.slice(inner, *start, *length, true)
+            }
+            GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } => {
+                Node::new(Operator::Distinct(Box::new(self.outermost(inner, true, projects)?)))
+            }
+            GraphPattern::Project { inner, variables } if projects => {
+                let slots = variables.iter().map(|variable| self.slot(variable)).collect();
+                let inner = Box::new(self.pattern(inner, &Context { is_set, ..Context::default() })?);
+                Node::new(Operator::Project { inner, slots })
+            }
+            GraphPattern::Project { inner, .. } => self.pattern(inner, &Context { is_set, ..Context::default() })?,
+            other => self.pattern(other, &Context { is_set, ..Context::default() })?,
+        })
+    }
+
+    fn slice(&mut self, inner: Node, start: usize, length: Option<usize>, is_outermost: bool) -> Node {
+        let is_ordered = inner.any(&|operator| matches!(operator, Operator::OrderBy { .. }));
+        self.is_monotonic &= is_outermost && !is_ordered;
+        Node::new(Operator::Slice { inner: Box::new(inner), start, length })
+    }
+
+    fn template(&mut self, triple: &TriplePattern) -> [Position; 3] {
+        [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()].map(|term| match term {
+            TermPattern::BlankNode(node) => Position::Constant(node.into()),
+            other => self.position(&other),
+        })
+    }
+
+    fn position(&mut self, term: &TermPattern) -> Position {
+        match term {
+            TermPattern::NamedNode(iri) => Position::Constant(iri.clone().into()),
+            TermPattern::Literal(literal) => Position::Constant(literal.clone().into()),
+            TermPattern::Variable(variable) => Position::Variable(self.slot(variable)),
+            // The colon keeps these apart from the user's variables.
+            TermPattern::BlankNode(node) => Position::Variable(self.slot(&Variable::new_unchecked(node.to_string()))),
+        }
+    }
+
+    fn slot(&mut self, variable: &Variable) -> Slot {
+        let slot = self.scope.get(variable).copied().unwrap_or_else(|| {
+            self.names.push(variable.clone());
+            self.mentions.push(0);
+            self.scope.insert(variable.clone(), self.names.len() - 1);
+            self.names.len() - 1
+        });
+        self.mentions[slot] += 1;
+        self.mentioned.push(slot);
+        slot
+    }
+
+    /// A slot for the compiler's own use, which always counts as read.
+    fn fresh_slot(&mut self) -> Slot {
+        self.names.push(Variable::new_unchecked(format!("_:{}", self.names.len())));
+        self.mentions.push(2);
+        self.names.len() - 1
+    }
+
+    /// A slot for a value that only has to exist.
+    fn unread_slot(&mut self) -> Slot {
+        let slot = self.fresh_slot();
+        self.mentions[slot] = 1;
+        slot
+    }
+
+    fn is_read(&self, slot: Slot) -> bool {
+        self.total_mentions.get(slot).is_none_or(|mentions| *mentions > 1)
+    }
+}
+
+fn projection(pattern: &GraphPattern) -> &[Variable] {
+    match pattern {
+        GraphPattern::Project { variables, .. } => variables,
+        GraphPattern::Slice { inner, .. } | GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } => {
+            projection(inner)
+        }
+        _ => &[],
+    }
+}
+
+/// The parser turns `DESCRIBE <iri>` into a projected assignment, which would be lost with an empty `WHERE`.
+fn described_iris(mut pattern: &GraphPattern) -> Vec<NamedNode> {
+    let projected = projection(pattern);
+    let is_generated = |variable: &Variable| {
+        projected.contains(variable)
+            && variable.as_str().len() > 24
+            && variable.as_str().bytes().all(|b| b.is_ascii_hexdigit())
+    };
+    let mut iris = Vec::new();
+    loop {
+        pattern = match pattern {
+            GraphPattern::Slice { inner, .. }
+            | GraphPattern::Project { inner, .. }
+            | GraphPattern::OrderBy { inner, .. } => inner,
+            GraphPattern::Extend { inner, variable, expression: Expression::NamedNode(iri) }
+                if is_generated(variable) =>
+            {
+                iris.push(iri.clone());
+                inner
+            }
+            _ => return iris,
+        };
+    }
+}

@@ -1,0 +1,106 @@
+//! `SERVICE` clauses.
+
+use super::{Compiled, Compiler, Context};
+use crate::algebra::{Node, Operator, Service};
+use crate::molecule::Position;
+use crate::slots::SlotSet;
+use oxrdf::Variable;
+use spargebra::algebra::GraphPattern;
+use spargebra::term::{NamedNodePattern, TermPattern};
+
+impl<'a> Compiler<'a> {
+    pub(super) fn service(
+        &mut self,
+        name: &'a NamedNodePattern,
+        marked: &'a GraphPattern,
+        is_silent: bool,
+        context: &Context<'a>,
+    ) -> Compiled {
+        let (body, pattern) = self.outline.clause(marked);
+        // What happens inside the clause is the endpoint's business, and says nothing of the query around it.
+        let outside = (std::mem::take(&mut self.calls_services), self.atoms.len());
+        let inside = Context { service: Some(name), depth: context.depth, ..Context::default() };
+        let parts = self.pattern(pattern, &inside)?;
+        let is_nested = self.calls_services;
+        self.calls_services = outside.0 || !is_built_in(name);
+        self.atoms.truncate(outside.1);
+        self.is_monotonic &= !is_silent;
+        let certain = parts.certain.clone();
+        let unnested =
+            (is_nested && !parts.any(&|operator| matches!(operator, Operator::Graph { .. }))).then_some(parts);
+        Ok(self.clause(name, body, pattern, &certain, is_silent, unnested))
+    }
+
+    /// A basic graph pattern or a path of a clause that is taken apart.
+    pub(super) fn service_leaf(
+        &mut self,
+        name: &NamedNodePattern,
+        pattern: &GraphPattern,
+        context: &Context<'a>,
+    ) -> Compiled {
+        let mut pattern = pattern.clone();
+        // Blank nodes join the leaves of one group, which they can only do as variables.
+        let named = |term: &mut TermPattern| {
+            if let TermPattern::BlankNode(node) = term {
+                let label = node.as_str().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+                *term = Variable::new_unchecked(format!("_blank_{label}")).into();
+            }
+        };
+        match &mut pattern {
+            GraphPattern::Bgp { patterns } if patterns.is_empty() => return Ok(Node::new(Operator::Bgp(Vec::new()))),
+            GraphPattern::Bgp { patterns } => {
+                patterns.iter_mut().flat_map(|p| [&mut p.subject, &mut p.object]).for_each(named)
+            }
+            GraphPattern::Path { subject, object, .. } => [subject, object].into_iter().for_each(named),
+            _ => {}
+        }
+        let graph = context.graph.as_ref().and_then(|graph| match graph {
+            Position::Constant(oxrdf::Term::NamedNode(iri)) => Some(NamedNodePattern::from(iri.clone())),
+            other => Some(self.names[other.variable()?].clone()).filter(|v| !v.as_str().contains(':')).map(Into::into),
+        });
+        if let Some(name) = graph {
+            pattern = GraphPattern::Graph { name, inner: Box::new(pattern) };
+        }
+        let mut certain = Vec::new();
+        pattern.on_in_scope_variable(|variable| certain.push(self.slot(variable)));
+        Ok(self.clause(name, format!("{{ {pattern} }}"), &pattern, &certain.into_iter().collect(), false, None))
+    }
+
+    fn clause(
+        &mut self,
+        name: &NamedNodePattern,
+        body: String,
+        pattern: &GraphPattern,
+        certain: &SlotSet,
+        is_silent: bool,
+        unnested: Option<Node>,
+    ) -> Node {
+        let mut variables: Vec<(Variable, usize)> = Vec::new();
+        pattern.on_in_scope_variable(|variable| {
+            if !variables.iter().any(|(known, _)| known == variable) {
+                variables.push((variable.clone(), self.slot(variable)));
+            }
+        });
+        let target = self.position(&name.clone().into());
+        let target_slot: SlotSet = target.variable().into_iter().collect();
+        let service = Service { target, is_silent, prologue: self.outline.prologue(), body, variables, unnested };
+        let mut node = Node::new(Operator::Service(Box::new(service)));
+        let certain = certain.intersection(&node.possible);
+        node.seedable = certain.union(&target_slot);
+        if !is_silent {
+            node.certain = certain;
+        }
+        node
+    }
+}
+
+/// Whether `name` names a feature of some server, like `wikibase:label`, and not an address.
+fn is_built_in(name: &NamedNodePattern) -> bool {
+    matches!(name, NamedNodePattern::NamedNode(iri) if !is_address(iri.as_str()))
+}
+
+/// Whether a `SERVICE` IRI can be the address of an endpoint.
+pub fn is_address(iri: &str) -> bool {
+    let scheme = iri.split(':').next().unwrap_or_default();
+    (scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")) && !iri.contains('#')
+}

@@ -1,0 +1,323 @@
+//! Molecules: the pieces of a query that a source is asked for.
+
+use crate::slots::{Slot, slot_of, variable};
+use oxrdf::{NamedNode, Term, Variable};
+use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
+use std::sync::Arc;
+
+/// One place of a pattern.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Position {
+    /// A variable, by number.
+    Variable(usize),
+    /// An IRI or a literal.
+    Constant(Term),
+}
+
+impl Position {
+    /// The variable's number, if this is one.
+    pub fn variable(&self) -> Option<usize> {
+        match self {
+            Self::Variable(number) => Some(*number),
+            Self::Constant(_) => None,
+        }
+    }
+
+    /// The term, if this is one.
+    pub fn constant(&self) -> Option<&Term> {
+        match self {
+            Self::Variable(_) => None,
+            Self::Constant(term) => Some(term),
+        }
+    }
+}
+
+/// A triple pattern, in the default graph or a named one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct QuadPattern {
+    /// The subject.
+    pub subject: Position,
+    /// The predicate: a variable or an IRI.
+    pub predicate: Position,
+    /// The object.
+    pub object: Position,
+    /// `None` for the default graph.
+    pub graph: Option<Position>,
+}
+
+impl QuadPattern {
+    /// Subject, predicate, object and, outside the default graph, the graph.
+    pub fn positions(&self) -> impl Iterator<Item = &Position> {
+        [&self.subject, &self.predicate, &self.object].into_iter().chain(&self.graph)
+    }
+
+    fn renumbered(&self, number: impl Fn(usize) -> usize) -> Self {
+        let map = |position: &Position| {
+            position.variable().map_or_else(|| position.clone(), |v| Position::Variable(number(v)))
+        };
+        Self {
+            subject: map(&self.subject),
+            predicate: map(&self.predicate),
+            object: map(&self.object),
+            graph: self.graph.as_ref().map(map),
+        }
+    }
+
+    fn to_algebra(&self, name: &impl Fn(usize) -> Variable) -> GraphPattern {
+        let term = |position: &Position| match position {
+            Position::Variable(number) => TermPattern::Variable(name(*number)),
+            Position::Constant(term) => term.clone().into(),
+        };
+        let iri = |position: &Position| match term(position) {
+            TermPattern::Variable(variable) => Some(NamedNodePattern::Variable(variable)),
+            TermPattern::NamedNode(iri) => Some(iri.into()),
+            _ => None,
+        };
+        let nothing = || GraphPattern::Values { variables: Vec::new(), bindings: Vec::new() };
+        let Some(predicate) = iri(&self.predicate) else { return nothing() };
+        let triple = TriplePattern { subject: term(&self.subject), predicate, object: term(&self.object) };
+        let inner = GraphPattern::Bgp { patterns: vec![triple] };
+        match self.graph.as_ref().map(iri) {
+            None => inner,
+            Some(Some(name)) => GraphPattern::Graph { name, inner: Box::new(inner) },
+            Some(None) => nothing(),
+        }
+    }
+}
+
+/// A conjunction of patterns, named so that equal questions are equal values.
+///
+/// Its matches are a set of rows over the variables `0..columns`. Variables with higher numbers only have to exist.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Molecule {
+    /// The patterns: one, or several that a single host answers together.
+    pub patterns: Vec<QuadPattern>,
+    /// Variables that may only take one of some IRIs.
+    pub domains: Vec<(usize, Vec<NamedNode>)>,
+    /// Conditions that the query checks again, so a source is free to ignore them.
+    pub filters: Vec<Expression>,
+    /// How many variables a match reports.
+    pub columns: usize,
+}
+
+impl Molecule {
+    /// Whether `column` is the subject of a pattern with a fixed predicate, so that a key has few matches.
+    pub fn is_subject(&self, column: usize) -> bool {
+        self.patterns.iter().any(|p| p.subject.variable() == Some(column) && p.predicate.constant().is_some())
+    }
+
+    /// Whether `column` is a subject or an object. Other columns make poor keys.
+    pub fn is_node(&self, column: usize) -> bool {
+        self.patterns.iter().any(|p| p.subject.variable() == Some(column) || p.object.variable() == Some(column))
+    }
+
+    /// Whether `column` can hold a literal.
+    pub fn admits_literal(&self, column: usize) -> bool {
+        let elsewhere = |p: &QuadPattern| {
+            [&p.subject, &p.predicate].into_iter().chain(&p.graph).any(|position| position.variable() == Some(column))
+        };
+        !self.patterns.iter().any(elsewhere)
+    }
+
+    /// Whether a pattern fixes its subject or object, which tends to make matches few.
+    pub fn is_anchored(&self) -> bool {
+        self.patterns.iter().any(|p| p.subject.constant().is_some() || p.object.constant().is_some())
+    }
+
+    /// The same molecule with no filters.
+    pub fn unfiltered(&self) -> Self {
+        Self { filters: Vec::new(), ..self.clone() }
+    }
+
+    /// SPARQL algebra for the molecule, with its variables named by `name`.
+    ///
+    /// Where `keyed`, something else drives the lookup, and a domain is a filter and not a second `VALUES` to multiply with.
+    pub fn to_algebra(&self, name: &impl Fn(usize) -> Variable, keyed: bool) -> GraphPattern {
+        let mut parts = Vec::new();
+        let rename = |v: &Variable| slot_of(v).map_or_else(|| v.clone(), name);
+        let mut filters: Vec<_> = self.filters.iter().map(|filter| renamed(filter, &rename)).collect();
+        for (number, iris) in &self.domains {
+            if keyed {
+                let options = iris.iter().cloned().map(Expression::NamedNode).collect();
+                filters.push(Expression::In(Box::new(name(*number).into()), options));
+            } else {
+                let bindings = iris.iter().map(|iri| vec![Some(GroundTerm::NamedNode(iri.clone()))]).collect();
+                parts.push(GraphPattern::Values { variables: vec![name(*number)], bindings });
+            }
+        }
+        parts.extend(self.patterns.iter().map(|pattern| pattern.to_algebra(name)));
+        let joined = parts.into_iter().reduce(join).unwrap_or_default();
+        filters.into_iter().fold(joined, filter)
+    }
+
+    /// Matches one quad against a molecule of one pattern. `equals` compares a constant with a place of the quad.
+    pub fn match_quad<T: Copy + PartialEq>(
+        &self,
+        triple: [T; 3],
+        graph: Option<T>,
+        equals: impl Fn(oxrdf::TermRef<'_>, T) -> bool,
+    ) -> Option<Vec<T>> {
+        let [pattern] = self.patterns.as_slice() else { return None };
+        if pattern.graph.is_some() != graph.is_some() {
+            return None;
+        }
+        let mut values = [None; 4];
+        for (position, value) in pattern.positions().zip(triple.into_iter().chain(graph)) {
+            let agrees = match position {
+                Position::Constant(term) => equals(term.as_ref(), value),
+                Position::Variable(number) => *values.get_mut(*number)?.get_or_insert(value) == value,
+            };
+            if !agrees {
+                return None;
+            }
+        }
+        for (number, iris) in &self.domains {
+            let value = (*values.get(*number)?)?;
+            iris.iter().find(|iri| equals((*iri).into(), value))?;
+        }
+        values.into_iter().take(self.columns).collect()
+    }
+}
+
+/// Joins two patterns, keeping their filters outermost, where the serialized text puts them.
+pub fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {
+    match (left, right) {
+        (GraphPattern::Filter { expr, inner }, right) => filter(join(*inner, right), expr),
+        (left, GraphPattern::Filter { expr, inner }) => filter(join(left, *inner), expr),
+        (GraphPattern::Bgp { mut patterns }, GraphPattern::Bgp { patterns: more }) => {
+            patterns.extend(more);
+            GraphPattern::Bgp { patterns }
+        }
+        (left, right) => GraphPattern::Join { left: Box::new(left), right: Box::new(right) },
+    }
+}
+
+/// Restricts a pattern by a condition.
+pub fn filter(inner: GraphPattern, expr: Expression) -> GraphPattern {
+    GraphPattern::Filter { expr, inner: Box::new(inner) }
+}
+
+fn renamed(expression: &Expression, rename: &impl Fn(&Variable) -> Variable) -> Expression {
+    crate::transformed(expression, &mut |part| match part {
+        Expression::Variable(variable) => rename(&variable).into(),
+        other => other,
+    })
+}
+
+/// A molecule as it stands in a query: `slots` gives the slot of each column.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Atom {
+    /// What is asked.
+    pub molecule: Arc<Molecule>,
+    /// Where the answer goes.
+    pub slots: Vec<Slot>,
+}
+
+impl Atom {
+    /// Numbers the variables of `draft`, which are slots, in order of appearance. Those that `is_column` rejects go last.
+    pub fn new(draft: Molecule, is_column: impl Fn(Slot) -> bool) -> Self {
+        let mut all: Vec<Slot> = Vec::new();
+        for slot in draft.patterns.iter().flat_map(QuadPattern::positions).filter_map(Position::variable) {
+            if !all.contains(&slot) {
+                all.push(slot);
+            }
+        }
+        all.sort_by_key(|slot| !is_column(*slot));
+        let slots: Vec<Slot> = all.iter().copied().filter(|slot| is_column(*slot)).collect();
+        let molecule = renumbered(&draft, |slot| all.iter().position(|other| *other == slot).unwrap_or(slot));
+        Self { molecule: Arc::new(Molecule { columns: slots.len(), ..molecule }), slots }
+    }
+
+    /// The conjunction of `atoms`, as one.
+    pub fn conjunction<'a>(atoms: impl IntoIterator<Item = &'a Self>) -> Self {
+        // Variables that are not columns get numbers that no slot has.
+        const FIRST_HIDDEN: Slot = usize::MAX / 2;
+        let mut draft = Molecule::default();
+        for atom in atoms {
+            let hidden = FIRST_HIDDEN + 4 * draft.patterns.len();
+            let part = renumbered(&atom.molecule, |number| atom.slots.get(number).copied().unwrap_or(hidden + number));
+            draft.patterns.extend(part.patterns);
+            draft.domains.extend(part.domains);
+            draft.filters.extend(part.filters);
+        }
+        Self::new(draft, |slot| slot < FIRST_HIDDEN)
+    }
+
+    /// The column that fills `slot`.
+    pub fn column(&self, slot: Slot) -> Option<usize> {
+        self.slots.iter().position(|other| *other == slot)
+    }
+}
+
+fn renumbered(molecule: &Molecule, number: impl Fn(usize) -> usize) -> Molecule {
+    let rename = |v: &Variable| slot_of(v).map_or_else(|| v.clone(), |slot| variable(number(slot)));
+    Molecule {
+        patterns: molecule.patterns.iter().map(|pattern| pattern.renumbered(&number)).collect(),
+        domains: molecule.domains.iter().map(|(v, iris)| (number(*v), iris.clone())).collect(),
+        filters: molecule.filters.iter().map(|filter| renamed(filter, &rename)).collect(),
+        columns: molecule.columns,
+    }
+}
+
+/// Splits atoms into the groups that can be asked as one molecule with nothing lost.
+///
+/// `sole_host` names the host of an atom that has matches on no other. Atoms of one such host are grouped where they are
+/// connected, as a cross product is cheaper to form here than to fetch.
+pub fn exclusive_groups(atoms: &[&Atom], sole_host: impl Fn(usize) -> Option<usize>) -> Vec<Vec<usize>> {
+    /// Endpoints plan long conjunctions badly.
+    const MAX_PATTERNS: usize = 8;
+    let mut left: Vec<usize> = (0..atoms.len()).collect();
+    let mut groups = Vec::new();
+    while !left.is_empty() {
+        let mut group = vec![left.remove(0)];
+        let host = sole_host(group[0]);
+        while host.is_some() && group.len() < MAX_PATTERNS {
+            let touches = |candidate: usize| {
+                let atom = atoms[candidate];
+                let nodes = atom.slots.iter().enumerate().filter(|(column, _)| atom.molecule.is_node(*column));
+                nodes.into_iter().any(|(_, slot)| group.iter().any(|member| atoms[*member].slots.contains(slot)))
+            };
+            let Some(next) = left.iter().position(|&other| sole_host(other) == host && touches(other)) else { break };
+            group.push(left.remove(next));
+        }
+        groups.push(group);
+    }
+    groups
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn atom(subject: Slot, predicate: &str, object: Slot) -> Atom {
+        let pattern = QuadPattern {
+            subject: Position::Variable(subject),
+            predicate: Position::Constant(NamedNode::new_unchecked(predicate).into()),
+            object: Position::Variable(object),
+            graph: None,
+        };
+        Atom::new(Molecule { patterns: vec![pattern], ..Molecule::default() }, |_| true)
+    }
+
+    #[test]
+    fn molecules_ignore_the_names_of_variables() {
+        assert_eq!(atom(7, "urn:p", 3).molecule, atom(2, "urn:p", 9).molecule);
+        assert_ne!(atom(7, "urn:p", 7).molecule, atom(2, "urn:p", 9).molecule);
+    }
+
+    #[test]
+    fn a_conjunction_joins_at_shared_slots() {
+        let both = Atom::conjunction([&atom(5, "urn:p", 3), &atom(3, "urn:q", 4)]);
+        assert_eq!(both.slots, [5, 3, 4]);
+        assert_eq!(both.molecule.to_algebra(&variable, false).to_string(), "?v0 <urn:p> ?v1 .?v1 <urn:q> ?v2 .");
+    }
+
+    #[test]
+    fn only_connected_atoms_of_one_host_are_grouped() {
+        let atoms = [atom(1, "urn:a", 2), atom(2, "urn:b", 3), atom(3, "urn:c", 4), atom(1, "urn:d", 5)];
+        let hosts = [Some(0), None, Some(0), Some(0)];
+        let groups = exclusive_groups(&atoms.iter().collect::<Vec<_>>(), |index| hosts[index]);
+        assert_eq!(groups, [vec![0, 3], vec![1], vec![2]]);
+    }
+}

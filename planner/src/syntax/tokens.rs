@@ -1,0 +1,69 @@
+//! Just enough of SPARQL's tokens to find keywords and brackets outside strings, IRIs and comments.
+
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A keyword, a name, a variable or a number.
+    Word,
+    /// An IRI or a string.
+    Quoted,
+    Symbol(u8),
+}
+
+pub(super) fn tokens(text: &str) -> impl Iterator<Item = (Kind, Range<usize>)> {
+    let bytes = text.as_bytes();
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        loop {
+            let start = at;
+            let rest = bytes.get(start..)?;
+            let (kind, length) = match *rest.first()? {
+                b'#' => (None, rest.iter().position(|byte| matches!(byte, b'\n' | b'\r')).unwrap_or(rest.len())),
+                byte if byte.is_ascii_whitespace() => (None, 1),
+                b'"' | b'\'' => (Some(Kind::Quoted), string_length(rest)),
+                b'<' => iri_length(rest).map_or((Some(Kind::Symbol(b'<')), 1), |length| (Some(Kind::Quoted), length)),
+                byte if matches!(byte, b'?' | b'$') || is_name(byte) => (Some(Kind::Word), word_length(rest)),
+                byte => (Some(Kind::Symbol(byte)), 1),
+            };
+            at = (start + length).min(bytes.len());
+            if let Some(kind) = kind {
+                return Some((kind, start..at));
+            }
+        }
+    })
+}
+
+fn is_name(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b':' | b'%' | b'@') || !byte.is_ascii()
+}
+
+fn word_length(rest: &[u8]) -> usize {
+    let mut length = 1;
+    let mut is_prefixed = rest[0] == b':';
+    while let Some(&byte) = rest.get(length) {
+        is_prefixed |= byte == b':';
+        let continues = |next: &u8| is_name(*next) || matches!(next, b'-' | b'.');
+        length += match byte {
+            b'\\' if is_prefixed && rest.get(length + 1).is_some_and(u8::is_ascii) => 2,
+            b'-' | b'.' if is_prefixed && (byte == b'-' || rest.get(length + 1).is_some_and(continues)) => 1,
+            _ if is_name(byte) => 1,
+            _ => break,
+        };
+    }
+    length
+}
+
+fn iri_length(rest: &[u8]) -> Option<usize> {
+    let end = 1 + rest[1..].iter().position(|byte| *byte <= b' ' || b"<>\"{}|^`".contains(byte))?;
+    (rest[end] == b'>').then_some(end + 1)
+}
+
+fn string_length(rest: &[u8]) -> usize {
+    let quote = if rest.starts_with(&[rest[0]; 3]) { &rest[..3] } else { &rest[..1] };
+    let mut length = quote.len();
+    while length < rest.len() && !rest[length..].starts_with(quote) {
+        length += if rest[length] == b'\\' { 2 } else { 1 };
+    }
+    length + quote.len()
+}
