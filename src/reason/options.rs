@@ -1,0 +1,51 @@
+//! What a query reasons with.
+
+pub use sluff_planner::reasoning::Regime;
+
+/// Which entailed answers a query gives. The default is none.
+///
+/// ```
+/// use sluff::{Query, Reasoning, Regime};
+///
+/// let reasoning = Reasoning::default().with_regime(Regime::Owl).with_ontology("zoo.ttl").with_same_as();
+/// let query = Query::parse("SELECT ?animal { ?animal a <urn:zoo:Animal> }")?.with_reasoning(reasoning);
+/// # Ok::<_, sluff::QueryError>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Reasoning {
+    pub(crate) regime: Option<Regime>,
+    pub(crate) ontologies: Vec<String>,
+    pub(crate) is_ontology_only: bool,
+    pub(crate) follows_same_as: bool,
+}
+
+impl Reasoning {
+    /// Applies the rules of `regime`, with the schema that the sources and the ontologies hold.
+    pub fn with_regime(mut self, regime: Regime) -> Self {
+        self.regime = Some(regime);
+        self
+    }
+
+    /// Adds the ontology in a file or at an HTTP URL. It takes a [regime](Self::with_regime).
+    pub fn with_ontology(mut self, location: impl Into<String>) -> Self {
+        self.ontologies.push(location.into());
+        self
+    }
+
+    /// Takes axioms from the [ontologies](Self::with_ontology) alone, for sources that are not trusted.
+    pub fn with_ontology_only(mut self) -> Self {
+        self.is_ontology_only = true;
+        self
+    }
+
+    /// Treats terms that `owl:sameAs` links as one, which rows show by one representative.
+    pub fn with_same_as(mut self) -> Self {
+        self.follows_same_as = true;
+        self
+    }
+
+    pub(crate) fn is_on(&self) -> bool {
+        self.regime.is_some() || self.follows_same_as
+    }
+}
