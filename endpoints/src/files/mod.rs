@@ -1,1 +1,19 @@
 //! Text and RDF files as people save them.
+//!
+//! A byte-order mark, UTF-16, CRLF line ends, gzip and the case of an extension make no difference to what is read.
+
+mod error;
+mod format;
+mod hazards;
+mod lines;
+mod rdf;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use error::{FileError, TextError};
+pub(crate) use format::{Content, format_of_extension, sniff};
+pub(crate) use rdf::{Contexts, QuadReader};
+pub use rdf::{RdfFile, read_rdf};
+pub(crate) use text::{decode_served, gunzip_if_needed};
+pub use text::{decode_text, read_text};

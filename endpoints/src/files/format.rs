@@ -1,0 +1,65 @@
+//! Which syntax a text is in.
+
+use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfParser};
+
+const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+
+/// What the first bytes of a text show it to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    Rdf(RdfFormat),
+    Html,
+}
+
+/// The format that a file name or URL path names, if it leaves no doubt (`.txt` and `.owl` do).
+pub(crate) fn format_of_extension(name: &str) -> Option<RdfFormat> {
+    let name = name.to_ascii_lowercase();
+    match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?.1 {
+        "txt" => None,
+        "turtle" => Some(RdfFormat::Turtle),
+        extension => RdfFormat::from_extension(extension),
+    }
+}
+
+/// Decides between what a text is said to be and what it looks like.
+///
+/// XML, JSON and HTML are unmistakable and overrule the label. Otherwise the label picks within the Turtle family;
+/// without one it is N-Quads or else TriG, which includes Turtle and N-Triples.
+pub(crate) fn sniff(head: &[u8], label: Option<RdfFormat>) -> Content {
+    let head = &head[..head.len().min(4096)];
+    let text = String::from_utf8_lossy(head).trim_start().to_ascii_lowercase();
+    if let Some(markup) = text.strip_prefix('<') {
+        // Unlike an IRI, a tag has white space before its end.
+        let is_tag =
+            markup.split('>').next().is_some_and(|tag| tag.contains("xmlns") && tag.contains(char::is_whitespace));
+        let is_declared = markup.starts_with(['?', '!']);
+        let position = |marks: &[&str]| marks.iter().filter_map(|mark| text.find(mark)).min();
+        let html =
+            position(&["<!doctype html", "<html>", "<html ", "<html\n", "<html\r", "<head>", "<body>", "<script "]);
+        let rdf = position(&[":rdf ", ":rdf\n", ":rdf\r", ":rdf\t", "<rdf "]);
+        if html.is_some_and(|html| html == 0 || is_declared && rdf.is_none_or(|rdf| html < rdf)) {
+            return Content::Html;
+        }
+        if is_tag || is_declared {
+            return Content::Rdf(RdfFormat::RdfXml);
+        }
+    }
+    let compact: String = text.chars().filter(|character| !character.is_whitespace()).take(3).collect();
+    if compact.starts_with("{\"") || compact.starts_with("[{\"") {
+        return Content::Rdf(JSON_LD);
+    }
+    let has_turtle_directive = ["@prefix", "@base", "prefix ", "base "].iter().any(|word| text.starts_with(word));
+    Content::Rdf(match label {
+        Some(RdfFormat::RdfXml | RdfFormat::JsonLd { .. } | RdfFormat::NTriples) if has_turtle_directive => {
+            RdfFormat::TriG
+        }
+        Some(format) => format,
+        None if has_quads(head) => RdfFormat::NQuads,
+        None => RdfFormat::TriG,
+    })
+}
+
+fn has_quads(head: &[u8]) -> bool {
+    let quads = RdfParser::from_format(RdfFormat::NQuads).for_slice(head);
+    quads.map_while(Result::ok).any(|quad| !quad.graph_name.is_default_graph())
+}

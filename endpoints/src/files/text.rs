@@ -1,0 +1,144 @@
+//! Bytes to text. What the bytes mark is honoured; a legacy code page that nothing names is refused, not guessed.
+
+use super::{FileError, TextError};
+use flate2::read::MultiGzDecoder;
+use std::borrow::Cow;
+use std::io::{self, Read};
+use std::path::Path;
+
+pub(super) const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
+pub(super) const GZIP_MARK: &[u8] = b"\x1F\x8B";
+
+/// Reads a text file, as [`decode_text`] does.
+pub fn read_text(path: impl AsRef<Path>) -> Result<String, FileError> {
+    let path = path.as_ref();
+    let bytes = std::fs::read(path).map_err(|cause| FileError::unreadable(path, cause))?;
+    decode_text(&bytes).map_err(|cause| FileError::invalid(path, cause))
+}
+
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and undoes CRLF or CR line ends.
+///
+/// ```
+/// use sluff_endpoints::files::decode_text;
+///
+/// assert_eq!(decode_text(b"\xFF\xFEA\0S\0K\0\r\0\n\0").unwrap(), "ASK\n");
+/// assert_eq!(decode_text(b"ASK\n# caf\xE9").unwrap_err().line(), Some(2));
+/// ```
+pub fn decode_text(bytes: &[u8]) -> Result<String, TextError> {
+    let text = decode_served(bytes, None)?;
+    Ok(if saved_with_crlf(text.as_bytes()) {
+        text.replace("\r\n", "\n")
+    } else if !text.contains('\n') {
+        text.replace('\r', "\n")
+    } else {
+        text.into_owned()
+    })
+}
+
+/// Whether the first line ends in CRLF. If it does not, a later CRLF is someone's data and stays.
+pub(super) fn saved_with_crlf(head: &[u8]) -> bool {
+    head.iter().position(|&byte| byte == b'\n').is_some_and(|end| head[..end].ends_with(b"\r"))
+}
+
+/// Decodes a body whose `Content-Type` may name a `charset`. Line ends stay as they are.
+pub(crate) fn decode_served<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<Cow<'a, str>, TextError> {
+    let declared = xml_encoding(bytes).map(|(_, name)| name);
+    let text = if let Some((width, big_endian)) = wide_encoding(bytes) {
+        Cow::Owned(decode_wide(bytes, width, big_endian)?)
+    } else {
+        // Servers and editors often claim Latin-1 for UTF-8, while Latin-1 text is hardly ever valid UTF-8.
+        match (std::str::from_utf8(bytes), declared.or(charset)) {
+            (Ok(text), _) => Cow::Borrowed(text),
+            (Err(_), Some(name)) if is_western(name) => Cow::Owned(bytes.iter().map(|&byte| western(byte)).collect()),
+            (Err(error), _) => {
+                let (valid, rest) = bytes.split_at(error.valid_up_to());
+                let message = format!("byte 0x{:02X} is not UTF-8; save the text as UTF-8", rest[0]);
+                return Err(TextError::new(line_after(valid), message));
+            }
+        }
+    };
+    let mut text = match text {
+        Cow::Borrowed(text) => Cow::Borrowed(text.trim_start_matches('\u{FEFF}')),
+        Cow::Owned(text) => Cow::Owned(text.trim_start_matches('\u{FEFF}').to_owned()),
+    };
+    if let Some((start, name)) = xml_encoding(text.as_bytes()).filter(|(_, name)| !name.eq_ignore_ascii_case("utf-8")) {
+        let range = start..start + name.len();
+        text.to_mut().replace_range(range, "UTF-8");
+    }
+    Ok(text)
+}
+
+/// Whether text that begins so can be parsed as it is read, with no decoding first.
+pub(super) fn is_plain_utf8(head: &[u8]) -> bool {
+    wide_encoding(head).is_none() && xml_encoding(head).is_none_or(|(_, name)| name.eq_ignore_ascii_case("utf-8"))
+}
+
+/// Unpacks a gzip file that was served as it is stored, up to `limit` bytes.
+pub(crate) fn gunzip_if_needed(bytes: &[u8], limit: u64) -> io::Result<Cow<'_, [u8]>> {
+    if !bytes.starts_with(GZIP_MARK) {
+        return Ok(Cow::Borrowed(bytes));
+    }
+    let mut unpacked = Vec::new();
+    if MultiGzDecoder::new(bytes).take(limit.saturating_add(1)).read_to_end(&mut unpacked)? as u64 > limit {
+        return Err(io::ErrorKind::FileTooLarge.into());
+    }
+    Ok(Cow::Owned(unpacked))
+}
+
+/// The width of a code unit and whether it is big-endian, from the mark or from the zeros of a first ASCII character.
+fn wide_encoding(bytes: &[u8]) -> Option<(usize, bool)> {
+    match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => Some((4, false)),
+        [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0x7F, ..] => Some((4, true)),
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => Some((2, false)),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Some((2, true)),
+        _ => None,
+    }
+}
+
+fn decode_wide(bytes: &[u8], width: usize, big_endian: bool) -> Result<String, TextError> {
+    let push_byte = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);
+    let units = bytes.chunks_exact(width).map(|unit| match big_endian {
+        true => unit.iter().fold(0, push_byte),
+        false => unit.iter().rev().fold(0, push_byte),
+    });
+    let mut text = String::with_capacity(bytes.len() / width);
+    let whole = if width == 2 {
+        char::decode_utf16(units.map(|unit| unit as u16)).all(|next| next.map(|next| text.push(next)).is_ok())
+    } else {
+        units.map(char::from_u32).all(|next| next.map(|next| text.push(next)).is_some())
+    };
+    if whole && bytes.len().is_multiple_of(width) {
+        return Ok(text);
+    }
+    let message = format!("the text begins as UTF-{} but does not go on so; save it as UTF-8", width * 8);
+    Err(TextError::new(line_after(text.as_bytes()), message))
+}
+
+/// The offset and name of the encoding in an XML declaration.
+fn xml_encoding(bytes: &[u8]) -> Option<(usize, &str)> {
+    let end = bytes.iter().take(200).position(|&byte| byte == b'>')?;
+    let declaration = std::str::from_utf8(&bytes[..end]).ok()?;
+    if !declaration.trim_start_matches('\u{FEFF}').starts_with("<?xml") {
+        return None;
+    }
+    let (_, rest) = declaration.split_once("encoding")?;
+    let (_, rest) = rest.split_once(['"', '\''])?;
+    Some((end - rest.len(), rest.split_once(['"', '\''])?.0))
+}
+
+fn is_western(name: &str) -> bool {
+    ["iso-8859-1", "iso8859-1", "latin1", "latin-1", "windows-1252", "cp1252"]
+        .iter()
+        .any(|known| name.eq_ignore_ascii_case(known))
+}
+
+/// Windows-1252, which the web takes Latin-1 to mean.
+fn western(byte: u8) -> char {
+    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ";
+    byte.checked_sub(0x80).and_then(|index| FROM_0X80.chars().nth(index.into())).unwrap_or(byte.into())
+}
+
+fn line_after(text: &[u8]) -> u64 {
+    1 + text.iter().filter(|&&byte| byte == b'\n').count() as u64
+}
