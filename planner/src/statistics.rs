@@ -1,7 +1,6 @@
 //! What is known of the hosts and of a molecule's matches on them.
 
 use crate::bloom::KeyFilter;
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,6 +13,8 @@ pub enum Cardinality {
     Exact(u64),
     /// Counting stopped here.
     AtLeast(u64),
+    /// Worked out from other counts.
+    About(u64),
 }
 
 impl Cardinality {
@@ -21,19 +22,9 @@ impl Cardinality {
     pub fn estimate(self) -> f64 {
         match self {
             Self::Unknown => 1_000.0,
-            Self::Exact(count) => count as f64,
+            Self::Exact(count) | Self::About(count) => count as f64,
             // Sizes are heavy-tailed: what passes a cap usually passes it by far.
             Self::AtLeast(count) => (count as f64 * 8.0).max(1_000.0),
-        }
-    }
-}
-
-impl fmt::Display for Cardinality {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Unknown => f.write_str("?"),
-            Self::Exact(count) => write!(f, "{count}"),
-            Self::AtLeast(count) => write!(f, "{count}+"),
         }
     }
 }

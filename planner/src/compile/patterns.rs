@@ -5,6 +5,7 @@ use super::{Compiled, Compiler, Context, transformed};
 use crate::algebra::{Aggregate, Formula, Node, Operator};
 use crate::molecule::{Atom, Molecule, Position, QuadPattern};
 use crate::slots::{Slot, SlotSet, variable};
+use crate::syntax::ParseError;
 use oxrdf::{Term, Variable};
 use rustc_hash::FxHashMap;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression};
@@ -57,6 +58,11 @@ impl<'a> Compiler<'a> {
                 inside.conditions.extend(conjuncts(expr).into_iter().filter(|c| is_portable(c)));
                 Operator::Filter { inner: Box::new(self.pattern(inner, &inside)?), condition }
             }
+            // Inside a SERVICE clause it is the endpoint's to understand.
+            GraphPattern::Lateral { left, right } if context.service.is_some() => {
+                Operator::Join(vec![self.pattern(left, context)?, self.pattern(right, context)?])
+            }
+            GraphPattern::Lateral { .. } => return Err(ParseError::Unsupported("LATERAL")),
             GraphPattern::Extend { .. } => return self.extend(pattern, context),
             GraphPattern::Graph { name, inner } => return self.graph(name, inner, context),
             GraphPattern::Values { variables, bindings } => Operator::Values {

@@ -31,6 +31,9 @@ pub enum ParseError {
     /// The text is an update.
     #[error("this is a SPARQL update, and Sluff only reads: use SELECT, ASK, CONSTRUCT or DESCRIBE")]
     Update,
+    /// The query uses an extension that the parser knows.
+    #[error("{0} is not part of SPARQL 1.1")]
+    Unsupported(&'static str),
     /// The query passes a limit.
     #[error("the query is too large: it has more than {limit} {what}")]
     TooLarge {
