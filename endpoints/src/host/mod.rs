@@ -1,1 +1,3 @@
-//! The server of a cooperating host.
+//! A SPARQL endpoint that also speaks the [host protocol](crate::cooperation).
+
+pub mod protocol;
