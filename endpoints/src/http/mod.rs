@@ -1,1 +1,29 @@
-//! Polite, metered and guarded HTTP.
+//! The HTTP client under every source.
+//!
+//! [`Web::send`] checks the address, waits its turn at the origin, retries what is worth retrying and follows
+//! redirects. The body streams, and a [`Meter`] counts the traffic.
+
+mod clients;
+mod credentials;
+mod error;
+mod guard;
+mod meter;
+mod origin;
+mod request;
+mod response;
+mod retry;
+#[cfg(test)]
+mod tests;
+mod web;
+
+pub use credentials::{Credentials, OriginHeaders, without_userinfo};
+pub use error::{HttpError, printable_excerpt};
+pub use guard::{Resolver, StaticResolver, Trust, is_public};
+pub use meter::{Budget, Meter, Observer, RequestEvent};
+pub use origin::OriginLimits;
+pub use request::Request;
+pub use reqwest::{Method, StatusCode, header};
+pub use response::Response;
+pub(crate) use retry::{backoff, says_too_expensive};
+pub use url::Url;
+pub use web::{Web, WebOptions};
