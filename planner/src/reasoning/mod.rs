@@ -1,4 +1,27 @@
-//! Schemas and the rewriting of patterns under them.
+//! Schemas, and what follows from them.
+//!
+//! A [`Schema`] turns axioms into rules. [`forward`] applies them to data at hand. Backward, a [`Network`] rewrites one
+//! triple pattern into the few [lookups](Lookup) that bear on it, and an [`Evaluation`] says which keys of those to fetch
+//! and derives the pattern's matches from what comes back. [`Synonyms`] groups the terms that `owl:sameAs` links.
+
+mod axioms;
+mod evaluation;
+mod expressions;
+pub mod forward;
+mod network;
+mod rewrite;
+mod rule;
+mod schema;
+mod symbols;
+mod synonyms;
+pub mod vocabulary;
+mod wiring;
+
+pub use evaluation::{Demand, Evaluation, Fact, Id, NONE, Support};
+pub use network::{Lookup, Network, Place};
+pub use rewrite::TooManyRewritings;
+pub use schema::{Schema, Unsupported};
+pub use synonyms::Synonyms;
 
 /// A set of entailment rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,0 +1,278 @@
+//! The goals that one pattern leads to, and the lookups at their leaves.
+
+use super::rewrite::{Body, Goal, MAX_REWRITINGS, Rewriting, TooManyRewritings, canonical, rewrite};
+use super::rule::{Atom, OBJECT, PREDICATE, Part, SUBJECT};
+use super::schema::Schema;
+use super::symbols::{Symbol, describe_term};
+use super::vocabulary::TYPE;
+use oxrdf::{NamedNode, Term};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// The most alternatives that a lookup spells out. More are sent as keys, which can be split over requests.
+const MAX_ALTERNATIVES: usize = 1_000;
+/// Past this many lookups, further ones spell out no alternatives, so that they coincide.
+const MAX_LOOKUPS: usize = 48;
+
+/// One place of a triple pattern.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Place {
+    /// This term.
+    Constant(Term),
+    /// A term that is wanted.
+    Wanted,
+    /// One of these terms, and which one is wanted.
+    OneOf(Vec<NamedNode>),
+    /// A term that only has to exist.
+    Any,
+}
+
+/// A triple pattern that sources answer from what they store.
+pub type Lookup = [Place; 3];
+
+/// Everything that bears on one triple pattern.
+pub struct Network {
+    pub(super) schema: Arc<Schema>,
+    /// The pattern's terms that the schema does not have. Their symbols follow the schema's.
+    foreign: Vec<Term>,
+    /// The pattern's own table comes first.
+    pub(super) tables: Vec<Table>,
+    lookups: Vec<Lookup>,
+}
+
+/// A goal, and where its matches come from.
+pub(super) struct Table {
+    pub goal: Goal,
+    rewritings: Vec<Rewriting>,
+    pub feeds: Vec<Feed>,
+    pub joins: Vec<Join>,
+}
+
+/// Rewritings of one atom that are answered together.
+pub(super) struct Feed {
+    pub source: Source,
+    /// Each atom with its head.
+    pub alternatives: Vec<(Atom, Atom)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Source {
+    Lookup(usize),
+    Table(usize),
+}
+
+pub(super) struct Join {
+    pub head: Atom,
+    pub premises: Vec<Premise>,
+}
+
+pub(super) struct Premise {
+    pub atom: Atom,
+    pub table: usize,
+    /// Under transitivity, the table to use unless the atom comes first: paths then grow by one step at a time.
+    pub steps: Option<usize>,
+}
+
+impl Network {
+    /// Rewrites `pattern`, with at most `reach` rules to an answer if that is given.
+    pub fn new(schema: Arc<Schema>, pattern: &[Place; 3], reach: Option<u32>) -> Result<Self, TooManyRewritings> {
+        let mut network = Self { schema, foreign: Vec::new(), tables: Vec::new(), lookups: Vec::new() };
+        let atom = std::array::from_fn(|position| match &pattern[position] {
+            Place::Constant(term) => Part::Constant(network.symbol(term)),
+            Place::Wanted | Place::OneOf(_) => Part::Variable(position as u8),
+            Place::Any => Part::Any,
+        });
+        let mut goals = Goals::default();
+        goals.number(Goal { atom, reach, is_step: false });
+        let mut count = 0;
+        while let Some(&goal) = goals.list.get(network.tables.len()) {
+            let table = network.build(goal, &mut goals)?;
+            count += table.rewritings.len();
+            if count > MAX_REWRITINGS {
+                return Err(TooManyRewritings);
+            }
+            network.tables.push(table);
+        }
+        Ok(network)
+    }
+
+    /// What the sources may have to be asked.
+    pub fn lookups(&self) -> &[Lookup] {
+        &self.lookups
+    }
+
+    /// Whether the pattern has no matches but those that the sources store.
+    pub fn is_trivial(&self) -> bool {
+        let table = &self.tables[0];
+        table.rewritings.len() == 1 && self.stated(table.goal.atom).next().is_none()
+    }
+
+    /// The greatest distance of a rewriting of the pattern itself.
+    pub fn depth(&self) -> u32 {
+        self.tables[0].rewritings.last().map_or(0, |rewriting| rewriting.distance)
+    }
+
+    /// A line for each goal, and under it one for each rewriting, with its distance and its axiom.
+    pub fn describe(&self) -> impl Iterator<Item = String> {
+        let explained = self.tables.iter().filter(|table| table.rewritings.len() > 1 && !table.goal.is_step);
+        explained.flat_map(move |table| {
+            let lines = table.rewritings.iter().filter_map(move |rewriting| self.describe_rewriting(table, rewriting));
+            let goal = self.describe_atom(table.goal.atom, table.goal.atom);
+            std::iter::once(format!("{goal} also follows from:")).chain(lines)
+        })
+    }
+
+    fn describe_rewriting(&self, table: &Table, rewriting: &Rewriting) -> Option<String> {
+        let atoms = match &rewriting.body {
+            Body::Stored(atom) | Body::Own(atom) => std::slice::from_ref(atom),
+            Body::Derived(atoms) => atoms,
+        };
+        let mut words: Vec<_> = atoms.iter().map(|atom| self.describe_atom(*atom, rewriting.head)).collect();
+        if rewriting.head.map(Part::constant) != table.goal.atom.map(Part::constant) {
+            words.push(format!("gives {}", self.describe_atom(rewriting.head, rewriting.head)));
+        }
+        let ground = self.schema.describe_ground(rewriting.rule?);
+        Some(format!("  distance {}: {{ {} }} by {ground}", rewriting.distance, words.join(" . ")))
+    }
+
+    /// Variables are named after the place that they have in `head`.
+    fn describe_atom(&self, atom: Atom, head: Atom) -> String {
+        let words = atom.map(|part| match part {
+            Part::Constant(symbol) => self
+                .term(symbol)
+                .map_or_else(|| self.schema.symbols.describe(symbol), |term| describe_term(term.as_ref())),
+            Part::Variable(_) => {
+                head.iter().position(|other| *other == part).map_or("?x", |at| ["?s", "?p", "?o"][at]).into()
+            }
+            Part::Any => "[]".into(),
+        });
+        words.join(" ")
+    }
+
+    /// The triples of the ontologies that match `atom`.
+    pub(super) fn stated(&self, atom: Atom) -> impl Iterator<Item = &[Symbol; 3]> {
+        let facts = self.schema.facts(atom[PREDICATE].constant()).iter();
+        facts.filter(move |fact| {
+            atom.iter().zip(*fact).all(|(part, symbol)| part.constant().is_none_or(|c| c == *symbol))
+        })
+    }
+
+    pub(super) fn term(&self, symbol: Symbol) -> Option<&Term> {
+        match symbol.index().checked_sub(self.schema.symbols.len()) {
+            Some(index) => self.foreign.get(index),
+            None => self.schema.symbols.term(symbol),
+        }
+    }
+
+    pub(super) fn find(&self, term: &Term) -> Option<Symbol> {
+        let foreign = || self.foreign.iter().position(|other| other == term);
+        self.schema.symbols.find(term).or_else(|| Some(Symbol((self.schema.symbols.len() + foreign()?) as u32)))
+    }
+
+    fn symbol(&mut self, term: &Term) -> Symbol {
+        self.find(term).unwrap_or_else(|| {
+            self.foreign.push(term.clone());
+            Symbol((self.schema.symbols.len() + self.foreign.len() - 1) as u32)
+        })
+    }
+
+    fn build(&mut self, goal: Goal, goals: &mut Goals) -> Result<Table, TooManyRewritings> {
+        let rewritings = rewrite(&self.schema, goal)?;
+        let mut groups: Vec<Vec<(Atom, Atom)>> = Vec::new();
+        let mut numbers = FxHashMap::default();
+        let (mut own, mut joins) = (Vec::new(), Vec::new());
+        for rewriting in &rewritings {
+            match &rewriting.body {
+                Body::Stored(atom) if self.can_be_stored(*atom) => {
+                    let mut shape = atom.map(Some);
+                    if let Some(position) = self.varying_position(goal, *atom) {
+                        shape[position] = None;
+                    }
+                    let number = *numbers.entry(shape).or_insert(groups.len());
+                    groups.resize_with(groups.len().max(number + 1), Vec::new);
+                    groups[number].push((*atom, rewriting.head));
+                }
+                Body::Stored(_) => {}
+                Body::Own(atom) => own.push((*atom, rewriting.head)),
+                Body::Derived(atoms) => joins.push(self.join(goal, rewriting, atoms, goals)),
+            }
+        }
+        let mut feeds: Vec<_> = groups.into_iter().map(|alternatives| self.feed(goal, alternatives)).collect();
+        if !own.is_empty() {
+            let source = Source::Table(goals.number(Goal { reach: goal.reach.map(|reach| reach - 1), ..goal }));
+            feeds.push(Feed { source, alternatives: own });
+        }
+        Ok(Table { goal, rewritings, feeds, joins })
+    }
+
+    fn join(&self, goal: Goal, rewriting: &Rewriting, atoms: &[Atom], goals: &mut Goals) -> Join {
+        let reach = goal.reach.map(|reach| reach - rewriting.distance);
+        let is_transitivity = rewriting.rule.is_some_and(|rule| self.schema.rules[rule].is_transitivity());
+        // A path with a fixed end grows from there alone, so the table for its other half would go unused.
+        let fixed = atoms.iter().position(|atom| atom[SUBJECT].constant().or(atom[OBJECT].constant()).is_some());
+        let premise = |(index, &atom): (usize, &Atom)| {
+            let step = [Part::Variable(0), atom[PREDICATE], Part::Variable(2)];
+            let steps = is_transitivity.then(|| goals.number(Goal { atom: step, reach, is_step: true }));
+            let table = steps
+                .filter(|_| fixed.is_some_and(|fixed| fixed != index))
+                .unwrap_or_else(|| goals.number(Goal { atom: canonical(atom), reach, is_step: false }));
+            Premise { atom, table, steps }
+        };
+        Join { head: rewriting.head, premises: atoms.iter().enumerate().map(premise).collect() }
+    }
+
+    fn can_be_stored(&self, atom: Atom) -> bool {
+        (0..3).all(|position| match atom[position].constant().map(|symbol| self.term(symbol)) {
+            None | Some(Some(Term::NamedNode(_))) => true,
+            Some(Some(Term::Literal(_))) => position == OBJECT,
+            Some(_) => false,
+        })
+    }
+
+    /// Where the alternatives of `atom` differ from it: in the class or value, or else in the property.
+    fn varying_position(&self, goal: Goal, atom: Atom) -> Option<usize> {
+        let predicate = atom[PREDICATE].constant()?;
+        let is_iri = atom[OBJECT].constant().and_then(|object| self.term(object)).is_some_and(Term::is_named_node);
+        Some(if is_iri && (predicate == TYPE || !goal.atom.contains(&atom[OBJECT])) { OBJECT } else { PREDICATE })
+    }
+
+    fn feed(&mut self, goal: Goal, alternatives: Vec<(Atom, Atom)>) -> Feed {
+        let sample = alternatives[0].0;
+        let mut lookup = sample.map(|part| match part {
+            Part::Constant(symbol) => self.term(symbol).cloned().map_or(Place::Any, Place::Constant),
+            Part::Variable(_) => Place::Wanted,
+            Part::Any => Place::Any,
+        });
+        if let Some(position) = self.varying_position(goal, sample) {
+            let term = |(atom, _): &(Atom, Atom)| self.term(atom[position].constant()?).cloned()?.try_into().ok();
+            let mut iris: Vec<NamedNode> = alternatives.iter().filter_map(term).collect();
+            iris.sort_unstable();
+            iris.dedup();
+            if iris.len() > MAX_ALTERNATIVES || self.lookups.len() >= MAX_LOOKUPS {
+                lookup[position] = Place::Wanted;
+            } else if iris.len() > 1 {
+                lookup[position] = Place::OneOf(iris);
+            }
+        }
+        let number = self.lookups.iter().position(|other| *other == lookup).unwrap_or_else(|| {
+            self.lookups.push(lookup);
+            self.lookups.len() - 1
+        });
+        Feed { source: Source::Lookup(number), alternatives }
+    }
+}
+
+#[derive(Default)]
+struct Goals {
+    list: Vec<Goal>,
+    numbers: FxHashMap<Goal, usize>,
+}
+
+impl Goals {
+    fn number(&mut self, goal: Goal) -> usize {
+        *self.numbers.entry(goal).or_insert_with(|| {
+            self.list.push(goal);
+            self.list.len() - 1
+        })
+    }
+}
