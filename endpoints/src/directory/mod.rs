@@ -1,1 +1,79 @@
-//! Directories of endpoints.
+//! Directories of endpoints, and the index that tells which endpoints may match a pattern.
+
+mod entry;
+mod index;
+mod lists;
+mod load;
+mod rdf;
+#[cfg(test)]
+mod tests;
+mod vocabulary;
+mod write;
+
+pub use entry::{Description, Entry, EntryLimits};
+use index::Index;
+pub use index::PatternIris;
+pub use load::DirectoryError;
+use oxrdf::Quad;
+use std::collections::BTreeMap;
+use url::Url;
+pub use write::write_void;
+
+/// A set of described endpoints. Nothing in it has been contacted, and every address in it is remote data.
+#[derive(Clone, Debug, Default)]
+pub struct Directory {
+    entries: Vec<Entry>,
+    index: Index,
+}
+
+impl Directory {
+    /// The endpoints that VoID, service descriptions or DCAT among `quads` describe.
+    pub fn from_quads(quads: Vec<Quad>) -> Result<Self, String> {
+        rdf::entries(quads).map(Self::new)
+    }
+
+    /// The endpoints of several directories. One that describes an endpoint counts for more than one that only lists it.
+    pub fn merge(directories: impl IntoIterator<Item = Self>) -> Self {
+        let mut entries: Vec<Entry> = directories.into_iter().flat_map(|directory| directory.entries).collect();
+        for entry in entries.iter_mut().filter(|entry| entry.says_nothing()) {
+            entry.datasets.clear();
+        }
+        Self::new(entries)
+    }
+
+    fn new(entries: Vec<Entry>) -> Self {
+        let mut by_url: BTreeMap<Url, Entry> = BTreeMap::new();
+        for entry in entries {
+            match by_url.get_mut(&entry.url) {
+                Some(known) => known.absorb(entry),
+                None => drop(by_url.insert(entry.url.clone(), entry)),
+            }
+        }
+        let mut entries: Vec<Entry> = by_url.into_values().collect();
+        for entry in entries.iter_mut().filter(|entry| entry.datasets.is_empty()) {
+            entry.datasets.push(Description::default());
+        }
+        Self { index: Index::new(&entries), entries }
+    }
+
+    /// The endpoints, in the order of their URLs. The other methods give positions in this list.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The endpoints that may hold a match of `pattern`: all but those whose description rules one out.
+    /// With each comes whether it states the IRI spaces of its subjects.
+    pub fn candidates(&self, pattern: PatternIris<'_>) -> BTreeMap<usize, bool> {
+        self.index.candidates(pattern)
+    }
+
+    /// The endpoints in whose IRI spaces `iri` lies.
+    pub fn publishers<'a>(&'a self, iri: &'a str) -> impl Iterator<Item = usize> + 'a {
+        self.index.publishers(iri)
+    }
+}
+
+/// A count as people write it, with or without thousands separators.
+fn parse_count(text: &str) -> Option<u64> {
+    text.replace([',', ' ', '_'], "").parse().ok()
+}

@@ -1,1 +1,99 @@
-//! Linked Data documents.
+//! [Linked Data](https://www.w3.org/DesignIssues/LinkedData.html) documents, as they are really served.
+//!
+//! [`Documents`] lives as long as a federation and holds the HTTP cache. Each query makes a [`Reader`] of it, which
+//! reads no document twice.
+
+mod cache;
+mod content;
+mod error;
+mod html;
+mod links;
+mod reader;
+mod robots;
+mod served;
+
+use crate::files::{FileError, RdfFile};
+use crate::http::{Meter, Trust, Web};
+use cache::ResponseCache;
+use content::ContextSet;
+pub use error::DocumentError;
+use oxrdf::Quad;
+pub use reader::{Reader, UrlFilter};
+use std::path::Path;
+use std::sync::Arc;
+use url::Url;
+
+/// The RDF that a URL led to.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Document {
+    /// Where it was, after redirects. The IRIs in it are as its publisher wrote them.
+    pub url: Url,
+    /// Its quads, with blank nodes that no other document has.
+    pub quads: Vec<Quad>,
+    /// Why some of its quads may be missing.
+    pub problem: Option<String>,
+    /// What was skipped in it as not being RDF after all.
+    pub warning: Option<String>,
+}
+
+/// Access to documents, with an HTTP cache that clones share.
+#[derive(Clone)]
+pub struct Documents {
+    web: Web,
+    cache: Arc<ResponseCache>,
+}
+
+impl Documents {
+    /// Keeps responses in memory for as long as their headers allow.
+    pub fn new(web: Web) -> Self {
+        Self { web, cache: Arc::default() }
+    }
+
+    /// The client that it sends with.
+    pub fn web(&self) -> &Web {
+        &self.web
+    }
+
+    /// A reader whose traffic `meter` counts.
+    pub fn reader(&self, meter: Meter) -> Reader {
+        Reader::new(self.clone(), meter)
+    }
+
+    /// Reads one document that the user named, whole or not at all.
+    pub async fn read(&self, url: &Url, meter: &Meter) -> Result<Document, DocumentError> {
+        let mut document = self.reader(meter.clone()).read(url, Trust::User, &|_| true).await?;
+        document.problem.take().map_or(Ok(document), |problem| Err(DocumentError::Failed(problem)))
+    }
+
+    /// Reads a local file as [`read_rdf`](crate::files::read_rdf) does, and fetches the JSON-LD contexts that it names.
+    pub async fn read_file(&self, path: &Path) -> Result<Vec<Quad>, FileError> {
+        let reader = self.reader(Meter::default());
+        let contexts = Arc::new(ContextSet::default());
+        loop {
+            let (path, loader) = (path.to_owned(), contexts.loader());
+            let quads = off_the_runtime(move || RdfFile::open_with(&path, loader)?.collect()).await;
+            if !reader.load_missing_context(&contexts, &|_| true).await {
+                return quads;
+            }
+        }
+    }
+}
+
+/// Whether a URL ends in the extension of an RDF file, which no endpoint's does.
+pub fn names_a_document(url: &Url) -> bool {
+    let path = url.path().to_ascii_lowercase();
+    let is_generic = path.ends_with(".json") || path.ends_with(".xml");
+    !path.contains("sparql.") && !is_generic && crate::files::format_of_extension(&path).is_some()
+        || [".owl", ".html"].iter().any(|extension| path.ends_with(extension) && !path.contains("sparql"))
+        || url.fragment().is_some()
+}
+
+async fn off_the_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await {
+        Ok(value) => value,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // The runtime is shutting down, and takes this task with it.
+        Err(_) => std::future::pending().await,
+    }
+}

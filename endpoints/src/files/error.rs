@@ -24,6 +24,14 @@ pub enum FileError {
 }
 
 impl FileError {
+    /// The message without the path.
+    pub(crate) fn cause(&self) -> String {
+        match self {
+            Self::Unreadable { cause, .. } => cause.to_string(),
+            Self::Invalid { cause, .. } => cause.to_string(),
+        }
+    }
+
     pub(crate) fn unreadable(path: &Path, cause: io::Error) -> Self {
         Self::Unreadable { path: path.into(), cause }
     }

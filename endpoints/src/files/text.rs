@@ -73,16 +73,16 @@ pub(super) fn is_plain_utf8(head: &[u8]) -> bool {
     wide_encoding(head).is_none() && xml_encoding(head).is_none_or(|(_, name)| name.eq_ignore_ascii_case("utf-8"))
 }
 
-/// Unpacks a gzip file that was served as it is stored, up to `limit` bytes.
-pub(crate) fn gunzip_if_needed(bytes: &[u8], limit: u64) -> io::Result<Cow<'_, [u8]>> {
+/// Unpacks a gzip file that was served as it is stored, up to `limit` bytes. `None` if it is not one.
+pub(crate) fn gunzip_if_needed(bytes: &[u8], limit: u64) -> io::Result<Option<Vec<u8>>> {
     if !bytes.starts_with(GZIP_MARK) {
-        return Ok(Cow::Borrowed(bytes));
+        return Ok(None);
     }
     let mut unpacked = Vec::new();
     if MultiGzDecoder::new(bytes).take(limit.saturating_add(1)).read_to_end(&mut unpacked)? as u64 > limit {
         return Err(io::ErrorKind::FileTooLarge.into());
     }
-    Ok(Cow::Owned(unpacked))
+    Ok(Some(unpacked))
 }
 
 /// The width of a code unit and whether it is big-endian, from the mark or from the zeros of a first ASCII character.

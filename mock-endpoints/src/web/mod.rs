@@ -1,1 +1,9 @@
-//! A web of linked documents.
+//! A web of documents: sites whose pages a test writes, and a generated one with endpoints and a directory.
+
+mod page;
+mod site;
+mod social;
+
+pub use page::Page;
+pub use site::MockSite;
+pub use social::SocialWeb;

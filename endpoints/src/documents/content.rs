@@ -1,0 +1,166 @@
+//! A response to quads, whatever it claims to be.
+
+use super::html::Page;
+use super::links::TypedLink;
+use super::served::Served;
+use crate::files::{Content, Contexts, QuadReader, TextError, decode_served, format_of_extension, sniff};
+use oxrdf::Quad;
+use oxrdfio::{JsonLdProfileSet, RdfFormat};
+use rustc_hash::FxHashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use url::Url;
+
+const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+const CONTEXT_RELATION: &str = "http://www.w3.org/ns/json-ld#context";
+/// After this many faults the rest of a text is given up.
+const MAXIMUM_FAULTS: usize = 1000;
+
+/// What a response holds.
+#[derive(Default)]
+pub(super) struct Extract {
+    /// Whether it is RDF, though perhaps of no triples.
+    pub is_rdf: bool,
+    pub quads: Vec<Quad>,
+    pub problem: Option<String>,
+    pub warning: Option<String>,
+    /// Where a response that is not RDF says that its data is.
+    pub alternate: Option<Url>,
+}
+
+pub(super) fn extract(served: &Served, url: &Url, contexts: &Arc<ContextSet>) -> Extract {
+    let declared = format_of_media_type(served.media_type());
+    let label = declared.or_else(|| format_of_extension(url.path()));
+    let decoded = decode_served(&served.body, served.charset());
+    let text = decoded.clone().unwrap_or_else(|_| String::from_utf8_lossy(&served.body));
+    let mut links = served.links(url);
+    let mut extract = Extract::default();
+    let format = match sniff(text.as_bytes(), label) {
+        Content::Rdf(format) if !served.is_media() => Some(format),
+        _ => None,
+    };
+    if let Some(format) = format.filter(|format| declared.is_some() || may_be(*format, &text, &links)) {
+        let context = links.iter().find(|link| link.has_relation(CONTEXT_RELATION)).filter(|_| declared.is_none());
+        let fault = match context.filter(|_| format == JSON_LD) {
+            Some(link) => parse(&with_context(&text, &link.target), format, url, contexts, &mut extract.quads),
+            None => parse(&text, format, url, contexts, &mut extract.quads),
+        };
+        let has_marks = ["@prefix", "\"@context\"", "rdf-syntax-ns#"].iter().any(|mark| text.contains(mark));
+        let is_page = served.media_type().contains("html");
+        extract.is_rdf = declared.is_some() || !extract.quads.is_empty() || !is_page && has_marks && label.is_some();
+        extract.is_rdf |= contexts.failure().is_some();
+        if extract.is_rdf {
+            extract.problem = decoded.err().or(fault).map(|fault| format!("invalid {format}: {fault}"));
+            extract.problem = contexts.failure().or(extract.problem);
+            return extract;
+        }
+    }
+    if format.is_none() || served.media_type().contains("html") {
+        let page = Page::parse(&text, url);
+        for script in &page.scripts {
+            if let Some(fault) = parse(script, JSON_LD, &page.base, contexts, &mut extract.quads) {
+                extract.warning = Some(format!("a broken JSON-LD script was skipped: {fault}"));
+            }
+        }
+        extract.problem = contexts.failure();
+        extract.is_rdf = !extract.quads.is_empty() || extract.problem.is_some();
+        links.extend(page.links);
+    }
+    extract.alternate = links.into_iter().find(TypedLink::leads_to_data).map(|link| link.target);
+    extract
+}
+
+/// The format that a media type names. Generic types, such as `text/plain` and `application/json`, name none.
+pub(super) fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
+    let media_type = media_type.split(';').next()?.trim().to_ascii_lowercase();
+    let subtype = media_type.split_once('/')?.1;
+    match (subtype.trim_start_matches("x-"), subtype.rsplit('+').next()?) {
+        ("plain" | "json" | "xml", _) => None,
+        ("ttl", _) | (_, "turtle") => Some(RdfFormat::Turtle),
+        (_, "n3") => Some(RdfFormat::N3),
+        (_, "trig") => Some(RdfFormat::TriG),
+        _ => RdfFormat::from_media_type(&media_type),
+    }
+}
+
+/// Any XML parses as RDF/XML after a fashion, and any JSON as JSON-LD, so undeclared ones must show a sign.
+fn may_be(format: RdfFormat, text: &str, links: &[TypedLink]) -> bool {
+    match format {
+        RdfFormat::RdfXml => text.contains("http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
+        RdfFormat::JsonLd { .. } => {
+            text.contains("\"@") || links.iter().any(|link| link.has_relation(CONTEXT_RELATION))
+        }
+        _ => true,
+    }
+}
+
+fn with_context(json: &str, context: &Url) -> String {
+    format!("{{\"@context\": {}, \"@graph\": {json}}}", serde_json::Value::from(context.as_str()))
+}
+
+/// Adds what parses to `quads`, and returns the first fault. The Turtle family can go on at the next statement.
+fn parse(
+    text: &str,
+    format: RdfFormat,
+    base: &Url,
+    contexts: &Arc<ContextSet>,
+    quads: &mut Vec<Quad>,
+) -> Option<TextError> {
+    let reader = match QuadReader::new(text.as_bytes(), format, Some(base.as_str()), false, contexts.loader()) {
+        Ok(reader) => reader,
+        Err(fault) => return Some(fault),
+    };
+    let tolerated = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) { 1 } else { MAXIMUM_FAULTS };
+    let faults = reader.filter_map(|quad| quad.map(|quad| quads.push(quad)).err());
+    faults.take(tolerated).reduce(|first, _| first)
+}
+
+/// The remote JSON-LD contexts of one document.
+///
+/// The parser cannot wait for the network. So it notes the context that it lacks and fails, and runs again with it.
+#[derive(Default)]
+pub(super) struct ContextSet(Mutex<KnownContexts>);
+
+/// A context's final URL and its text, or why it cannot be had.
+pub(super) type LoadedContext = Result<(String, Arc<str>), String>;
+
+#[derive(Default)]
+struct KnownContexts {
+    loaded: FxHashMap<String, LoadedContext>,
+    missing: Option<String>,
+}
+
+impl ContextSet {
+    const MAXIMUM: usize = 16;
+
+    pub fn loader(self: &Arc<Self>) -> Contexts {
+        let set = self.clone();
+        Arc::new(move |iri: &str| {
+            let mut known = set.lock();
+            match known.loaded.get(iri) {
+                Some(loaded) => loaded.clone().map(|(url, text)| (url, text.as_bytes().into())),
+                None if known.loaded.len() >= Self::MAXIMUM => {
+                    let refusal = format!("more than {} JSON-LD contexts are needed", Self::MAXIMUM);
+                    known.loaded.insert(String::new(), Err(refusal.clone()));
+                    Err(refusal)
+                }
+                None => Err(known.missing.get_or_insert_with(|| iri.into()).clone()),
+            }
+        })
+    }
+
+    pub fn take_missing(&self) -> Option<String> {
+        self.lock().missing.take()
+    }
+
+    pub fn insert(&self, iri: String, loaded: LoadedContext) {
+        self.lock().loaded.insert(iri, loaded);
+    }
+
+    fn failure(&self) -> Option<String> {
+        self.lock().loaded.values().find_map(|loaded| loaded.clone().err())
+    }
+
+    fn lock(&self) -> MutexGuard<'_, KnownContexts> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

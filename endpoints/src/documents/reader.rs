@@ -1,0 +1,297 @@
+//! From a URL to a document: redirects, robots.txt, the cache, alternates and contexts.
+
+use super::cache::{Stored, Terms};
+use super::content::{ContextSet, Extract, LoadedContext, extract};
+use super::links::TypedLink;
+use super::robots::Robots;
+use super::served::Served;
+use super::{Document, DocumentError, Documents, off_the_runtime};
+use crate::files::{decode_served, gunzip_if_needed};
+use crate::http::{Meter, Request, Response, StatusCode, Trust, printable_excerpt, without_userinfo};
+use bytes::Bytes;
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+use tokio::sync::OnceCell;
+use url::{Origin, Url};
+
+const MAXIMUM_REDIRECTS: usize = 10;
+/// A larger body is parsed on a thread that may block.
+const INLINE_BYTES: usize = 64 << 10;
+
+/// Says whether an address that a server names (a redirect, an alternate, a context) may be fetched.
+pub type UrlFilter<'a> = &'a (dyn Fn(&Url) -> bool + Sync);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Purpose {
+    Document,
+    Context,
+    Robots,
+}
+
+impl Purpose {
+    fn accept(self) -> &'static str {
+        match self {
+            Self::Document => {
+                "text/turtle, application/n-triples, application/trig;q=0.9, application/n-quads;q=0.9, \
+                 application/rdf+xml;q=0.8, application/ld+json;q=0.7, text/html;q=0.2, */*;q=0.1"
+            }
+            Self::Context => "application/ld+json, application/json;q=0.9, */*;q=0.1",
+            Self::Robots => "text/plain, */*;q=0.1",
+        }
+    }
+
+    /// The largest body, decompressed.
+    fn max_bytes(self) -> u64 {
+        if self == Self::Document { 1 << 30 } else { 8 << 20 }
+    }
+
+    /// How long a response that does not say may be reused.
+    fn default_life(self) -> Duration {
+        if self == Self::Document { Duration::ZERO } else { Duration::from_secs(60 * 60) }
+    }
+}
+
+/// Reads documents for one query, each at most once however many names lead to it. Tasks may share it.
+pub struct Reader {
+    documents: Documents,
+    meter: Meter,
+    bytes_left: AtomicU64,
+    visited: Mutex<FxHashSet<Box<str>>>,
+    robots: Once<Origin, Robots>,
+    contexts: Once<String, LoadedContext>,
+}
+
+/// Values that are worked out once, by whoever first needs them.
+type Once<K, V> = Mutex<HashMap<K, Arc<OnceCell<V>>>>;
+
+fn cell<K: Eq + Hash, V>(map: &Once<K, V>, key: K) -> Arc<OnceCell<V>> {
+    map.lock().entry(key).or_default().clone()
+}
+
+impl Reader {
+    pub(super) fn new(documents: Documents, meter: Meter) -> Self {
+        let (visited, robots, contexts) = Default::default();
+        Self { documents, meter, bytes_left: u64::MAX.into(), visited, robots, contexts }
+    }
+
+    /// Limits the size of all that it reads, decompressed, from the cache too.
+    #[must_use]
+    pub fn with_max_bytes(mut self, bytes: u64) -> Self {
+        self.bytes_left = bytes.into();
+        self
+    }
+
+    /// Takes the document at `url` as read. Returns whether it was not yet.
+    pub fn mark_read(&self, url: &Url) -> bool {
+        let shown = if url.username().is_empty() { url } else { &without_userinfo(url.clone()) };
+        self.visited.lock().insert(shown[..url::Position::AfterQuery].into())
+    }
+
+    /// Dereferences `url`. robots.txt is obeyed for every address that is not the user's own.
+    pub async fn read(&self, url: &Url, trust: Trust, filter: UrlFilter<'_>) -> Result<Document, DocumentError> {
+        let (mut found_at, mut content) = self.read_one(url, trust, filter).await?;
+        if let Some(alternate) = content.alternate.take().map(without_userinfo).filter(|url| filter(url)) {
+            match self.read_one(&alternate, trust.after_redirect(url, &alternate), filter).await {
+                Ok((url, more)) if more.is_rdf => {
+                    found_at = if content.is_rdf { found_at } else { url };
+                    content.is_rdf = true;
+                    content.quads.extend(more.quads);
+                    content.problem = content.problem.or(more.problem);
+                }
+                Err(error) if !content.is_rdf => return Err(error),
+                Err(error @ (DocumentError::Failed(_) | DocumentError::ByteLimit)) => {
+                    content.problem = Some(format!("{alternate}: {error}"));
+                }
+                _ => {}
+            }
+        }
+        let Extract { is_rdf: true, quads, problem, warning, .. } = content else {
+            return Err(content.warning.map_or_else(DocumentError::no_rdf, DocumentError::Dead));
+        };
+        Ok(Document { url: found_at, quads, problem, warning })
+    }
+
+    /// The text at a URL that the user named.
+    pub(crate) async fn read_text(&self, url: &Url) -> Result<(Url, Served, String), DocumentError> {
+        let (url, served) = self.follow(url, Trust::User, Purpose::Document, &|_| true).await?;
+        let text = decode_served(&served.body, served.charset()).unwrap_or_default().into_owned();
+        Ok((url, served, text))
+    }
+
+    /// The quads of a response that [`read_text`](Self::read_text) gave, without following its links.
+    pub(crate) async fn quads_of(&self, url: &Url, served: Served) -> Option<Result<Vec<oxrdf::Quad>, String>> {
+        let content = self.extract(url, served, &|_| true).await;
+        content.is_rdf.then(|| content.problem.map_or(Ok(content.quads), Err))
+    }
+
+    async fn read_one(&self, url: &Url, trust: Trust, filter: UrlFilter<'_>) -> Result<(Url, Extract), DocumentError> {
+        let (url, served) = self.follow(url, trust, Purpose::Document, filter).await?;
+        let content = self.extract(&url, served, filter).await;
+        Ok((url, content))
+    }
+
+    async fn extract(&self, url: &Url, served: Served, filter: UrlFilter<'_>) -> Extract {
+        let contexts = Arc::new(ContextSet::default());
+        loop {
+            let content = if served.body.len() > INLINE_BYTES {
+                let (served, url, contexts) = (served.clone(), url.clone(), contexts.clone());
+                off_the_runtime(move || extract(&served, &url, &contexts)).await
+            } else {
+                extract(&served, url, &contexts)
+            };
+            if !self.load_missing_context(&contexts, filter).await {
+                return content;
+            }
+        }
+    }
+
+    /// Fetches the context that a parser lacked. Returns whether there was one.
+    pub(super) async fn load_missing_context(&self, contexts: &ContextSet, filter: UrlFilter<'_>) -> bool {
+        let Some(iri) = contexts.take_missing() else { return false };
+        let explain = |error| format!("the JSON-LD context {} cannot be read: {error}", printable_excerpt(&iri));
+        let load = async || self.context(&iri, filter).await.map_err(explain);
+        let loaded = cell(&self.contexts, iri.clone()).get_or_init(load).await.clone();
+        contexts.insert(iri, loaded);
+        true
+    }
+
+    async fn context(&self, iri: &str, filter: UrlFilter<'_>) -> Result<(String, Arc<str>), DocumentError> {
+        let fetch = async |url: Url| match filter(&url) {
+            true => self.follow(&without_userinfo(url), Trust::Remote, Purpose::Context, filter).await,
+            false => Err(DocumentError::Filtered),
+        };
+        let (mut url, mut served) = fetch(iri.parse().map_err(|_| DocumentError::Dead("not a URL".into()))?).await?;
+        // schema.org answers with a page that links to its context.
+        let leads_to_json = |link: &TypedLink| link.leads_to_data() && link.media_type.contains("json");
+        if let Some(link) = served.links(&url).into_iter().find(leads_to_json)
+            && !served.media_type().ends_with("json")
+        {
+            (url, served) = fetch(link.target).await?;
+        }
+        let text = decode_served(&served.body, None).map_err(|error| DocumentError::Dead(error.to_string()))?;
+        Ok((url.into(), text.into()))
+    }
+
+    /// Follows redirects to a successful response, with every check made again at every hop.
+    async fn follow(
+        &self,
+        url: &Url,
+        mut trust: Trust,
+        purpose: Purpose,
+        filter: UrlFilter<'_>,
+    ) -> Result<(Url, Served), DocumentError> {
+        let (mut url, mut chain) = (url.clone(), Vec::new());
+        url.set_fragment(None);
+        while chain.len() <= MAXIMUM_REDIRECTS && !chain.contains(&url) {
+            if purpose == Purpose::Document {
+                if !self.mark_read(&url) {
+                    return Err(DocumentError::AlreadyRead);
+                }
+                if trust == Trust::Remote && url.origin().is_tuple() {
+                    self.obey_robots(&url, filter).await?;
+                }
+            }
+            let served = self.fetch(&url, trust, purpose).await?;
+            let Some(mut target) = served.redirect() else {
+                let status = served.status();
+                let outcome = status.is_success().then(|| (without_userinfo(url), served));
+                return outcome.ok_or_else(|| DocumentError::from_status(status));
+            };
+            if !filter(&target) {
+                return Err(DocumentError::Filtered);
+            }
+            trust = trust.after_redirect(&url, &target);
+            if target.origin() == url.origin() {
+                let _ = target.set_username(url.username()).and(target.set_password(url.password()));
+            }
+            chain.push(std::mem::replace(&mut url, target));
+        }
+        Err(DocumentError::Dead("the redirects do not end".into()))
+    }
+
+    // Boxed, as it is part of the future that it calls.
+    fn obey_robots<'a>(
+        &'a self,
+        url: &'a Url,
+        filter: UrlFilter<'a>,
+    ) -> futures::future::BoxFuture<'a, Result<(), DocumentError>> {
+        Box::pin(async move {
+            let load = async || {
+                let address = url.join("/robots.txt").unwrap_or_else(|_| url.clone());
+                let filter =
+                    |target: &Url| target.host() == url.host() && target.path() == "/robots.txt" || filter(target);
+                Robots::new(self.follow(&address, Trust::Remote, Purpose::Robots, &filter).await.map(|(_, file)| file))
+            };
+            cell(&self.robots, url.origin()).get_or_init(load).await.admit(url).await
+        })
+    }
+
+    /// One request, or none if the cache can answer.
+    async fn fetch(&self, url: &Url, trust: Trust, purpose: Purpose) -> Result<Served, DocumentError> {
+        let Documents { web, cache } = &self.documents;
+        // What an unguarded request brought must not answer a guarded one, and credentials are kept nowhere.
+        let options = web.options();
+        let is_guarded = trust == Trust::Remote && !options.allow_private;
+        let has_login = !url.username().is_empty() || url.password().is_some();
+        let key = (!has_login).then(|| format!("{purpose:?} {is_guarded} {url}"));
+        let stored = key.as_ref().and_then(|key| cache.get(key));
+        let mut request = Request::get(url.clone()).with_accept(purpose.accept()).without_redirects();
+        if let Some(stored) = &stored {
+            if stored.terms.is_fresh() {
+                return self.spend(stored.served.body.len()).map(|()| stored.served.clone());
+            }
+            request = stored.terms.make_conditional(request);
+        }
+        let request = request.with_retries(2).with_max_body_bytes(purpose.max_bytes());
+        let mut response =
+            web.send(request.with_stall_timeout(STALL.min(options.stall_timeout)), trust, &self.meter).await?;
+        let terms = Terms::of(&response, purpose.default_life());
+        let served = match stored.filter(|_| response.status() == StatusCode::NOT_MODIFIED) {
+            Some(stored) => self.spend(stored.served.body.len()).map(|()| stored.served)?,
+            None => self.receive(&mut response, purpose).await?,
+        };
+        if let Some((key, terms)) = key.zip(terms) {
+            cache.put(key, Stored { served: served.clone(), terms });
+        }
+        Ok(served)
+    }
+
+    async fn receive(&self, response: &mut Response, purpose: Purpose) -> Result<Served, DocumentError> {
+        let mut served = Served::head_of(response);
+        if served.is_media() || !response.status().is_success() {
+            // A short body is read only so that its connection can be used again.
+            if !served.is_media() && response.chunk().await.is_ok() {
+                let _ = response.chunk().await;
+            }
+            return Ok(served);
+        }
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await? {
+            self.spend(chunk.len())?;
+            body.extend_from_slice(&chunk);
+        }
+        let room = self.bytes_left.load(Ordering::Relaxed).min(purpose.max_bytes());
+        served.body = match gunzip_if_needed(&body, room) {
+            Ok(Some(unpacked)) => self.spend(unpacked.len()).map(|()| Bytes::from(unpacked))?,
+            Ok(None) => body.into(),
+            Err(error) if error.kind() == ErrorKind::FileTooLarge => return Err(DocumentError::ByteLimit),
+            Err(error) => return Err(DocumentError::Failed(format!("bad gzip data ({error})"))),
+        };
+        Ok(served)
+    }
+
+    fn spend(&self, bytes: usize) -> Result<(), DocumentError> {
+        let take = |left: u64| left.checked_sub(bytes as u64);
+        let taken = self.bytes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take);
+        taken.map(drop).map_err(|_| DocumentError::ByteLimit)
+    }
+}
+
+/// A server of documents has no query to run first, so it gets less patience than an endpoint.
+const STALL: Duration = Duration::from_secs(30);
