@@ -30,6 +30,8 @@ pub type UrlFilter<'a> = &'a (dyn Fn(&Url) -> bool + Sync);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Purpose {
     Document,
+    /// A document that is read for what it says of endpoints, which does not count as reading its data.
+    Description,
     Context,
     Robots,
 }
@@ -37,7 +39,7 @@ enum Purpose {
 impl Purpose {
     fn accept(self) -> &'static str {
         match self {
-            Self::Document => {
+            Self::Document | Self::Description => {
                 "text/turtle, application/n-triples, application/trig;q=0.9, application/n-quads;q=0.9, \
                  application/rdf+xml;q=0.8, application/ld+json;q=0.7, text/html;q=0.2, */*;q=0.1"
             }
@@ -48,12 +50,15 @@ impl Purpose {
 
     /// The largest body, decompressed.
     fn max_bytes(self) -> u64 {
-        if self == Self::Document { 1 << 30 } else { 8 << 20 }
+        if self == Self::Document { 1 << 30 } else { 16 << 20 }
     }
 
     /// How long a response that does not say may be reused.
     fn default_life(self) -> Duration {
-        if self == Self::Document { Duration::ZERO } else { Duration::from_secs(60 * 60) }
+        match self {
+            Self::Document | Self::Description => Duration::ZERO,
+            Self::Context | Self::Robots => Duration::from_secs(60 * 60),
+        }
     }
 }
 
@@ -115,6 +120,14 @@ impl Reader {
             return Err(content.warning.map_or_else(DocumentError::no_rdf, DocumentError::Dead));
         };
         Ok(Document { url: found_at, quads, problem, warning })
+    }
+
+    /// The quads of a dataset's description, or none if there is none to be had. A link may still lead to it as data.
+    pub async fn read_description(&self, url: &Url, filter: UrlFilter<'_>) -> Vec<oxrdf::Quad> {
+        match self.follow(url, Trust::Remote, Purpose::Description, filter).await {
+            Ok((url, served)) => self.extract(&url, served, filter).await.quads,
+            Err(_) => Vec::new(),
+        }
     }
 
     /// The text at a URL that the user named.
@@ -189,13 +202,11 @@ impl Reader {
         let (mut url, mut chain) = (url.clone(), Vec::new());
         url.set_fragment(None);
         while chain.len() <= MAXIMUM_REDIRECTS && !chain.contains(&url) {
-            if purpose == Purpose::Document {
-                if !self.mark_read(&url) {
-                    return Err(DocumentError::AlreadyRead);
-                }
-                if trust == Trust::Remote && url.origin().is_tuple() {
-                    self.obey_robots(&url, filter).await?;
-                }
+            if purpose == Purpose::Document && !self.mark_read(&url) {
+                return Err(DocumentError::AlreadyRead);
+            }
+            if trust == Trust::Remote && matches!(purpose, Purpose::Document | Purpose::Description) {
+                self.obey_robots(&url, filter).await?;
             }
             let served = self.fetch(&url, trust, purpose).await?;
             let Some(mut target) = served.redirect() else {

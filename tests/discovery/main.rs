@@ -1,0 +1,3 @@
+//! Directories and link traversal. Nothing here can look up a name or reach an address beyond loopback.
+
+mod serving;
