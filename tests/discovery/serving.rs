@@ -137,7 +137,9 @@ async fn contexts_that_are_missing_or_never_end_are_a_problem() {
     let naming = |context: &str| Page::new("application/ld+json", format!(r#"{{"@context": "{context}", "p": 1}}"#));
     site.put("/cycle", naming("/cycle"));
     site.generate(move |path| path.starts_with("/endless").then(|| naming(&format!("{path}x"))));
-    for context in ["/missing", "/cycle", "/endless"] {
+    site.put("/nested", naming("/missing"));
+    site.put("/fan", Page::new("application/ld+json", format!(r#"{{"@context": {:?}}}"#, ["/fan"; 50])));
+    for context in ["/missing", "/nested", "/cycle", "/fan", "/endless"] {
         let document = follow(&documents(), &site.put("/d", naming(context))).await.unwrap();
         assert!(document.problem.is_some(), "{context}");
     }

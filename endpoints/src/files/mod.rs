@@ -2,6 +2,7 @@
 //!
 //! A byte-order mark, UTF-16, CRLF line ends, gzip and the case of an extension make no difference to what is read.
 
+mod contexts;
 mod error;
 mod format;
 mod hazards;
@@ -11,9 +12,10 @@ mod rdf;
 mod tests;
 mod text;
 
+pub(crate) use contexts::Contexts;
 pub use error::{FileError, TextError};
 pub(crate) use format::{Content, format_of_extension, sniff};
-pub(crate) use rdf::{Contexts, QuadReader};
+pub(crate) use rdf::QuadReader;
 pub use rdf::{RdfFile, read_rdf};
 pub(crate) use text::{decode_served, gunzip_if_needed};
 pub use text::{decode_text, read_text};

@@ -1,14 +1,16 @@
 //! Text to quads.
 
+use super::contexts::{CheckedContexts, Contexts};
 use super::lines::Lines;
 use super::text::{GZIP_MARK, UTF8_MARK, is_plain_utf8, saved_with_crlf};
 use super::{Content, FileError, TextError, decode_text, format_of_extension, hazards, sniff};
 use flate2::bufread::MultiGzDecoder;
 use oxrdf::Quad;
 use oxrdfio::{LoadedDocument, RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
+use parking_lot::Mutex;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::panic::RefUnwindSafe;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -89,13 +91,12 @@ fn open_unpacked(path: &Path) -> io::Result<(Vec<u8>, Box<dyn BufRead + Send>)> 
     Ok((head, rest))
 }
 
-/// Gives the final URL and the content of a JSON-LD context, or the reason why not.
-pub(crate) type Contexts = Arc<dyn Fn(&str) -> Result<(String, Vec<u8>), String> + Send + Sync + RefUnwindSafe>;
-
 /// A parser of UTF-8 input that gives fresh blank nodes, and errors with a line in every format.
 pub(crate) struct QuadReader<'a> {
     parser: ReaderQuadParser<Box<dyn Read + Send + 'a>>,
     line: Arc<AtomicU64>,
+    /// Only for JSON-LD.
+    contexts: Option<Arc<Mutex<CheckedContexts>>>,
 }
 
 impl<'a> QuadReader<'a> {
@@ -124,12 +125,13 @@ impl<'a> QuadReader<'a> {
         let parser = RdfParser::from_format(format).rename_blank_nodes();
         // A URL may hold characters that an IRI may not. Only a relative IRI needs the base, and then says so.
         let parser = base.and_then(|base| parser.clone().with_base_iri(base).ok()).unwrap_or(parser);
+        let checked = Arc::new(Mutex::new(CheckedContexts::default()));
+        let loading = AssertUnwindSafe(checked.clone());
         let parser = parser.for_reader(input).with_document_loader(move |iri| {
-            let (url, content) = contexts(iri)?;
-            hazards::check_json_depth(&content)?;
+            let (url, content) = loading.lock().load(iri, &contexts);
             Ok(LoadedDocument { url, content, format })
         });
-        Ok(Self { parser, line })
+        Ok(Self { parser, line, contexts: matches!(format, RdfFormat::JsonLd { .. }).then_some(checked) })
     }
 
     fn explain(&self, error: &RdfParseError) -> TextError {
@@ -152,6 +154,13 @@ impl Iterator for QuadReader<'_> {
     type Item = Result<Quad, TextError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.parser.next()?.map_err(|error| self.explain(&error)))
+        let Ok(next) = catch_unwind(AssertUnwindSafe(|| self.parser.next())) else {
+            self.parser = RdfParser::from_format(RdfFormat::NTriples).for_reader(Box::new(io::empty()));
+            return Some(Err(TextError::new(None, "the parser broke down on this text")));
+        };
+        if let Some(failure) = self.contexts.as_ref().and_then(|contexts| contexts.lock().failure.take()) {
+            return Some(Err(TextError::new(None, failure)));
+        }
+        Some(next?.map_err(|error| self.explain(&error)))
     }
 }
