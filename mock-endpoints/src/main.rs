@@ -1,6 +1,7 @@
 //! The test bed as a program.
 
 use clap::{Args, Parser, Subcommand};
+use mock_endpoints::web::SocialWeb;
 use mock_endpoints::{Behaviour, Bibliography, MockEndpoint, Profile, Socket};
 use sluff_endpoints::files::read_rdf;
 use sluff_endpoints::store::MemoryStore;
@@ -27,6 +28,8 @@ struct Arguments {
 enum Command {
     /// Serve RDF files, one generated host, or all five. Prints the URL of each endpoint.
     Serve(Box<Serve>),
+    /// Serve a social web of documents and a gazetteer endpoint. Prints a seed, the directory and the gazetteer.
+    Web(Box<Web>),
     /// Write the five generated hosts as N-Triples, and the three queries.
     Generate {
         #[command(flatten)]
@@ -71,9 +74,22 @@ struct Serve {
     behaviour: Behaviour,
 }
 
+#[derive(Args)]
+struct Web {
+    /// The address of the documents. The gazetteer takes the next port.
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:0")]
+    listen: SocketAddr,
+    /// How many people to generate.
+    #[arg(long, value_name = "N", default_value_t = 2_000, value_parser = clap::value_parser!(u32).range(1..))]
+    people: u32,
+    #[command(flatten)]
+    behaviour: Behaviour,
+}
+
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Serve(serve) => serve.run(),
+        Command::Web(web) => web.run(),
         Command::Generate { size, directory } => generate(size.bibliography(), &directory)
             .map_err(|error| format!("cannot write to {}: {error}", directory.display()).into()),
         Command::Health { address } => health(address).map_err(|error| format!("{address}: {error}").into()),
@@ -112,9 +128,21 @@ impl Serve {
     }
 }
 
+impl Web {
+    fn run(self) -> Result {
+        let web = SocialWeb::start_on(
+            socket(self.listen, 0)?,
+            socket(self.listen, 1)?,
+            self.people as usize,
+            &self.behaviour,
+        );
+        wait_for_signal([&web.seed(), &web.directory_url(), web.gazetteer().url()].into_iter())
+    }
+}
+
 fn socket(mut address: SocketAddr, number: u16) -> Result<Socket> {
     if address.port() != 0 {
-        address.set_port(address.port().checked_add(number).ok_or("there are not five ports from that one on")?);
+        address.set_port(address.port().checked_add(number).ok_or("there are too few ports after that one")?);
     }
     Ok(Socket::bind(address).map_err(|error| format!("cannot listen on {address}: {error}"))?)
 }

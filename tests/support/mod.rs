@@ -1,0 +1,28 @@
+//! Helpers for all integration tests. A test crate includes them with `#[path = "../support/mod.rs"] mod support;`.
+
+// Each test crate uses a part of this.
+#![allow(dead_code, unused_imports)]
+
+mod bag;
+mod isomorphism;
+mod oracle;
+mod run;
+pub mod split;
+pub mod w3c;
+
+pub use bag::{Bag, Solution, short};
+pub use oracle::{oracle, oracle_with};
+pub use run::{Outcome, answer, federation, hosts, query, run};
+use std::path::{Path, PathBuf};
+
+/// A path under `../shared/data`, which is not part of the repository. Says that the test is skipped if it is absent.
+pub fn shared_data(relative: &str) -> Option<PathBuf> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(relative);
+    if !path.exists() {
+        // Written directly, as the test harness would hide `eprintln!`.
+        let message = format!("skipped: there is no ../shared/data/{relative}\n");
+        let _ = std::io::Write::write_all(&mut std::io::stderr(), message.as_bytes());
+        return None;
+    }
+    Some(path)
+}

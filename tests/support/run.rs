@@ -1,0 +1,63 @@
+//! Runs queries through the library.
+
+use super::Bag;
+use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
+use sluff::{Federation, Query, Report, Row, Verdict};
+
+/// All that a query gave.
+#[derive(Debug)]
+pub struct Outcome {
+    pub rows: Vec<Row>,
+    pub report: Report,
+}
+
+impl Outcome {
+    /// The rows, whatever the verdict.
+    pub fn bag(&self) -> Bag {
+        let solution = |row: &Row| row.iter().map(|(name, term)| (name.as_str().to_owned(), term.clone())).collect();
+        Bag(self.rows.iter().map(solution).collect())
+    }
+
+    /// The rows of an answer that has to be complete.
+    #[track_caller]
+    pub fn complete(&self) -> Bag {
+        assert_eq!(self.report.verdict, Verdict::Complete, "{:#?}", self.report);
+        self.bag()
+    }
+}
+
+/// One faultless endpoint for each Turtle or TriG text.
+#[track_caller]
+pub fn hosts(turtle: &[&str]) -> Vec<MockEndpoint> {
+    turtle.iter().map(|turtle| MockEndpoint::from_turtle(turtle, Behaviour::default())).collect()
+}
+
+/// A federation of these endpoints.
+pub async fn federation<'a>(hosts: impl IntoIterator<Item = &'a MockEndpoint>) -> Federation {
+    let builder = hosts.into_iter().fold(Federation::builder(), |builder, host| builder.with_source(host.url()));
+    builder.build().await.expect("the federation builds")
+}
+
+/// Parses a query with the test bed's prefixes declared.
+#[track_caller]
+pub fn query(text: &str) -> Query {
+    match Query::parse(&format!("{PREFIXES}{text}")) {
+        Ok(query) => query,
+        Err(error) => panic!("{error}\n{text}"),
+    }
+}
+
+/// Reads an answer to its end.
+pub async fn run(federation: &Federation, query: &Query) -> Outcome {
+    let mut answer = federation.query(query).expect("the query starts");
+    let mut rows = Vec::new();
+    while let Some(row) = answer.next_row().await {
+        rows.push(row);
+    }
+    Outcome { rows, report: answer.report().await }
+}
+
+/// Runs a query over a new federation of these endpoints.
+pub async fn answer<'a>(hosts: impl IntoIterator<Item = &'a MockEndpoint>, text: &str) -> Outcome {
+    run(&federation(hosts).await, &query(text)).await
+}
