@@ -17,4 +17,4 @@ pub mod statistics;
 mod syntax;
 
 pub use compile::{is_address, transformed};
-pub use syntax::{ParseError, parse, with_large_stack};
+pub use syntax::{ParseError, Setting, parse, parse_syntax, with_large_stack};

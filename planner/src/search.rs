@@ -170,7 +170,7 @@ mod tests {
     use std::time::Duration;
 
     fn atoms(patterns: &str) -> Vec<Atom> {
-        crate::parse(&format!("SELECT * {{ {patterns} }}"), None, &[]).unwrap().atoms
+        crate::parse(&format!("SELECT * {{ {patterns} }}"), &Default::default()).unwrap().atoms
     }
 
     fn on_hosts(keys: &[Range<u32>]) -> MoleculeStatistics {

@@ -5,7 +5,6 @@ use super::{Compiled, Compiler, Context};
 use crate::algebra::{Exists, Formula, Node, Operator};
 use crate::slots::{Slot, variable};
 use crate::syntax::ParseError;
-use oxrdf::vocab::xsd;
 use spargebra::algebra::{Expression, Function};
 
 const MAX_DEPTH: usize = 512;
@@ -82,8 +81,10 @@ impl<'a> Compiler<'a> {
 }
 
 fn is_cast(name: &oxrdf::NamedNode) -> bool {
-    [xsd::STRING, xsd::BOOLEAN, xsd::DOUBLE, xsd::FLOAT, xsd::INTEGER, xsd::DECIMAL, xsd::DATE_TIME]
-        .contains(&name.as_ref())
+    const TARGETS: &str = "string boolean double float integer decimal date time dateTime duration \
+        yearMonthDuration dayTimeDuration gYear gYearMonth gMonth gMonthDay gDay";
+    let local = name.as_str().strip_prefix("http://www.w3.org/2001/XMLSchema#");
+    TARGETS.split(' ').any(|target| Some(target) == local)
 }
 
 /// Whether substituting a row into `pattern` finds a solution just when one of its own solutions is compatible with the row.

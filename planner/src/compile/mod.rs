@@ -10,7 +10,7 @@ mod services;
 use crate::algebra::{Form, Node, Operator, Program};
 use crate::molecule::{Atom, Position};
 use crate::slots::Slot;
-use crate::syntax::{Outline, ParseError};
+use crate::syntax::{Outline, ParseError, Setting};
 use oxrdf::{NamedNode, Variable};
 use rustc_hash::FxHashMap;
 use spargebra::Query;
@@ -27,14 +27,15 @@ const MAX_SLOTS: usize = 10_000;
 
 type Compiled<T = Node> = Result<T, ParseError>;
 
-pub(crate) fn compile(query: &Query, outline: &Outline<'_>, pinned: &[Variable]) -> Compiled<Program> {
+pub(crate) fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<Program> {
+    let (dataset, pinned) = (setting.dataset.as_ref().or(query.dataset()), &setting.pinned);
     // The first pass counts how often each variable is mentioned, and the second leaves out those that nothing reads.
-    let mut counting = Compiler::new(query, outline, Vec::new());
+    let mut counting = Compiler::new(dataset, outline, Vec::new());
     counting.query(query, pinned)?;
-    let mut compiler = Compiler::new(query, outline, counting.mentions);
+    let mut compiler = Compiler::new(dataset, outline, counting.mentions);
     let (form, root) = compiler.query(query, pinned)?;
     Ok(Program {
-        whole_text: (!matches!(form, Form::Describe { .. })).then(|| outline.whole_text()),
+        whole_text: (!matches!(form, Form::Describe { .. }) && setting.dataset.is_none()).then(|| outline.whole_text()),
         form,
         root,
         names: compiler.names,
@@ -91,11 +92,11 @@ impl<'a> Context<'a> {
 }
 
 impl<'a> Compiler<'a> {
-    fn new(query: &'a Query, outline: &'a Outline<'a>, total_mentions: Vec<usize>) -> Self {
+    fn new(dataset: Option<&'a QueryDataset>, outline: &'a Outline<'a>, total_mentions: Vec<usize>) -> Self {
         let reserved = ["sources", "plan"].map(Variable::new_unchecked);
         Self {
             outline,
-            dataset: query.dataset(),
+            dataset,
             mentions: vec![0; reserved.len()],
             names: reserved.into(),
             scope: FxHashMap::default(),

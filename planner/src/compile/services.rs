@@ -26,8 +26,7 @@ impl<'a> Compiler<'a> {
         self.atoms.truncate(outside.1);
         self.is_monotonic &= !is_silent;
         let certain = parts.certain.clone();
-        let unnested =
-            (is_nested && !parts.any(&|operator| matches!(operator, Operator::Graph { .. }))).then_some(parts);
+        let unnested = is_nested.then_some(parts);
         Ok(self.clause(name, body, pattern, &certain, is_silent, unnested))
     }
 

@@ -1,12 +1,14 @@
 //! From a query's text to a [`Program`].
 
+mod diagnose;
 mod outline;
 mod tokens;
 
 use crate::algebra::Program;
 use crate::compile::compile;
 use oxrdf::Variable;
-use spargebra::{SparqlParser, SparqlSyntaxError};
+use spargebra::algebra::QueryDataset;
+use spargebra::{Query, SparqlParser};
 
 pub(crate) use outline::Outline;
 
@@ -53,24 +55,48 @@ impl ParseError {
     }
 }
 
-/// Parses and compiles a query. The variables in `pinned` will be given values from outside.
-pub fn parse(text: &str, base_iri: Option<&str>, pinned: &[Variable]) -> Result<Program, ParseError> {
+/// What comes with a query's text.
+#[derive(Clone, Debug, Default)]
+pub struct Setting {
+    /// The base for relative IRIs.
+    pub base_iri: Option<String>,
+    /// The variables that will be given values from outside.
+    pub pinned: Vec<Variable>,
+    /// The graphs that take the place of those after `FROM` and `FROM NAMED`.
+    pub dataset: Option<QueryDataset>,
+}
+
+/// Parses and compiles a query.
+pub fn parse(text: &str, setting: &Setting) -> Result<Program, ParseError> {
+    let (parser, outline) = prepare(text, setting.base_iri.as_deref())?;
+    with_large_stack(|| {
+        let mut query = parse_query(&parser, outline.text)?;
+        if let Some(marked) = outline.marked_text() {
+            query = parse_query(&parser, &marked)?;
+        }
+        compile(&query, &outline, setting)
+    })
+}
+
+/// Parses a query within the limits on size and nesting. Call it, and drop the query, [with a large stack](with_large_stack).
+pub fn parse_syntax(text: &str, base_iri: Option<&str>) -> Result<Query, ParseError> {
+    let (parser, outline) = prepare(text, base_iri)?;
+    parse_query(&parser, outline.text)
+}
+
+fn prepare<'a>(text: &'a str, base_iri: Option<&str>) -> Result<(SparqlParser, Outline<'a>), ParseError> {
     ParseError::check(text.len(), MAX_BYTES, "bytes")?;
-    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     let mut parser = SparqlParser::new();
     if let Some(base_iri) = base_iri {
         parser = parser.with_base_iri(base_iri).map_err(|error| ParseError::Base(error.to_string()))?;
     }
-    let outline = Outline::new(text, base_iri)?;
-    with_large_stack(|| {
-        let mut query = parser.clone().parse_query(text).map_err(|error| {
-            let is_update = parser.clone().parse_update(text).is_ok_and(|update| !update.operations.is_empty());
-            if is_update { ParseError::Update } else { syntax_error(&error, text) }
-        })?;
-        if let Some(marked) = outline.marked_text() {
-            query = parser.clone().parse_query(&marked).map_err(|error| syntax_error(&error, &marked))?;
-        }
-        compile(&query, &outline, pinned)
+    Ok((parser, Outline::new(text.strip_prefix('\u{feff}').unwrap_or(text), base_iri)?))
+}
+
+fn parse_query(parser: &SparqlParser, text: &str) -> Result<Query, ParseError> {
+    parser.clone().parse_query(text).map_err(|error| {
+        let is_update = parser.clone().parse_update(text).is_ok_and(|update| !update.operations.is_empty());
+        if is_update { ParseError::Update } else { diagnose::diagnose(parser, text, &error) }
     })
 }
 
@@ -84,41 +110,24 @@ pub fn with_large_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
     })
 }
 
-/// The parser gives its position only as text, and lists character classes that help nobody.
-fn syntax_error(error: &SparqlSyntaxError, text: &str) -> ParseError {
-    let full = error.to_string();
-    let located = full.strip_prefix("error at ").and_then(|rest| {
-        let (line, rest) = rest.split_once(':')?;
-        let (column, expected) = rest.split_once(": expected ")?;
-        Some((line.parse::<usize>().ok()?, column.parse::<usize>().ok()?, expected))
-    });
-    let Some((line, column, expected)) = located else {
-        return ParseError::Syntax { line: 1, column: 1, message: full };
-    };
-    let options = expected.strip_prefix("one of ").unwrap_or(expected).split(", ");
-    let options: Vec<_> = options.filter(|option| !option.starts_with(['[', '\'']) && !option.is_empty()).collect();
-    let is_explanation = |option: &&&str| option.contains(' ') && option.starts_with(char::is_alphabetic);
-    let found = text.lines().nth(line - 1).and_then(|line| line.chars().nth(column - 1));
-    let message = match (options.iter().find(is_explanation), options.len()) {
-        (Some(explanation), _) => (*explanation).to_owned(),
-        (None, 1..=8) => format!("expected {}", options.join(" or ")),
-        (None, _) if found.is_none() && text.lines().count() <= line => "the query ends too early".to_owned(),
-        (None, _) => "this is not valid SPARQL".to_owned(),
-    };
-    ParseError::Syntax { line, column, message }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn error(text: &str) -> String {
-        parse(text, None, &[]).unwrap_err().to_string()
+        parse(text, &Default::default()).unwrap_err().to_string()
     }
 
     #[test]
     fn errors_name_their_cause() {
-        assert_eq!(error("SELECT * {\n ?s ex:p ?o }"), "syntax error at line 2, column 9: Prefix not found");
+        assert_eq!(
+            error("SELECT * {\n ?s ex:p ?o }"),
+            "syntax error at line 2, column 5: the prefix ex: is not declared"
+        );
+        assert_eq!(error("SELECT * {\n ?s ?p }\nLIMIT 10 OFFSET 3"), "syntax error at line 2, column 8: unexpected }");
+        assert_eq!(error("SELECT * WHRE { ?é ?p ?o }"), "syntax error at line 1, column 10: unexpected WHRE");
+        assert_eq!(error("ASK { ?é ?p ?o\n"), "syntax error at line 1, column 15: the query ends too early");
+        assert!(error("SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }").ends_with("a variable that is unbound"));
         assert!(error("INSERT DATA { <urn:a> <urn:b> <urn:c> }").contains("update"));
         assert!(error("").starts_with("syntax error"));
     }
@@ -140,7 +149,7 @@ mod tests {
         let choice = format!("ASK {{ ?s ?p ?o FILTER(false {}) }}", "|| ?o = 1 ".repeat(3_000));
         let values = format!("ASK {{ VALUES (?a ?b) {{ {} }} }}", "(<urn:a> -1.5) ".repeat(100_000));
         for text in [union, choice, values] {
-            assert!(parse(&text, None, &[]).is_ok());
+            assert!(parse(&text, &Default::default()).is_ok());
         }
     }
 }

@@ -14,7 +14,7 @@ const MAX_OPERATORS: usize = 50_000;
 const MARK: &str = "urn:sluff:clause:";
 
 pub(crate) struct Outline<'a> {
-    text: &'a str,
+    pub(super) text: &'a str,
     base: String,
     prologue_end: usize,
     /// The group of each `SERVICE` clause, in the order of their opening braces.
@@ -127,8 +127,10 @@ mod tests {
     #[test]
     fn a_service_clause_keeps_its_text() {
         let body = "{ ?s e:p '}', <urn:#> # }\n SERVICE e:in { FILTER(e:f(?s) < 2) } }";
-        let program =
-            parse(&format!("PREFIX e: <urn:e:> ASK {{ ?service e:service 1 . SERVICE <urn:x> {body} }}"), None, &[]);
+        let program = parse(
+            &format!("PREFIX e: <urn:e:> ASK {{ ?service e:service 1 . SERVICE <urn:x> {body} }}"),
+            &Default::default(),
+        );
         let is_kept = |operator: &Operator| matches!(operator, Operator::Service(service) if service.body == body && service.prologue == "PREFIX e: <urn:e:> ");
         assert!(program.unwrap().root.any(&is_kept));
     }
@@ -136,7 +138,7 @@ mod tests {
     #[test]
     fn a_construct_is_sent_as_a_select() {
         for text in ["CONSTRUCT { ?s a [] } WHERE { ?s ?p ?o }", "construct WHERE { ?s ?p ?o }"] {
-            assert_eq!(parse(text, None, &[]).unwrap().whole_text.unwrap(), "SELECT *  WHERE { ?s ?p ?o }");
+            assert_eq!(parse(text, &Default::default()).unwrap().whole_text.unwrap(), "SELECT *  WHERE { ?s ?p ?o }");
         }
     }
 }

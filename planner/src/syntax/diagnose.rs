@@ -1,0 +1,80 @@
+//! Says where a query goes wrong, and why.
+//!
+//! The parser reports the furthest character that it looked at, which lies up to a keyword's length past the mistake. So
+//! the text is parsed again with wide gaps between its tokens, and the mistake is the token before that position.
+
+use super::ParseError;
+use super::tokens::{Kind, tokens};
+use spargebra::{SparqlParser, SparqlSyntaxError};
+use std::ops::Range;
+
+/// Longer than any keyword.
+const GAP: &str = "                ";
+const MAX_QUOTED: usize = 40;
+
+pub(super) fn diagnose(parser: &SparqlParser, text: &str, error: &SparqlSyntaxError) -> ParseError {
+    let (offset, message) =
+        undeclared_prefix(text).or_else(|| mistake(parser, text)).unwrap_or_else(|| (0, error.to_string()));
+    let before = text.get(..offset).unwrap_or_default();
+    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+    ParseError::Syntax {
+        line: 1 + before.matches('\n').count(),
+        column: 1 + before[line_start..].chars().count(),
+        message,
+    }
+}
+
+fn undeclared_prefix(text: &str) -> Option<(usize, String)> {
+    let mut declared = vec!["_"];
+    let mut is_declaration = false;
+    for (_, span) in tokens(text).filter(|(kind, _)| *kind == Kind::Word) {
+        let word = text.get(span.clone())?;
+        let follows_dash = text[..span.start].ends_with(['-', '.']);
+        match word.split_once(':').filter(|_| !word.starts_with(['?', '$', '@'])) {
+            Some((prefix, _)) if is_declaration => declared.push(prefix),
+            Some((prefix, _)) if !declared.contains(&prefix) && !follows_dash => {
+                return Some((span.start, format!("the prefix {prefix}: is not declared")));
+            }
+            _ => {}
+        }
+        is_declaration = word.eq_ignore_ascii_case("PREFIX") || is_declaration && !word.contains(':');
+    }
+    None
+}
+
+fn mistake(parser: &SparqlParser, text: &str) -> Option<(usize, String)> {
+    // Runs of tokens that must stay together, each with its start in the spread text.
+    let mut runs: Vec<(usize, Range<usize>)> = Vec::new();
+    let mut spread = String::new();
+    let mut stands_alone = true;
+    for (kind, span) in tokens(text) {
+        let is_bracket = matches!(kind, Kind::Symbol(symbol) if b"{}()[],;".contains(&symbol));
+        match runs.last_mut() {
+            Some((_, run)) if run.end == span.start && !is_bracket && !stands_alone => run.end = span.end,
+            _ => {
+                spread.push_str(GAP);
+                runs.push((spread.len(), span.clone()));
+            }
+        }
+        spread.push_str(text.get(span)?);
+        stands_alone = is_bracket;
+    }
+    spread.push_str(GAP);
+    let report = parser.clone().parse_query(&spread).err()?.to_string();
+    let (line, rest) = report.strip_prefix("error at ")?.split_once(':')?;
+    let (column, expected) = rest.split_once(": expected ")?;
+    let line_start: usize = spread.split_inclusive('\n').take(line.parse::<usize>().ok()? - 1).map(str::len).sum();
+    let Some((offset, _)) = spread[line_start..].char_indices().nth(column.parse::<usize>().ok()? - 1) else {
+        return Some((text.trim_end().len(), explanation(expected).unwrap_or("the query ends too early").to_owned()));
+    };
+    let (_, run) = runs.into_iter().take_while(|(start, _)| *start <= line_start + offset).last()?;
+    let found: String = text[run.clone()].chars().take(MAX_QUOTED).take_while(|c| !c.is_control()).collect();
+    Some((run.start, explanation(expected).map_or_else(|| format!("unexpected {found}"), str::to_owned)))
+}
+
+/// Among the tokens that the parser expected, a sentence about a rule that was broken.
+fn explanation(expected: &str) -> Option<&str> {
+    let mut options = expected.strip_prefix("one of ").unwrap_or(expected).split(", ");
+    options
+        .find(|option| option.starts_with(char::is_alphabetic) && option.contains(' ') && *option != "Prefix not found")
+}
