@@ -89,6 +89,7 @@ impl Clients {
 
     fn build(&self, route: Route, needs_tls: bool) -> Result<Client, HttpError> {
         // This fails only if the program has chosen a provider already, and then that one is used.
+        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds without CMake")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let builder = Client::builder()
             .default_headers(self.headers.clone())

@@ -52,11 +52,15 @@ impl Budget {
 pub enum RequestEvent<'a> {
     /// A request is being sent.
     Started {
+        /// The same in `Finished`, and unique in the process.
+        number: u64,
         /// Where it goes, with no credentials.
         url: &'a Url,
     },
     /// A request has ended.
     Finished {
+        /// The same as in `Started`.
+        number: u64,
         /// Where it went.
         url: &'a Url,
         /// The status, if a response began.
@@ -118,11 +122,13 @@ impl Meter {
     }
 
     pub(super) fn start(&self, url: &Url, bytes: u64) -> Result<Tally, HttpError> {
+        static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
         self.0.budget.spend()?;
         self.0.requests.fetch_add(1, Relaxed);
         self.0.sent.fetch_add(bytes, Relaxed);
-        self.notify(RequestEvent::Started { url });
-        Ok(Tally { meter: self.clone(), url: url.clone(), status: None, bytes, started: Instant::now() })
+        let number = NEXT_NUMBER.fetch_add(1, Relaxed);
+        self.notify(RequestEvent::Started { number, url });
+        Ok(Tally { meter: self.clone(), number, url: url.clone(), status: None, bytes, started: Instant::now() })
     }
 
     fn notify(&self, event: RequestEvent<'_>) {
@@ -141,6 +147,7 @@ impl fmt::Debug for Meter {
 /// The account of one request, closed when dropped.
 pub(super) struct Tally {
     meter: Meter,
+    number: u64,
     url: Url,
     pub status: Option<u16>,
     bytes: u64,
@@ -158,6 +165,6 @@ impl Drop for Tally {
     fn drop(&mut self) {
         let (status, bytes, elapsed) = (self.status, self.bytes, self.started.elapsed());
         tracing::debug!(url = &self.url[..url::Position::AfterPath], status, bytes, ?elapsed, "request");
-        self.meter.notify(RequestEvent::Finished { url: &self.url, status, bytes, elapsed });
+        self.meter.notify(RequestEvent::Finished { number: self.number, url: &self.url, status, bytes, elapsed });
     }
 }

@@ -97,12 +97,13 @@ impl State {
         self.in_flight == 0 && !has_limits && self.breaker.is_none()
     }
 
-    fn admit(&mut self, default_concurrency: usize) -> Result<Admission, HttpError> {
+    /// With no `default_concurrency`, the requests in flight do not matter.
+    fn admit(&mut self, default_concurrency: Option<usize>) -> Result<Admission, HttpError> {
         let now = Instant::now();
-        let mut concurrency = self.stated_concurrency.unwrap_or(default_concurrency);
+        let mut concurrency = default_concurrency.map(|default| self.stated_concurrency.unwrap_or(default));
         match &self.breaker {
             Some(breaker) if now < breaker.until => return Err(HttpError::Unavailable(breaker.cause.clone())),
-            Some(_) => concurrency = 1,
+            Some(_) => concurrency = concurrency.and(Some(1)),
             None => {}
         }
         if let Some(pause) = self.paused_until.map(|until| until - now).filter(|pause| *pause > LONGEST_WAIT) {
@@ -112,7 +113,8 @@ impl State {
         if let Some(start) = spaced.max(self.paused_until).filter(|start| *start > now) {
             return Ok(Admission::At(start));
         }
-        if self.in_flight >= self.window.map_or(concurrency, |window| concurrency.min(window as usize)).max(1) {
+        let window = self.window.map_or(usize::MAX, |window| window as usize);
+        if concurrency.is_some_and(|concurrency| self.in_flight >= concurrency.min(window).max(1)) {
             return Ok(Admission::WhenOneEnds);
         }
         self.in_flight += 1;
@@ -142,11 +144,22 @@ impl Origin {
     pub async fn wait_for_turn(self: &Arc<Self>, default_concurrency: usize) -> Result<Turn, HttpError> {
         let _head = self.head.lock().await;
         loop {
-            let admission = self.state.lock().admit(default_concurrency)?;
+            let admission = self.state.lock().admit(Some(default_concurrency))?;
             match admission {
                 Admission::Now => return Ok(Turn(Arc::clone(self))),
                 Admission::At(start) => tokio::time::sleep_until(start.into()).await,
                 Admission::WhenOneEnds => self.changed.notified().await,
+            }
+        }
+    }
+
+    /// A turn beside the queue.
+    pub async fn take_extra_turn(self: &Arc<Self>) -> Result<Turn, HttpError> {
+        loop {
+            let admission = self.state.lock().admit(None)?;
+            match admission {
+                Admission::At(start) => tokio::time::sleep_until(start.into()).await,
+                _ => return Ok(Turn(Arc::clone(self))),
             }
         }
     }

@@ -16,6 +16,7 @@ pub struct Request {
     pub(super) origin_headers: Option<OriginHeaders>,
     pub(super) body: Bytes,
     pub(super) follows_redirects: bool,
+    pub(super) is_queued: bool,
     pub(super) retries: u32,
     pub(super) max_body_bytes: Option<u64>,
     pub(super) stall_timeout: Option<Duration>,
@@ -33,6 +34,7 @@ impl Request {
             url: without_userinfo(url),
             body: Bytes::new(),
             follows_redirects: true,
+            is_queued: true,
             retries: 3,
             max_body_bytes: None,
             stall_timeout: None,
@@ -65,6 +67,13 @@ impl Request {
     /// Returns a redirect as the response: see [`Response::redirect`](super::Response::redirect).
     pub fn without_redirects(mut self) -> Self {
         self.follows_redirects = false;
+        self
+    }
+
+    /// Does not wait for a free place at the origin, though still for a pause. It is for a request that those in
+    /// flight there may themselves be waiting for.
+    pub fn without_queueing(mut self) -> Self {
+        self.is_queued = false;
         self
     }
 

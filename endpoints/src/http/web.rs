@@ -161,7 +161,12 @@ impl Web {
             max_bytes: request.max_body_bytes.unwrap_or(options.max_response_bytes),
             stall_timeout: request.stall_timeout.unwrap_or(options.stall_timeout),
         };
-        let turn = self.origin(url).wait_for_turn(options.max_concurrency).await?;
+        let origin = self.origin(url);
+        let turn = if request.is_queued {
+            origin.wait_for_turn(options.max_concurrency).await?
+        } else {
+            origin.take_extra_turn().await?
+        };
         let tally = meter.start(url, request.wire_bytes())?;
         let error = match tokio::time::timeout(limits.stall_timeout, builder.send()).await {
             Ok(Ok(connection)) => return Ok(Response::new(connection, limits, tally, turn)),

@@ -1,0 +1,315 @@
+//! Writes parts as one query.
+//!
+//! Two parts, `?s :p ?o` for two keys and all of `?x :q ?y`, become:
+//!
+//! ```sparql
+//! SELECT DISTINCT ?t0 ?t1 ?c1 ?z {
+//!   { VALUES ?t0 { :a :b } ?t0 :p ?c1 } UNION { ?t1 :q ?c1 } UNION { BIND("31" AS ?z) }
+//! }
+//! ```
+//!
+//! The first cell of a row has a name that only its part uses, so telling parts apart costs no byte. The last branch
+//! is the end marker: a response without it was cut.
+
+use oxiri::Iri;
+use oxrdf::{Literal, Term, Variable};
+use spargebra::Query;
+use spargebra::algebra::{Expression, Function, GraphPattern, OrderExpression};
+use spargebra::term::{GroundTerm, TermPattern};
+
+use super::dialect::{Dialect, MARKERS, Syntax};
+use super::part::{KeyBlock, Matching, Part};
+use super::rewrite::{Rewriter, XSD_BASE, balanced, join, operands, typed_spelling, union};
+
+/// One page of a part's rows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Window {
+    pub start: usize,
+    pub length: usize,
+    pub order: Order,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Order {
+    Unsorted,
+    Sorted,
+    /// Sorted in a subquery and sliced outside it, which Virtuoso needs beyond 10,000 rows.
+    SortedInside,
+}
+
+/// Where the terms of a part's row are among its cells.
+pub(super) struct Layout {
+    /// What the first cell holds.
+    pub tag: Tag,
+    /// The variables of the cells, after the first if that is not a variable.
+    pub variables: Vec<Variable>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tag {
+    FirstVariable,
+    KeyPosition,
+    Constant,
+}
+
+impl Layout {
+    pub fn of(part: &Part<'_>) -> Self {
+        let mut wanted = part.shape.branch.columns.clone();
+        if part.filters_here {
+            let mut used = Vec::new();
+            part.shape.filters.iter().for_each(|filter| variables_of(&mut (*filter).clone(), &mut used));
+            part.shape
+                .body
+                .on_in_scope_variable(|variable| wanted.extend(used.contains(variable).then(|| variable.clone())));
+        }
+        let by_position = part.keys.as_ref().is_some_and(|keys| keys.matching == Matching::ByPosition);
+        let positioned = part.key_variable().filter(|key| by_position && wanted.contains(key));
+        let mut variables = Vec::new();
+        for variable in wanted {
+            if Some(&variable) != positioned && !variables.contains(&variable) {
+                variables.push(variable);
+            }
+        }
+        let tag = match (positioned, variables.is_empty()) {
+            (Some(_), _) => Tag::KeyPosition,
+            (None, true) => Tag::Constant,
+            (None, false) => Tag::FirstVariable,
+        };
+        Self { tag, variables }
+    }
+
+    /// The number of cells.
+    pub fn width(&self) -> usize {
+        self.variables.len() + usize::from(self.tag != Tag::FirstVariable)
+    }
+}
+
+fn variables_of(expression: &mut Expression, found: &mut Vec<Variable>) {
+    if let Expression::Variable(variable) | Expression::Bound(variable) = expression {
+        found.push(variable.clone());
+    }
+    operands(expression).into_iter().for_each(|operand| variables_of(operand, found));
+}
+
+/// What a variable of a composed query stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// The first cell of this part.
+    Tag(usize),
+    /// A further cell of any part.
+    Cell(usize),
+    /// The number of rows of this part.
+    Count(usize),
+    Marker,
+}
+
+impl Role {
+    pub fn variable(self) -> Variable {
+        Variable::new_unchecked(match self {
+            Self::Tag(part) => format!("t{part}"),
+            Self::Cell(position) => format!("c{position}"),
+            Self::Count(part) => format!("n{part}"),
+            Self::Marker => "z".into(),
+        })
+    }
+
+    pub fn of(name: &str) -> Option<Self> {
+        match name.split_at_checked(1)? {
+            ("t", number) => number.parse().ok().map(Self::Tag),
+            ("c", number) => number.parse().ok().map(Self::Cell),
+            ("n", number) => number.parse().ok().map(Self::Count),
+            ("z", "") => Some(Self::Marker),
+            _ => None,
+        }
+    }
+}
+
+/// A part as a branch of a union.
+pub(super) struct Member {
+    pub pattern: GraphPattern,
+    pub cells: Vec<Variable>,
+}
+
+impl Member {
+    pub fn new(number: usize, part: &Part<'_>, layout: &Layout, syntax: Syntax) -> Self {
+        let tag = Role::Tag(number).variable();
+        let mut cells: Vec<_> =
+            [tag.clone()].into_iter().chain((1..layout.width()).map(|cell| Role::Cell(cell).variable())).collect();
+        let named_cells = &cells[layout.width() - layout.variables.len()..];
+        let mut rewriter = Rewriter::new(layout.variables.iter().zip(named_cells.iter().cloned()));
+        let mut pattern = part.shape.body.clone();
+        rewriter.pattern(&mut pattern);
+        if let Some((keys, variable)) = part.keys.as_ref().zip(part.key_variable()) {
+            let position = (layout.tag == Tag::KeyPosition).then(|| tag.clone());
+            pattern = restrict(pattern, keys, rewriter.name(variable.as_str()), position, syntax);
+        }
+        for filter in part.shape.filters.iter().filter(|_| !part.filters_here) {
+            let mut expr = (*filter).clone();
+            rewriter.expression(&mut expr);
+            pattern = GraphPattern::Filter { expr, inner: Box::new(pattern) };
+        }
+        match (layout.tag, syntax) {
+            (Tag::FirstVariable, _) => {}
+            // Such a part is alone in its request, with at most one key.
+            (_, Syntax::Basic) => drop(cells.remove(0)),
+            (Tag::Constant, _) => pattern = bind(pattern, tag, Literal::from("")),
+            (Tag::KeyPosition, _) => {}
+        }
+        Self { pattern, cells }
+    }
+
+    /// A subquery for some of its distinct rows.
+    pub fn slice(&self, window: Window) -> GraphPattern {
+        let mut pattern = self.pattern.clone();
+        if window.order != Order::Unsorted && !self.cells.is_empty() {
+            let expression = self.cells.iter().map(|cell| OrderExpression::Asc(cell.clone().into())).collect();
+            pattern = GraphPattern::OrderBy { inner: Box::new(pattern), expression };
+        }
+        pattern = select_distinct(self.cells.clone(), pattern);
+        if window.order == Order::SortedInside {
+            pattern = GraphPattern::Project { inner: Box::new(sealed(pattern)), variables: self.cells.clone() };
+        }
+        GraphPattern::Slice { inner: Box::new(pattern), start: window.start, length: Some(window.length) }
+    }
+
+    pub fn first(&self, length: usize) -> GraphPattern {
+        self.slice(Window { start: 0, length, order: Order::Unsorted })
+    }
+}
+
+/// Joins `pattern` with its keys.
+fn restrict(
+    pattern: GraphPattern,
+    keys: &KeyBlock<'_>,
+    key: Variable,
+    position: Option<Variable>,
+    syntax: Syntax,
+) -> GraphPattern {
+    let either = |tests| balanced(tests, &Expression::Or).unwrap_or_else(|| Literal::from(false).into());
+    let equal = |left: Expression, right: Expression| Expression::Equal(Box::new(left), Box::new(right));
+    if keys.matching == Matching::ByText {
+        let text = || Expression::FunctionCall(Function::Str, vec![key.clone().into()]);
+        let tests = keys.terms.iter().map(|term| equal(text(), Literal::from(text_of(term)).into())).collect();
+        return GraphPattern::Filter { expr: either(tests), inner: Box::new(pattern) };
+    }
+    let mut rows = Vec::new();
+    for (index, term) in keys.terms.iter().enumerate() {
+        let (term, typed) = match term {
+            Term::NamedNode(node) => (GroundTerm::from(node.clone()), None),
+            Term::Literal(literal) => (literal.clone().into(), typed_spelling(literal)),
+            Term::BlankNode(_) => continue,
+        };
+        let index = position.as_ref().map(|_| GroundTerm::from(Literal::from(index.to_string())));
+        rows.extend(
+            [term]
+                .into_iter()
+                .chain(typed.map(Into::into))
+                .map(|term| [Some(term), index.clone()].into_iter().flatten().collect::<Vec<_>>()),
+        );
+    }
+    let variables: Vec<_> = [key.clone()].into_iter().chain(position).collect();
+    let table = match syntax {
+        Syntax::Full => {
+            let bindings = rows.into_iter().map(|row| row.into_iter().map(Some).collect()).collect();
+            GraphPattern::Values { variables: variables.clone(), bindings }
+        }
+        Syntax::WithoutValues => {
+            let bind_row = |row: Vec<GroundTerm>| {
+                variables.iter().zip(row).fold(GraphPattern::default(), |inner, (variable, term)| {
+                    bind(inner, variable.clone(), constant(term))
+                })
+            };
+            union(rows.into_iter().map(bind_row).collect())
+        }
+        Syntax::Basic => {
+            let is_key = |term| Expression::SameTerm(Box::new(key.clone().into()), Box::new(constant(term)));
+            let tests = rows.into_iter().filter_map(|row| row.into_iter().next()).map(is_key).collect();
+            return GraphPattern::Filter { expr: either(tests), inner: Box::new(pattern) };
+        }
+    };
+    if has_constant_subject(&pattern) {
+        // Oxigraph starts from such a triple, and would scan a bare table for every match. A subquery is hashed.
+        return join(GraphPattern::Project { inner: Box::new(table), variables }, pattern);
+    }
+    join(table, pattern)
+}
+
+fn has_constant_subject(pattern: &GraphPattern) -> bool {
+    matches!(pattern, GraphPattern::Bgp { patterns } if patterns.iter().any(|triple| matches!(triple.subject, TermPattern::NamedNode(_))))
+}
+
+fn text_of(term: &Term) -> &str {
+    match term {
+        Term::NamedNode(node) => node.as_str(),
+        Term::BlankNode(node) => node.as_str(),
+        Term::Literal(literal) => literal.value(),
+    }
+}
+
+fn constant(term: GroundTerm) -> Expression {
+    match term {
+        GroundTerm::NamedNode(node) => node.into(),
+        GroundTerm::Literal(literal) => literal.into(),
+    }
+}
+
+fn bind(inner: GraphPattern, variable: Variable, value: impl Into<Expression>) -> GraphPattern {
+    GraphPattern::Extend { inner: Box::new(inner), variable, expression: value.into() }
+}
+
+/// Keeps the modifiers of a subquery from being written as those of the query around it.
+pub(super) fn sealed(pattern: GraphPattern) -> GraphPattern {
+    join(pattern, GraphPattern::default())
+}
+
+fn select_distinct(variables: Vec<Variable>, pattern: GraphPattern) -> GraphPattern {
+    GraphPattern::Distinct { inner: Box::new(GraphPattern::Project { inner: Box::new(pattern), variables }) }
+}
+
+pub(super) fn marker(number: usize) -> GraphPattern {
+    bind(GraphPattern::default(), Role::Marker.variable(), Literal::from(number.to_string()))
+}
+
+/// `SELECT DISTINCT` of the union of `branches`, whose variables may repeat.
+pub(super) fn select_union(branches: Vec<GraphPattern>, variables: impl IntoIterator<Item = Variable>) -> GraphPattern {
+    let mut variables: Vec<_> = variables.into_iter().collect();
+    variables.sort();
+    variables.dedup();
+    select_distinct(variables, sealed(union(branches)))
+}
+
+/// The query for `parts`, or for one page of one part. It has an end marker unless the syntax is basic.
+pub(super) fn compose(
+    parts: &[Part<'_>],
+    layouts: &[Layout],
+    window: Option<Window>,
+    dialect: &Dialect,
+) -> GraphPattern {
+    let (mut branches, mut variables) = (Vec::new(), Vec::new());
+    for (number, (part, layout)) in parts.iter().zip(layouts).enumerate() {
+        let member = Member::new(number, part, layout, dialect.syntax);
+        let slice = window.map(|window| member.slice(window)).or_else(|| part.limit().map(|limit| member.first(limit)));
+        match slice {
+            Some(slice) if dialect.syntax == Syntax::Basic => return slice,
+            slice => branches.push(slice.unwrap_or(member.pattern)),
+        }
+        variables.extend(member.cells);
+    }
+    if dialect.syntax != Syntax::Basic {
+        branches.push(marker(dialect.marker.unwrap_or(MARKERS - 1)));
+        variables.push(Role::Marker.variable());
+    }
+    select_union(branches, variables)
+}
+
+pub(super) fn query_text(pattern: GraphPattern) -> String {
+    let mut query = Query::Select { dataset: None, pattern, base_iri: None };
+    let text = query.to_string();
+    if let Query::Select { base_iri, .. } = &mut query
+        && text.contains("^^<#string>")
+    {
+        *base_iri = Some(Iri::parse_unchecked(XSD_BASE.to_owned()));
+        return query.to_string();
+    }
+    text
+}

@@ -1,0 +1,78 @@
+//! What has been learned of an endpoint from its symptoms.
+
+use serde::{Deserialize, Serialize};
+
+use super::QueryMethod;
+
+/// How many end markers the first probe tries.
+pub(super) const MARKERS: usize = 32;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Dialect {
+    /// Where a lasting redirect led.
+    pub moved_to: Option<String>,
+    pub only_method: Option<QueryMethod>,
+    pub wants_xml: bool,
+    pub max_url_bytes: Option<usize>,
+    pub max_form_bytes: Option<usize>,
+    pub max_keys: Option<usize>,
+    pub syntax: Syntax,
+    pub refuses_count: bool,
+    pub row_cap: Option<usize>,
+    /// The most rows seen in one response. No shorter response can have met a cap.
+    pub most_rows: usize,
+    /// The end marker that came last in the first probe. Some servers run a union's branches in the order of their
+    /// hashes, and then the marker that is last among many is nearly always last.
+    pub marker: Option<usize>,
+    pub is_virtuoso: bool,
+    pub stable_blank_labels: bool,
+    pub host_protocol: Option<String>,
+}
+
+/// How much of SPARQL an endpoint takes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Syntax {
+    #[default]
+    Full,
+    /// Keys go as a union of `BIND`s.
+    WithoutValues,
+    /// SPARQL 1.0: keys go as a filter, and there are no subqueries and no end marker.
+    Basic,
+}
+
+impl Dialect {
+    /// Keys in one request.
+    pub fn keys_per_request(&self) -> usize {
+        let by_syntax = match self.syntax {
+            // Virtuoso compiles no more than 4,094 in one block and slows down well before.
+            Syntax::Full if self.is_virtuoso => 2_000,
+            Syntax::Full => 10_000,
+            Syntax::WithoutValues => 200,
+            Syntax::Basic => 50,
+        };
+        // Most keys have a match, so more keys than the cap allows rows would be cut for certain.
+        let by_cap = self.row_cap.map(|cap| (cap * 3 / 4).max(16));
+        [self.max_keys, by_cap].into_iter().flatten().fold(by_syntax, usize::min).max(1)
+    }
+
+    /// Whether a response of this many rows could be one that a silent cap has cut.
+    pub fn may_be_cap(&self, rows: usize) -> bool {
+        rows > 0 && rows >= self.most_rows
+    }
+
+    pub fn saw_rows(&mut self, rows: usize) {
+        self.most_rows = self.most_rows.max(rows);
+        self.row_cap = self.row_cap.filter(|cap| *cap >= rows);
+    }
+}
+
+/// Whether an operator might have chosen this number as a cap.
+pub(super) fn is_round(rows: usize) -> bool {
+    rows >= 10 && (rows.is_multiple_of(10) || rows.is_multiple_of(25) || rows.is_power_of_two())
+}
+
+/// The lower of a limit and a new bound on it.
+pub(super) fn tighten(limit: &mut Option<usize>, bound: usize) {
+    *limit = Some(limit.map_or(bound, |limit| limit.min(bound)).max(1));
+}

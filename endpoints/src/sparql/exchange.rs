@@ -1,0 +1,166 @@
+//! One query and its response.
+
+use std::time::Duration;
+
+use oxrdf::Term;
+
+use super::endpoint::new_scope;
+use super::results::{Cells, Decoder, Flaw, Outline, is_stable};
+use super::{Endpoint, EndpointError};
+use crate::http::{HttpError, Meter, Response, StatusCode, backoff, says_too_expensive};
+
+/// Takes the rows of a response as they are parsed.
+pub(super) trait Reader: Send {
+    /// Whether rows are of use when the server admits that it stopped early. Aggregates are then wrong.
+    const TAKES_PARTIAL: bool = false;
+
+    fn row(&mut self, cells: Cells<'_>);
+
+    /// No more rows can be read without waiting. `scope` is that of their blank nodes.
+    fn pause(&mut self, _scope: u64) {}
+}
+
+/// Ignores the rows.
+impl Reader for () {
+    fn row(&mut self, _: Cells<'_>) {}
+}
+
+/// A response that came to a proper end. A row cap may still have cut it.
+pub(super) struct Reading {
+    pub outline: Outline,
+    pub rows: usize,
+    pub scope: u64,
+    pub latency: Duration,
+    /// It has as many rows as a cap that is known.
+    pub is_at_cap: bool,
+    /// No response has had more rows.
+    pub may_be_cap: bool,
+}
+
+impl Endpoint {
+    pub(super) async fn exchange<R: Reader>(
+        &self,
+        query: &str,
+        meter: &Meter,
+        reader: &mut R,
+    ) -> Result<Reading, EndpointError> {
+        tracing::trace!(query, "asking");
+        let mut response = self.open(query, meter).await?;
+        let stated_cap = response.header("x-sparql-maxrows").and_then(|cap| cap.parse().ok()).filter(|cap| *cap > 0);
+        let host_protocol = response.header("sluff-host").map(str::to_owned);
+        self.learn(|dialect| {
+            dialect.row_cap = stated_cap.or(dialect.row_cap);
+            dialect.host_protocol = host_protocol;
+        });
+        let admission = self.admission_of_partial_result(&response, stated_cap);
+        if let Some(error) = admission.clone().filter(|_| !R::TAKES_PARTIAL) {
+            return Err(error);
+        }
+        let mut progress = Progress { reader, rows: 0, scope: new_scope(), has_stable_labels: false, endpoint: self };
+        let outline = progress.read(&mut response).await;
+        let Progress { rows, scope, has_stable_labels, .. } = progress;
+        self.learn(|dialect| {
+            dialect.saw_rows(rows);
+            dialect.is_virtuoso |= has_stable_labels;
+        });
+        if let Some(error) = admission {
+            return Err(error);
+        }
+        let dialect = self.dialect();
+        let (is_at_cap, may_be_cap) = (dialect.row_cap == Some(rows), dialect.may_be_cap(rows));
+        if response.status() == StatusCode::PARTIAL_CONTENT && !is_at_cap {
+            return Err(EndpointError::GaveUp("it sent a partial answer".into()));
+        }
+        Ok(Reading { outline: outline?, rows, scope, latency: response.latency(), is_at_cap, may_be_cap })
+    }
+
+    /// Sends the query a second time if its failure may have been chance, with a new reader.
+    pub(super) async fn exchange_patiently<R: Reader>(
+        &self,
+        query: &str,
+        meter: &Meter,
+        new_reader: impl Fn() -> R,
+    ) -> Result<(Reading, R), EndpointError> {
+        let mut reader = new_reader();
+        let mut outcome = self.exchange(query, meter, &mut reader).await;
+        if outcome.as_ref().is_err_and(EndpointError::may_be_passing) {
+            tokio::time::sleep(backoff(0)).await;
+            reader = new_reader();
+            outcome = self.exchange(query, meter, &mut reader).await;
+        }
+        Ok((outcome?, reader))
+    }
+
+    /// Virtuoso's "anytime" answers are well-formed documents with what was found before the time ran out.
+    fn admission_of_partial_result(&self, response: &Response, stated_cap: Option<usize>) -> Option<EndpointError> {
+        let is_partial = response.header("x-sql-state") == Some("S1TAT")
+            || response.headers().contains_key("x-sparql-anytime")
+            || (response.status() == StatusCode::PARTIAL_CONTENT && stated_cap.is_none());
+        is_partial.then(|| {
+            EndpointError::GaveUp(self.excerpt(response.header("x-sql-message").unwrap_or("it sent a partial answer")))
+        })
+    }
+
+    fn explain(&self, flaw: Flaw) -> EndpointError {
+        match flaw {
+            Flaw::NotResults(text) if !says_too_expensive(&text) => EndpointError::NotResults(self.excerpt(&text)),
+            Flaw::NotResults(text) | Flaw::Broken(text) => {
+                // Of Blazegraph's echo of the query and its stack trace, and of QLever's notice, the cause is enough.
+                let cause =
+                    ["java.util.concurrent.TimeoutException", "!!!!>>#", "##"].iter().find_map(|sign| text.find(sign));
+                let is_half_a_row = cause.is_none() && text.starts_with(['{', '<']) && !text.contains('\n');
+                let message = if is_half_a_row { String::new() } else { self.excerpt(&text[cause.unwrap_or(0)..]) };
+                if says_too_expensive(&text) { EndpointError::GaveUp(message) } else { EndpointError::Broken(message) }
+            }
+        }
+    }
+}
+
+struct Progress<'a, R> {
+    endpoint: &'a Endpoint,
+    reader: &'a mut R,
+    rows: usize,
+    scope: u64,
+    has_stable_labels: bool,
+}
+
+impl<R: Reader> Progress<'_, R> {
+    async fn read(&mut self, response: &mut Response) -> Result<Outline, EndpointError> {
+        let mut decoder = Decoder::default();
+        let lost = loop {
+            match response.chunk().await {
+                Ok(Some(bytes)) => {
+                    let wants_more = decoder.push(&bytes, &mut |cells| self.row(cells));
+                    self.reader.pause(self.scope);
+                    if !wants_more {
+                        break None;
+                    }
+                }
+                Ok(None) => break None,
+                Err(HttpError::Broken(cause)) => break Some(cause),
+                Err(error) => return Err(error.into()),
+            }
+        };
+        let outline = decoder.finish(&mut |cells| self.row(cells));
+        self.reader.pause(self.scope);
+        // A transfer that fails after a whole document is how some servers take the document back.
+        match (outline.map_err(|flaw| self.endpoint.explain(flaw)), lost) {
+            (Err(error @ EndpointError::GaveUp(_)), _) => Err(error),
+            (Err(EndpointError::Broken(text)), Some(_)) if !text.is_empty() => Err(EndpointError::Broken(text)),
+            (_, Some(cause)) => Err(EndpointError::Broken(cause)),
+            (outline, None) => outline,
+        }
+    }
+
+    fn row(&mut self, cells: Cells<'_>) {
+        if !self.has_stable_labels
+            && cells.iter().any(|(_, term)| matches!(term, Term::BlankNode(node) if is_stable(node)))
+        {
+            self.has_stable_labels = true;
+            self.scope = self.endpoint.stable_scope;
+            self.endpoint.learn(|dialect| dialect.stable_blank_labels = true);
+        }
+        self.rows += 1;
+        self.reader.row(cells);
+    }
+}

@@ -1,0 +1,345 @@
+//! Fetches branches whole: asks, judges the response, and recovers by asking for less or in other words.
+
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
+use spargebra::Query;
+use spargebra::algebra::GraphPattern;
+
+use super::compose::{Layout, Tag, Window, compose, query_text};
+use super::dialect::{Dialect, MARKERS, Syntax, is_round, tighten};
+use super::exchange::Reading;
+use super::part::{Matching, Part, Shape, divide, pack, weight};
+use super::receive::{Receipt, Receiver};
+use super::transport::encoded_length;
+use super::{Atomicity, Branch, Chunk, Endpoint, EndpointError};
+use crate::http::{Meter, backoff};
+
+/// The origin's queue decides how many are really in flight.
+pub(super) const REQUESTS_AT_ONCE: usize = 4;
+
+impl Endpoint {
+    /// Gives `sink` the rows of every branch while they are parsed, normally from one request.
+    ///
+    /// `Ok` means that no row is missing. A row may come more than once, and a typed literal key comes back as it
+    /// was sent, however the store spells it.
+    pub async fn fetch(
+        &self,
+        branches: &[Branch],
+        atomicity: Atomicity,
+        meter: &Meter,
+        sink: &mut (dyn FnMut(Chunk) + Send),
+    ) -> Result<(), EndpointError> {
+        let shapes: Vec<_> = branches.iter().enumerate().map(|(index, branch)| Shape::new(index, branch)).collect();
+        let dialect = self.dialect();
+        let parts: Vec<_> = shapes.iter().flat_map(|shape| shape.parts(&dialect)).collect();
+        if atomicity == Atomicity::Splittable {
+            let sink = Mutex::new(sink);
+            return Fetch::new(self, meter, &|chunk| sink.lock()(chunk)).run(parts).await;
+        }
+        let chunks = Mutex::new(Vec::new());
+        let hold = |chunk| chunks.lock().push(chunk);
+        let fetch = Fetch { needs_one_scope: true, ..Fetch::new(self, meter, &hold) };
+        let outcome = match fetch.run(parts.clone()).await {
+            // Without its keys a request is short, and its rows are a superset.
+            Err(EndpointError::BlankNodesApart) if weight(&parts) > 0 && self.row_cap().is_none() => {
+                chunks.lock().clear();
+                *fetch.scope.lock() = None;
+                let mut whole: Vec<_> = parts.into_iter().map(|part| Part { keys: None, ..part }).collect();
+                whole.dedup_by_key(|part| part.shape.index);
+                fetch.run(whole).await
+            }
+            outcome => outcome,
+        };
+        outcome?;
+        let (scope, chunks) = (fetch.scope.into_inner(), std::mem::take(&mut *chunks.lock()));
+        let stable = chunks.iter().map(|chunk: &Chunk| chunk.response).find(|scope| *scope == self.stable_scope);
+        if let Some(response) = scope.or(stable).or(chunks.first().map(|chunk| chunk.response)) {
+            chunks.into_iter().for_each(|chunk| sink(Chunk { response, ..chunk }));
+        }
+        Ok(())
+    }
+}
+
+pub(super) struct Fetch<'a> {
+    pub endpoint: &'a Endpoint,
+    meter: &'a Meter,
+    deliver: &'a (dyn Fn(Chunk) + Sync),
+    /// Whether all the matches of a pattern may be fetched in order to filter them here.
+    pub may_filter_here: bool,
+    needs_one_scope: bool,
+    /// The first response that had blank nodes with passing labels.
+    scope: Mutex<Option<u64>>,
+    /// Held while the syntax is tested. True once it has been.
+    syntax_is_tested: tokio::sync::Mutex<bool>,
+}
+
+/// One request's outcome. If it is `Ok` the response is whole, and its held rows are yet to be delivered.
+pub(super) struct Attempt {
+    pub outcome: Result<u64, EndpointError>,
+    pub receipt: Receipt,
+}
+
+impl<'a> Fetch<'a> {
+    pub fn new(endpoint: &'a Endpoint, meter: &'a Meter, deliver: &'a (dyn Fn(Chunk) + Sync)) -> Self {
+        let (scope, syntax_is_tested) = Default::default();
+        Self { endpoint, meter, deliver, may_filter_here: true, needs_one_scope: false, scope, syntax_is_tested }
+    }
+
+    pub fn run<'b>(&'b self, parts: Vec<Part<'b>>) -> BoxFuture<'b, Result<(), EndpointError>> {
+        let requests = pack(&parts, &self.endpoint.dialect());
+        all(requests.into_iter().map(|parts| self.request(parts).boxed()).collect()).boxed()
+    }
+
+    /// Runs the first piece alone: if that cannot be had either, the others are not tried.
+    async fn run_pieces(&self, pieces: Vec<Vec<Part<'_>>>) -> Result<(), EndpointError> {
+        let mut pieces = pieces.into_iter();
+        self.run(pieces.next().unwrap_or_default()).await?;
+        all(pieces.map(|piece| self.run(piece)).collect()).await
+    }
+
+    async fn request(&self, parts: Vec<Part<'_>>) -> Result<(), EndpointError> {
+        let dialect = self.endpoint.dialect();
+        // What was learned while this request waited may forbid it.
+        if pack(&parts, &dialect).len() > 1 {
+            return self.run(parts).await;
+        }
+        let Attempt { outcome, receipt } = self.attempt_patiently(&parts, None, &dialect).await;
+        match outcome {
+            Ok(_) if self.endpoint.dialect().is_virtuoso && parts.iter().any(is_filtered_wrongly_by_virtuoso) => {
+                self.filter_here(parts, EndpointError::NotResults("its filters cannot be relied on".into())).await
+            }
+            Ok(scope) => self.deliver_held(scope, receipt),
+            Err(error) if error.is_final() => Err(error),
+            Err(error) => {
+                tracing::debug!(%error, parts = parts.len(), keys = weight(&parts), "recovering");
+                self.recover(parts, error, &receipt, &dialect).await
+            }
+        }
+    }
+
+    pub fn deliver_held(&self, scope: u64, receipt: Receipt) -> Result<(), EndpointError> {
+        if receipt.held.is_empty() {
+            return Ok(());
+        }
+        if *self.scope.lock().get_or_insert(scope) != scope && self.needs_one_scope {
+            return Err(EndpointError::BlankNodesApart);
+        }
+        (self.deliver)(Chunk { response: scope, rows: receipt.held });
+        Ok(())
+    }
+
+    /// Fails early if this many responses with passing labels cannot be used together.
+    pub fn check_scopes(&self, scopes: usize) -> Result<(), EndpointError> {
+        if self.needs_one_scope && scopes > 1 { Err(EndpointError::BlankNodesApart) } else { Ok(()) }
+    }
+
+    async fn recover(
+        &self,
+        mut parts: Vec<Part<'_>>,
+        error: EndpointError,
+        receipt: &Receipt,
+        dialect: &Dialect,
+    ) -> Result<(), EndpointError> {
+        match &error {
+            EndpointError::Capped(cap) => return self.recover_from_cap(parts, *cap, receipt).await,
+            EndpointError::Refused { .. } if error.blames_size() && weight(&parts) > 1 => {
+                self.endpoint.learn(|dialect| tighten(&mut dialect.max_keys, weight(&parts) / 2));
+                if pack(&parts, &self.endpoint.dialect()).len() > 1 {
+                    return self.run_pieces(pack(&parts, &self.endpoint.dialect())).await;
+                }
+            }
+            EndpointError::Refused { .. } => {
+                self.test_syntax_once().await?;
+                if self.endpoint.dialect().syntax != dialect.syntax {
+                    return self.run(parts).await;
+                }
+                // Virtuoso fails the whole query where a filter has a type error on one row.
+                if self.may_filter_here && parts.iter().any(Part::has_remote_filters) {
+                    return self.filter_here(parts, error).await;
+                }
+            }
+            _ => {}
+        }
+        if let Some(pieces) = divide(&parts, if error == EndpointError::TooLong { 2 } else { 4 }) {
+            return self.run_pieces(pieces).await;
+        }
+        let Some(mut part) = parts.pop() else { return Ok(()) };
+        match (&error, &mut part.keys) {
+            // A literal that is not valid for its datatype, which some stores hold and yet refuse in a query.
+            (EndpointError::Refused { .. }, Some(keys)) if keys.matching == Matching::ByPosition => {
+                keys.matching = Matching::ByText;
+                self.run(vec![part]).await
+            }
+            (EndpointError::Refused { .. }, None) if part.shape.branch.columns.is_empty() => {
+                self.ask(&part, error).await
+            }
+            (EndpointError::GaveUp(_) | EndpointError::Broken(_), _) => {
+                self.page_after_failure(&part, receipt.rows_by_part[0], error).await
+            }
+            _ => Err(error),
+        }
+    }
+
+    async fn recover_from_cap(&self, parts: Vec<Part<'_>>, cap: usize, receipt: &Receipt) -> Result<(), EndpointError> {
+        if let [part] = &parts[..] {
+            // Light keys are split so that each block should fit. A few heavy ones would each need pages anyway.
+            let fitting_keys = receipt.keys.len();
+            if fitting_keys < 4 || part.key_count() < 2 {
+                return self.page_under_cap(part, cap).await;
+            }
+            let blocks = part.in_blocks((fitting_keys * 2 / 3).min(part.key_count().div_ceil(2)));
+            return all(blocks.into_iter().map(|block| self.run(vec![block])).collect()).await;
+        }
+        // The parts that filled the response go alone, and the others try again together.
+        let threshold = receipt.rows_by_part.iter().copied().max().unwrap_or(0).min(cap / 4 + 1);
+        let (mut requests, mut light) = (Vec::new(), Vec::new());
+        for (part, rows) in parts.into_iter().zip(&receipt.rows_by_part) {
+            if *rows >= threshold { requests.push(self.run(vec![part])) } else { light.push(part) }
+        }
+        requests.push(self.run(light));
+        all(requests).await
+    }
+
+    async fn filter_here(&self, parts: Vec<Part<'_>>, error: EndpointError) -> Result<(), EndpointError> {
+        if !self.may_filter_here {
+            return Err(error);
+        }
+        self.run(parts.into_iter().map(|part| Part { filters_here: !part.shape.filters.is_empty(), ..part }).collect())
+            .await
+    }
+
+    async fn test_syntax_once(&self) -> Result<(), EndpointError> {
+        let mut is_tested = self.syntax_is_tested.lock().await;
+        if !*is_tested {
+            self.endpoint.test_syntax(self.meter).await?;
+            *is_tested = true;
+        }
+        Ok(())
+    }
+
+    /// Old servers refuse `SELECT *` where there is no variable.
+    async fn ask(&self, part: &Part<'_>, error: EndpointError) -> Result<(), EndpointError> {
+        let inner = Box::new(part.shape.branch.pattern.clone());
+        let query = Query::Ask {
+            dataset: None,
+            pattern: GraphPattern::Project { inner, variables: Vec::new() },
+            base_iri: None,
+        };
+        if self.endpoint.ask(&query.to_string(), self.meter).await.map_err(|_| error)? {
+            (self.deliver)(Chunk { response: self.endpoint.stable_scope, rows: vec![(part.shape.index, Vec::new())] });
+        }
+        Ok(())
+    }
+
+    /// Sends a request again if its failure may have been chance.
+    pub async fn attempt_patiently(&self, parts: &[Part<'_>], window: Option<Window>, dialect: &Dialect) -> Attempt {
+        let retries = if divide(parts, 2).is_some() && window.is_none() { 1 } else { 2 };
+        for retry in 0..retries {
+            let attempt = self.attempt(parts, window, dialect).await;
+            if !attempt.outcome.as_ref().is_err_and(EndpointError::may_be_passing) {
+                return attempt;
+            }
+            tokio::time::sleep(backoff(retry)).await;
+        }
+        self.attempt(parts, window, dialect).await
+    }
+
+    async fn attempt(&self, parts: &[Part<'_>], window: Option<Window>, dialect: &Dialect) -> Attempt {
+        let layouts: Vec<_> = parts.iter().map(Layout::of).collect();
+        let mut receiver = Receiver::new(parts, &layouts, self.deliver);
+        if dialect.syntax == Syntax::Basic && layouts[0].tag != Tag::FirstVariable {
+            receiver.expect_no_tag();
+        }
+        if window.is_some() {
+            receiver.fingerprint_rows();
+        } else if parts.len() == 1 && parts[0].key_count() > 1 {
+            receiver.count_keys();
+        }
+        let query = query_text(compose(parts, &layouts, window, dialect));
+        // A learned limit is a cautious guess, so what cannot be divided is sent all the same.
+        let allowed = self.endpoint.query_bytes_allowed(dialect);
+        let is_too_long = window.is_none() && query.len() * 3 > allowed && encoded_length(&query) > allowed;
+        let outcome = if is_too_long && divide(parts, 2).is_some() {
+            Err(EndpointError::TooLong)
+        } else {
+            match self.endpoint.exchange(&query, self.meter, &mut receiver).await {
+                Ok(reading) => {
+                    let whole = self.judge(parts, window, &reading, &receiver.receipt, dialect.syntax);
+                    self.settle(whole, &query, &reading).await
+                }
+                Err(error) => Err(error),
+            }
+        };
+        Attempt { outcome, receipt: receiver.receipt }
+    }
+
+    /// Whether a well-formed response is certainly whole (true), may have met a silent cap (false), or is not whole.
+    fn judge(
+        &self,
+        parts: &[Part<'_>],
+        window: Option<Window>,
+        reading: &Reading,
+        receipt: &Receipt,
+        syntax: Syntax,
+    ) -> Result<bool, EndpointError> {
+        if receipt.has_stray_row || reading.outline.boolean.is_some() {
+            return Err(EndpointError::NotResults("its rows do not fit the query".into()));
+        }
+        let rows = || parts.iter().zip(receipt.rows_by_part.iter().copied());
+        let is_full = |(part, rows): (&Part<'_>, usize)| {
+            window.map(|window| window.length).or(part.limit()).is_some_and(|limit| rows >= limit)
+        };
+        if rows().all(is_full) {
+            return Ok(true);
+        }
+        if syntax != Syntax::Basic && !receipt.has_marker {
+            return Err(if reading.is_at_cap || reading.may_be_cap {
+                EndpointError::Capped(reading.rows)
+            } else {
+                EndpointError::GaveUp("the end of the result is missing".into())
+            });
+        }
+        let is_short_of_count = |(part, rows): (&Part<'_>, usize)| {
+            let Branch { pattern, columns, keys } = part.shape.branch;
+            window.is_none() && keys.is_none() && rows < self.endpoint.known_count(pattern, columns)
+        };
+        Ok(match (reading.is_at_cap, receipt.ends_with_marker) {
+            (true, false) => return Err(EndpointError::Capped(reading.rows)),
+            // The cap may have fallen just after a marker that was not the last branch.
+            (true, true) => false,
+            (false, _) if !reading.may_be_cap => true,
+            (false, true) => !rows().any(is_short_of_count),
+            (false, false) => {
+                !(is_round(reading.rows)
+                    || (reading.rows <= MARKERS && syntax != Syntax::Basic)
+                    || rows().any(is_short_of_count))
+            }
+        })
+    }
+
+    async fn settle(
+        &self,
+        whole: Result<bool, EndpointError>,
+        query: &str,
+        reading: &Reading,
+    ) -> Result<u64, EndpointError> {
+        let whole = match whole {
+            Ok(false) => self.endpoint.check_for_more(query, reading.rows, self.meter).await,
+            whole => whole.map(drop),
+        };
+        if let Err(EndpointError::Capped(cap)) = whole {
+            self.endpoint.learn(|dialect| dialect.row_cap = Some(cap));
+        }
+        whole.map(|()| reading.scope)
+    }
+}
+
+fn is_filtered_wrongly_by_virtuoso(part: &Part<'_>) -> bool {
+    part.has_remote_filters() && part.shape.has_filter_that_virtuoso_gets_wrong()
+}
+
+/// Runs a few at a time, and drops the rest at the first error.
+pub(super) async fn all(tasks: Vec<BoxFuture<'_, Result<(), EndpointError>>>) -> Result<(), EndpointError> {
+    stream::iter(tasks).buffer_unordered(REQUESTS_AT_ONCE).try_collect().await
+}

@@ -1,0 +1,208 @@
+//! Branches cut into parts that can be packed into requests, and cut again when a request fails.
+
+use oxiri::Iri;
+use oxrdf::vocab::xsd;
+use oxrdf::{Term, Variable};
+use spargebra::algebra::{Expression, GraphPattern};
+
+use super::Branch;
+use super::dialect::{Dialect, Syntax};
+use super::rewrite::operands;
+
+/// Oxigraph starts a join from `VALUES` only up to this size, and beyond it scans the block for every match.
+const KEYS_PER_PART: usize = 1_000;
+const PARTS_PER_REQUEST: usize = 48;
+
+/// A branch's pattern taken apart: `SELECT DISTINCT columns { body FILTER(filters) } LIMIT limit`.
+pub(super) struct Shape<'a> {
+    pub index: usize,
+    pub branch: &'a Branch,
+    pub body: &'a GraphPattern,
+    pub filters: Vec<&'a Expression>,
+    pub limit: Option<usize>,
+}
+
+impl<'a> Shape<'a> {
+    pub fn new(index: usize, branch: &'a Branch) -> Self {
+        let (mut body, mut limit) = (&branch.pattern, None);
+        if let GraphPattern::Slice { inner, start: 0, length: Some(length) } = body
+            && let GraphPattern::Distinct { inner } = &**inner
+            && let GraphPattern::Project { inner, .. } = &**inner
+            && !matches!(**inner, GraphPattern::OrderBy { .. })
+            && branch.keys.is_none()
+        {
+            (body, limit) = (inner, Some(*length));
+        }
+        let mut filters = Vec::new();
+        while let GraphPattern::Filter { expr, inner } = body
+            && !any_part(expr, &|part| matches!(part, Expression::Exists(_)))
+        {
+            filters.push(expr);
+            body = inner;
+        }
+        let limit = if branch.columns.is_empty() { Some(limit.unwrap_or(1).min(1)) } else { limit };
+        Self { index, branch, body, filters, limit }
+    }
+
+    /// Whether Virtuoso would drop rows in silence: it finds nothing greater or less than a string.
+    pub fn has_filter_that_virtuoso_gets_wrong(&self) -> bool {
+        use Expression::{Greater, GreaterOrEqual, Less, LessOrEqual};
+        let is_typed =
+            |operand: &Expression| matches!(operand, Expression::Literal(literal) if literal.datatype() != xsd::STRING);
+        let may_order_strings = |part: &Expression| matches!(part, Greater(a, b) | GreaterOrEqual(a, b) | Less(a, b) | LessOrEqual(a, b) if !is_typed(a) && !is_typed(b));
+        self.filters.iter().any(|filter| any_part(filter, &may_order_strings))
+    }
+
+    pub fn parts(&self, dialect: &Dialect) -> Vec<Part<'_>> {
+        let filters_here = dialect.is_virtuoso && self.has_filter_that_virtuoso_gets_wrong();
+        let part = |keys| Part { shape: self, keys, filters_here };
+        let Some(keys) = &self.branch.keys else { return vec![part(None)] };
+        let mut blocks = [Matching::Verbatim, Matching::ByPosition, Matching::ByText]
+            .map(|matching| KeyBlock { matching, terms: Vec::new() });
+        for term in keys.terms.iter().filter(|term| !term.is_blank_node()) {
+            blocks[Matching::of(term) as usize].terms.push(term);
+        }
+        blocks.into_iter().filter(|block| !block.terms.is_empty()).map(|block| part(Some(block))).collect()
+    }
+}
+
+fn any_part(expression: &Expression, test: &impl Fn(&Expression) -> bool) -> bool {
+    fn search(expression: &mut Expression, test: &impl Fn(&Expression) -> bool) -> bool {
+        test(expression) || operands(expression).into_iter().any(|operand| search(operand, test))
+    }
+    search(&mut expression.clone(), test)
+}
+
+/// How rows are matched to their keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Matching {
+    /// The key comes back as it was sent.
+    Verbatim,
+    /// Stores rewrite typed literals, so the key's position comes back in its place.
+    ByPosition,
+    /// The key is not valid and cannot be written in a query, so its text is compared.
+    ByText,
+}
+
+impl Matching {
+    fn of(term: &Term) -> Self {
+        let is_iri = |iri: &str| Iri::parse(iri).is_ok();
+        let is_tag = |tag: &str| {
+            tag.split('-').enumerate().all(|(position, subtag)| {
+                !subtag.is_empty()
+                    && subtag.bytes().all(|byte| byte.is_ascii_alphabetic() || (position > 0 && byte.is_ascii_digit()))
+            })
+        };
+        match term {
+            Term::NamedNode(node) if is_iri(node.as_str()) => Self::Verbatim,
+            Term::Literal(literal) => match literal.language() {
+                Some(tag) if is_tag(tag) => Self::Verbatim,
+                None if literal.datatype() == xsd::STRING => Self::Verbatim,
+                None if is_iri(literal.datatype().as_str()) => Self::ByPosition,
+                _ => Self::ByText,
+            },
+            _ => Self::ByText,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct KeyBlock<'a> {
+    pub matching: Matching,
+    pub terms: Vec<&'a Term>,
+}
+
+/// A branch, or a branch for some of its keys.
+#[derive(Clone)]
+pub(super) struct Part<'a> {
+    pub shape: &'a Shape<'a>,
+    pub keys: Option<KeyBlock<'a>>,
+    /// The filters are evaluated here and not by the server.
+    pub filters_here: bool,
+}
+
+impl<'a> Part<'a> {
+    pub fn key_count(&self) -> usize {
+        self.keys.as_ref().map_or(0, |keys| keys.terms.len())
+    }
+
+    /// The entries that its keys take in a query, where a string has two spellings.
+    fn weight(&self) -> usize {
+        let is_string = |term: &&&Term| matches!(term, Term::Literal(literal) if literal.datatype() == xsd::STRING);
+        self.key_count() + self.keys.as_ref().map_or(0, |keys| keys.terms.iter().filter(is_string).count())
+    }
+
+    pub fn key_variable(&self) -> Option<&'a Variable> {
+        self.shape.branch.keys.as_ref().map(|keys| &keys.variable)
+    }
+
+    pub fn has_remote_filters(&self) -> bool {
+        !self.filters_here && !self.shape.filters.is_empty()
+    }
+
+    /// The limit that the server can apply.
+    pub fn limit(&self) -> Option<usize> {
+        self.shape.limit.filter(|_| !self.filters_here)
+    }
+
+    /// The same part in blocks of at most `size` keys.
+    pub fn in_blocks(&self, size: usize) -> Vec<Self> {
+        let Some(keys) = &self.keys else { return vec![self.clone()] };
+        let even_size = keys.terms.len().div_ceil(keys.terms.len().div_ceil(size.max(1)).max(1));
+        let block = |terms: &[&'a Term]| Self {
+            keys: Some(KeyBlock { matching: keys.matching, terms: terms.to_vec() }),
+            ..*self
+        };
+        keys.terms.chunks(even_size.max(1)).map(block).collect()
+    }
+}
+
+pub(super) fn weight(parts: &[Part<'_>]) -> usize {
+    parts.iter().map(Part::weight).sum()
+}
+
+/// Packs parts into as few requests as the dialect allows.
+pub(super) fn pack<'a>(parts: &[Part<'a>], dialect: &Dialect) -> Vec<Vec<Part<'a>>> {
+    let is_basic = dialect.syntax == Syntax::Basic;
+    let most_keys = dialect.keys_per_request();
+    let mut requests: Vec<(Vec<Part<'a>>, usize)> = Vec::new();
+    let mut alone = Vec::new();
+    for part in parts {
+        let size = match part.keys.as_ref().map(|keys| keys.matching) {
+            Some(Matching::ByPosition) if is_basic => 1,
+            Some(Matching::ByText) => most_keys.min(50),
+            _ => most_keys.min(KEYS_PER_PART) / if part.weight() > part.key_count() { 2 } else { 1 },
+        };
+        for block in part.in_blocks(size) {
+            // With no subquery or BIND, a limit is the whole query's, and a part with no column cannot be told apart.
+            let needs_tag = block.keys.as_ref().is_some_and(|keys| keys.matching == Matching::ByPosition);
+            if is_basic && (block.shape.limit.is_some() || needs_tag) {
+                alone.push(vec![block]);
+                continue;
+            }
+            let weight = block.weight();
+            match requests
+                .iter_mut()
+                .find(|(parts, keys)| parts.len() < PARTS_PER_REQUEST && keys + weight <= most_keys)
+            {
+                Some((parts, keys)) => {
+                    parts.push(block);
+                    *keys += weight;
+                }
+                None => requests.push((vec![block], weight)),
+            }
+        }
+    }
+    requests.into_iter().map(|(parts, _)| parts).chain(alone).collect()
+}
+
+/// Divides a request into about `pieces` smaller ones, or gives `None` if it is one part with at most one key.
+pub(super) fn divide<'a>(parts: &[Part<'a>], pieces: usize) -> Option<Vec<Vec<Part<'a>>>> {
+    match parts {
+        [part] if part.key_count() <= 1 => None,
+        [part] => {
+            Some(part.in_blocks(part.key_count().div_ceil(pieces)).into_iter().map(|block| vec![block]).collect())
+        }
+        _ => Some(parts.chunks(parts.len().div_ceil(pieces)).map(<[_]>::to_vec).collect()),
+    }
+}

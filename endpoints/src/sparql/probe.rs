@@ -1,0 +1,364 @@
+//! Counts and samples many patterns in one request.
+
+use std::time::{Duration, Instant};
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use oxrdf::{Literal, Term, Variable};
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
+use spargebra::algebra::{AggregateExpression, GraphPattern};
+use spargebra::term::GroundTerm;
+
+use super::compose::{Layout, Member, Role, marker, query_text, sealed, select_union};
+use super::dialect::{MARKERS, Syntax};
+use super::exchange::Reader;
+use super::fetch::Fetch;
+use super::part::{Part, Shape};
+use super::receive::{RowBuilder, has_passing_label, number, sort_cells};
+use super::results::Cells;
+use super::rewrite::join;
+use super::transport::encoded_length;
+use super::{Branch, Chunk, Endpoint, EndpointError};
+use crate::http::Meter;
+
+const PATTERNS_PER_REQUEST: usize = 64;
+
+/// A pattern to learn about.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Probe {
+    /// What to match.
+    pub pattern: GraphPattern,
+    /// The variables whose distinct rows are counted and sampled.
+    pub columns: Vec<Variable>,
+    /// Counting stops here.
+    pub count_cap: u64,
+    /// The most rows to bring back.
+    pub sample: usize,
+}
+
+/// How many rows a pattern has.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Count {
+    /// The endpoint would not say, which is not to say none.
+    #[default]
+    Unknown,
+    /// This many.
+    Exact(u64),
+    /// This many or more.
+    AtLeast(u64),
+}
+
+/// What was learned of one pattern.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct ProbeResult {
+    /// The number of its rows.
+    pub count: Count,
+    /// Some of them.
+    pub rows: Vec<Vec<Term>>,
+    /// Whether `rows` are certainly all.
+    pub whole: bool,
+}
+
+/// What was learned of all the patterns.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Probed {
+    /// The time to the first response.
+    pub latency: Duration,
+    /// The scope of the blank nodes in all the rows.
+    pub response: u64,
+    /// One for each probe, in order.
+    pub results: Vec<ProbeResult>,
+}
+
+impl Probed {
+    /// Keeps a result. Blank nodes are kept from one scope only.
+    fn set(&mut self, index: usize, mut result: ProbeResult, scope: u64) {
+        let has_blank_node = |row: &Vec<Term>| row.iter().any(Term::is_blank_node);
+        if result.rows.iter().any(has_blank_node) && self.response != scope {
+            if self.results.iter().any(|result| result.rows.iter().any(has_blank_node)) {
+                result.rows.retain(|row| !has_blank_node(row));
+                result.whole = false;
+            } else {
+                self.response = scope;
+            }
+        }
+        self.results[index] = result;
+    }
+}
+
+impl Endpoint {
+    /// Asks for capped counts and samples of all the patterns, normally in one request.
+    ///
+    /// A count that cannot be had is [`Count::Unknown`]. An error means that the endpoint cannot be used.
+    pub async fn probe(&self, probes: &[Probe], meter: &Meter) -> Result<Probed, EndpointError> {
+        let branch =
+            |probe: &Probe| Branch { pattern: probe.pattern.clone(), columns: probe.columns.clone(), keys: None };
+        let branches: Vec<_> = probes.iter().map(branch).collect();
+        let results = vec![ProbeResult::default(); probes.len()];
+        let probed = Probed { latency: Duration::ZERO, response: super::endpoint::new_scope(), results };
+        let mut prober = Prober { endpoint: self, meter, probes, branches: &branches, probed };
+        let indices: Vec<_> = (0..probes.len()).collect();
+        for indices in indices.chunks(PATTERNS_PER_REQUEST) {
+            prober.learn_about(indices, Extras::All).await?;
+        }
+        let mut probed = prober.probed;
+        let is_virtuoso = self.dialect().is_virtuoso;
+        for (branch, result) in branches.iter().zip(&mut probed.results) {
+            if is_virtuoso && Shape::new(0, branch).has_filter_that_virtuoso_gets_wrong() {
+                *result = ProbeResult::default();
+            }
+            if let Count::Exact(count) | Count::AtLeast(count) = result.count {
+                self.remember_count(&branch.pattern, &branch.columns, count.try_into().unwrap_or(usize::MAX));
+            }
+        }
+        Ok(probed)
+    }
+
+    /// Finds how much of SPARQL the server takes, with queries too small to be refused for anything else.
+    pub(super) async fn test_syntax(&self, meter: &Meter) -> Result<(), EndpointError> {
+        let cell = || Role::Cell(1).variable();
+        let subquery =
+            |inner| GraphPattern::Project { inner: Box::new(sealed(inner)), variables: vec![Role::Marker.variable()] };
+        let values = GraphPattern::Values {
+            variables: vec![cell()],
+            bindings: vec![vec![Some(GroundTerm::from(Literal::from("")))]],
+        };
+        let test = |extra| {
+            query_text(select_union(vec![join(extra, subquery(marker(0))), marker(1)], [Role::Marker.variable()]))
+        };
+        let tests = [
+            (Syntax::Full, test(values)),
+            (Syntax::WithoutValues, test(GraphPattern::default())),
+            (Syntax::Basic, "SELECT ?s WHERE { ?s ?p ?o } LIMIT 1".to_owned()),
+        ];
+        let mut refusal = None;
+        for (syntax, query) in tests {
+            match self.exchange_patiently(&query, meter, || ()).await {
+                Ok(_) => {
+                    self.learn(|dialect| dialect.syntax = syntax);
+                    return Ok(());
+                }
+                Err(EndpointError::Refused { status, message }) => {
+                    refusal = Some(EndpointError::Unavailable { status, message })
+                }
+                Err(error) if error.is_final() => return Err(error),
+                // It ran, so it was understood.
+                Err(_) => return Ok(()),
+            }
+        }
+        refusal.map_or(Ok(()), Err)
+    }
+}
+
+/// What a counting request asks for beside the counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Extras {
+    All,
+    None,
+}
+
+struct Prober<'a> {
+    endpoint: &'a Endpoint,
+    meter: &'a Meter,
+    probes: &'a [Probe],
+    branches: &'a [Branch],
+    probed: Probed,
+}
+
+impl Prober<'_> {
+    fn learn_about<'b>(&'b mut self, indices: &'b [usize], extras: Extras) -> BoxFuture<'b, Result<(), EndpointError>> {
+        async move {
+            let dialect = self.endpoint.dialect();
+            if dialect.refuses_count || dialect.syntax == Syntax::Basic {
+                return self.sample(indices).await;
+            }
+            match self.count(indices, extras).await {
+                Ok(missing) if missing.is_empty() => Ok(()),
+                // A cap cut the response. What came is true.
+                Ok(missing) if extras == Extras::All || missing.len() < indices.len() => {
+                    self.learn_about(&missing, Extras::None).await
+                }
+                Err(error) if error.is_final() => Err(error),
+                Err(EndpointError::TooLong) if indices.len() > 1 => {
+                    let (first, second) = indices.split_at(indices.len() / 2);
+                    self.learn_about(first, extras).await?;
+                    self.learn_about(second, extras).await
+                }
+                Err(EndpointError::TooLong | EndpointError::Broken(_)) if extras == Extras::All => {
+                    self.learn_about(indices, Extras::None).await
+                }
+                outcome => {
+                    let was_refused = outcome
+                        .is_err_and(|error| matches!(error, EndpointError::Refused { .. }) && !error.may_be_passing());
+                    self.sample(indices).await?;
+                    // The patterns were fine without COUNT, so it was the cause.
+                    if was_refused && indices.iter().all(|index| self.probed.results[*index].count != Count::Unknown) {
+                        self.endpoint.learn(|dialect| dialect.refuses_count = true);
+                    }
+                    Ok(())
+                }
+            }
+        }
+        .boxed()
+    }
+
+    /// One request. Returns the patterns whose count is not in the response.
+    async fn count(&mut self, indices: &[usize], extras: Extras) -> Result<Vec<usize>, EndpointError> {
+        let dialect = self.endpoint.dialect();
+        let shapes: Vec<_> = indices.iter().map(|index| Shape::new(*index, &self.branches[*index])).collect();
+        let parts: Vec<_> = shapes.iter().map(|shape| Part { shape, keys: None, filters_here: false }).collect();
+        let layouts: Vec<_> = parts.iter().map(Layout::of).collect();
+        // Under a known cap the samples share what room the counts leave.
+        let room = dialect.row_cap.map_or(usize::MAX, |cap| cap.saturating_sub(parts.len() + 1) / parts.len());
+        let limits: Vec<_> = shapes
+            .iter()
+            .map(|shape| {
+                let probe = &self.probes[shape.index];
+                let cap = usize::try_from(probe.count_cap)
+                    .unwrap_or(usize::MAX)
+                    .max(probe.sample.saturating_add(1))
+                    .min(i32::MAX as usize);
+                let sample = if extras == Extras::All { probe.sample.min(room) } else { 0 };
+                (cap, sample.min(cap).min(shape.limit.unwrap_or(usize::MAX)))
+            })
+            .collect();
+        let (mut branches, mut variables) = (Vec::new(), Vec::new());
+        for (position, ((part, layout), (cap, sample))) in parts.iter().zip(&layouts).zip(&limits).enumerate() {
+            let member = Member::new(position, part, layout, dialect.syntax);
+            let count = Role::Count(position).variable();
+            branches.push(GraphPattern::Group {
+                inner: Box::new(member.first(part.limit().map_or(*cap, |limit| limit.min(*cap)))),
+                variables: Vec::new(),
+                aggregates: vec![(count.clone(), AggregateExpression::CountSolutions { distinct: false })],
+            });
+            variables.push(count);
+            if *sample > 0 {
+                branches.push(member.first(*sample));
+                variables.extend(member.cells);
+            }
+        }
+        let tries_markers = extras == Extras::All && dialect.marker.is_none() && dialect.row_cap.is_none();
+        let markers = if tries_markers { MARKERS } else { 0 };
+        branches.extend((0..markers).map(marker));
+        variables.extend(tries_markers.then(|| Role::Marker.variable()));
+        let query = query_text(select_union(branches, variables));
+        if encoded_length(&query) > self.endpoint.query_bytes_allowed(&dialect) {
+            return Err(EndpointError::TooLong);
+        }
+
+        let new_tally = || Tally {
+            layouts: &layouts,
+            counts: vec![None; parts.len()],
+            samples: vec![Vec::new(); parts.len()],
+            markers: Vec::new(),
+        };
+        let (reading, tally) = self.endpoint.exchange_patiently(&query, self.meter, new_tally).await?;
+        if self.probed.latency.is_zero() {
+            self.probed.latency = reading.latency;
+        }
+        let mut is_cut = tally.markers.len() < markers;
+        let mut missing = Vec::new();
+        for (position, (count, cells)) in tally.counts.into_iter().zip(tally.samples).enumerate() {
+            let (part, (cap, sample)) = (&parts[position], limits[position]);
+            let Some(count) = count else {
+                missing.push(part.shape.index);
+                continue;
+            };
+            is_cut |= cells.len() < count.min(sample);
+            let builder = RowBuilder::new(part, &layouts[position]);
+            let mut rows: Vec<_> = cells.into_iter().filter_map(|cells| builder.build(cells).ok().flatten()).collect();
+            if layouts[position].variables.is_empty() && count > 0 {
+                rows = vec![Vec::new()];
+            }
+            let whole = count < cap && rows.len() == count;
+            let count = if count < cap { Count::Exact(count as u64) } else { Count::AtLeast(count as u64) };
+            self.probed.set(part.shape.index, ProbeResult { count, rows, whole }, reading.scope);
+        }
+        self.endpoint.learn(|dialect| {
+            if (is_cut || !missing.is_empty()) && reading.may_be_cap {
+                dialect.row_cap = Some(reading.rows);
+            } else if tries_markers {
+                dialect.marker = tally.markers.last().copied();
+            }
+        });
+        Ok(missing)
+    }
+
+    /// Without COUNT: fetches one row more than each sample.
+    async fn sample(&mut self, indices: &[usize]) -> Result<(), EndpointError> {
+        let limit = |index: usize| self.probes[index].sample.saturating_add(1).min(i32::MAX as usize);
+        let shape = |index: &usize| {
+            let shape = Shape::new(*index, &self.branches[*index]);
+            Shape { limit: Some(shape.limit.map_or(limit(*index), |own| own.min(limit(*index)))), ..shape }
+        };
+        let shapes: Vec<_> = indices.iter().map(shape).collect();
+        let chunks = Mutex::new(Vec::new());
+        let hold = |chunk: Chunk| chunks.lock().push(chunk);
+        let mut fetch = Fetch::new(self.endpoint, self.meter, &hold);
+        fetch.may_filter_here = false;
+        let started = Instant::now();
+        let outcome =
+            fetch.run(shapes.iter().map(|shape| Part { shape, keys: None, filters_here: false }).collect()).await;
+        if self.probed.latency.is_zero() {
+            self.probed.latency = started.elapsed();
+        }
+        match outcome {
+            Err(error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. })) => return Err(error),
+            Err(error @ EndpointError::NotResults(_)) if !self.endpoint.dialect().is_virtuoso => return Err(error),
+            _ => {}
+        }
+        let chunks = chunks.lock();
+        for index in indices {
+            let (mut rows, mut scopes) = (FxHashSet::default(), Vec::new());
+            let mut received = 0;
+            for chunk in chunks.iter() {
+                for (_, row) in chunk.rows.iter().filter(|(branch, _)| branch == index) {
+                    received += 1;
+                    if row.iter().any(Term::is_blank_node) && !scopes.contains(&chunk.response) {
+                        scopes.push(chunk.response);
+                    }
+                    if !has_passing_label(row) || scopes.first() == Some(&chunk.response) {
+                        rows.insert(row.clone());
+                    }
+                }
+            }
+            // Repeats count towards the limit: two spellings of a string were two rows to the server.
+            let whole = outcome.is_ok() && received < limit(*index) && scopes.len() <= 1;
+            let count = match rows.len() as u64 {
+                count if whole => Count::Exact(count),
+                0 => Count::Unknown,
+                count => Count::AtLeast(count),
+            };
+            let result =
+                ProbeResult { count, rows: rows.into_iter().take(self.probes[*index].sample).collect(), whole };
+            self.probed.set(*index, result, scopes.first().copied().unwrap_or_default());
+        }
+        Ok(())
+    }
+}
+
+struct Tally<'a> {
+    layouts: &'a [Layout],
+    counts: Vec<Option<usize>>,
+    samples: Vec<Vec<Vec<Term>>>,
+    markers: Vec<usize>,
+}
+
+impl Reader for Tally<'_> {
+    fn row(&mut self, cells: Cells<'_>) {
+        match cells.first().and_then(|(name, term)| Some((Role::of(name)?, term))) {
+            Some((Role::Marker, term)) => self.markers.extend(number(term)),
+            Some((Role::Count(position), term)) => {
+                if let Some(count) = self.counts.get_mut(position) {
+                    *count = number(term);
+                }
+            }
+            _ => {
+                if let Some((position, cells)) = sort_cells(cells, self.layouts) {
+                    self.samples[position].push(cells);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Turns the cells of a response back into the rows of its parts.
+
+use std::hash::{BuildHasher, Hash};
+use std::mem;
+
+use oxrdf::{Literal, Term};
+use rustc_hash::FxHashSet;
+use spareval::QueryEvaluator;
+use spargebra::algebra::{Expression, GraphPattern};
+
+use super::Chunk;
+use super::compose::{Layout, Role, Tag};
+use super::exchange::Reader;
+use super::part::Part;
+use super::results::{Cells, is_stable};
+
+/// The part that a row belongs to and its cells in order, or `None` if it is not a whole row of any.
+pub(super) fn sort_cells(mut cells: Cells<'_>, layouts: &[Layout]) -> Option<(usize, Vec<Term>)> {
+    let position = |name: &str| if let Some(Role::Cell(position)) = Role::of(name) { position } else { 0 };
+    if !cells.is_sorted_by_key(|(name, _)| position(name)) {
+        cells.sort_unstable_by_key(|(name, _)| position(name));
+    }
+    let Role::Tag(part) = Role::of(&cells.first()?.0)? else { return None };
+    if layouts.get(part)?.width() != cells.len() {
+        return None;
+    }
+    // Collecting in place would keep the larger allocation for as long as the row lives.
+    let mut terms = Vec::with_capacity(cells.len());
+    terms.extend(cells.into_iter().map(|(_, term)| term));
+    Some((part, terms))
+}
+
+/// Builds a branch's rows from a part's cells.
+pub(super) struct RowBuilder<'a> {
+    part: &'a Part<'a>,
+    layout: &'a Layout,
+    is_identity: bool,
+    filters: Vec<sparopt::algebra::Expression>,
+}
+
+impl<'a> RowBuilder<'a> {
+    pub fn new(part: &'a Part<'a>, layout: &'a Layout) -> Self {
+        let filters = part.shape.filters.iter().filter(|_| part.filters_here).map(|filter| (*filter).clone());
+        let filters: Vec<_> = filters.filter_map(evaluable).collect();
+        let is_identity =
+            filters.is_empty() && layout.tag == Tag::FirstVariable && layout.variables == part.shape.branch.columns;
+        Self { part, layout, is_identity, filters }
+    }
+
+    /// `Ok(None)` if a filter drops the row, and `Err` if the cells name no key.
+    pub fn build(&self, cells: Vec<Term>) -> Result<Option<Vec<Term>>, NotARow> {
+        if self.is_identity {
+            return Ok(Some(cells));
+        }
+        let named = &cells[cells.len() - self.layout.variables.len()..];
+        let mut bindings: Vec<_> = self.layout.variables.iter().zip(named).collect();
+        if self.layout.tag == Tag::KeyPosition {
+            let key = number(&cells[0]).and_then(|position| self.part.keys.as_ref()?.terms.get(position).copied());
+            bindings.push(self.part.key_variable().zip(key).ok_or(NotARow)?);
+        }
+        let passes = |filter| {
+            let bindings = bindings.iter().map(|(variable, term)| (*variable, (*term).clone()));
+            QueryEvaluator::new().evaluate_effective_boolean_value_expression(filter, bindings) == Some(true)
+        };
+        if !self.filters.iter().all(passes) {
+            return Ok(None);
+        }
+        let value = |column| bindings.iter().find(|(variable, _)| *variable == column).map(|(_, term)| (*term).clone());
+        self.part.shape.branch.columns.iter().map(value).collect::<Option<_>>().map(Some).ok_or(NotARow)
+    }
+}
+
+pub(super) struct NotARow;
+
+/// sparopt converts only whole patterns, so the expression travels in one.
+fn evaluable(expression: Expression) -> Option<sparopt::algebra::Expression> {
+    let carrier = GraphPattern::Extend { inner: Box::default(), variable: Role::Marker.variable(), expression };
+    match (&carrier).into() {
+        sparopt::algebra::GraphPattern::Extend { expression, .. } => Some(expression),
+        _ => None,
+    }
+}
+
+pub(super) fn number(term: &Term) -> Option<usize> {
+    let Term::Literal(literal) = term else { return None };
+    literal.value().parse().ok()
+}
+
+/// Whether a row has a blank node whose label holds for one response only.
+pub(super) fn has_passing_label<'a>(terms: impl IntoIterator<Item = &'a Term>) -> bool {
+    terms.into_iter().any(|term| matches!(term, Term::BlankNode(node) if !is_stable(node)))
+}
+
+/// A 64-bit fingerprint that is the same throughout the process, and that a server cannot aim collisions at.
+pub(super) fn fingerprint(value: impl Hash) -> u64 {
+    static HASHER: std::sync::LazyLock<std::hash::RandomState> = std::sync::LazyLock::new(Default::default);
+    HASHER.hash_one(value)
+}
+
+/// What a response held, beside the rows that were passed on.
+#[derive(Default)]
+pub(super) struct Receipt {
+    pub rows_by_part: Vec<usize>,
+    pub has_marker: bool,
+    pub ends_with_marker: bool,
+    pub has_stray_row: bool,
+    /// Rows with blank nodes wait until the response is known to be whole: a repeat of one could not be recognised.
+    pub held: Vec<(usize, Vec<Term>)>,
+    /// Of the rows of a page that have no passing label.
+    pub fingerprints: FxHashSet<u64>,
+    /// Of the keys that had rows, if the response may be cut.
+    pub keys: FxHashSet<u64>,
+}
+
+pub(super) struct Receiver<'a> {
+    layouts: &'a [Layout],
+    builders: Vec<RowBuilder<'a>>,
+    /// The one part's rows come without their first cell.
+    lacks_tag: bool,
+    is_page: bool,
+    key_cell: Option<usize>,
+    ready: Vec<(usize, Vec<Term>)>,
+    deliver: &'a (dyn Fn(Chunk) + Sync),
+    pub receipt: Receipt,
+}
+
+impl<'a> Receiver<'a> {
+    pub fn new(parts: &'a [Part<'a>], layouts: &'a [Layout], deliver: &'a (dyn Fn(Chunk) + Sync)) -> Self {
+        Self {
+            layouts,
+            builders: parts.iter().zip(layouts).map(|(part, layout)| RowBuilder::new(part, layout)).collect(),
+            lacks_tag: false,
+            is_page: false,
+            key_cell: None,
+            ready: Vec::new(),
+            deliver,
+            receipt: Receipt { rows_by_part: vec![0; parts.len()], ..Receipt::default() },
+        }
+    }
+
+    pub fn expect_no_tag(&mut self) {
+        self.lacks_tag = true;
+    }
+
+    pub fn fingerprint_rows(&mut self) {
+        self.is_page = true;
+    }
+
+    /// Notes which keys of the only part have rows.
+    pub fn count_keys(&mut self) {
+        let RowBuilder { part, layout, .. } = self.builders[0];
+        self.key_cell = match layout.tag {
+            Tag::KeyPosition => Some(0),
+            _ => layout.variables.iter().position(|variable| Some(variable) == part.key_variable()),
+        };
+    }
+
+    fn take(&mut self, mut cells: Cells<'_>) -> Result<(), NotARow> {
+        if self.lacks_tag {
+            cells.retain(|(name, _)| matches!(Role::of(name), Some(Role::Cell(_))));
+            cells.push(("t0".into(), Literal::from("0").into()));
+        }
+        let (part, cells) = sort_cells(cells, self.layouts).ok_or(NotARow)?;
+        self.receipt.rows_by_part[part] += 1;
+        let must_wait = has_passing_label(&cells);
+        if self.is_page && !must_wait {
+            self.receipt.fingerprints.insert(fingerprint(&cells));
+        }
+        self.receipt.keys.extend(self.key_cell.map(|cell| fingerprint(&cells[cell])));
+        let builder = &self.builders[part];
+        let rows = if must_wait { &mut self.receipt.held } else { &mut self.ready };
+        rows.extend(builder.build(cells)?.map(|row| (builder.part.shape.index, row)));
+        Ok(())
+    }
+}
+
+impl Reader for Receiver<'_> {
+    const TAKES_PARTIAL: bool = true;
+
+    fn row(&mut self, cells: Cells<'_>) {
+        self.receipt.ends_with_marker = matches!(&cells[..], [(name, _)] if Role::of(name) == Some(Role::Marker));
+        if self.receipt.ends_with_marker {
+            self.receipt.has_marker = true;
+        } else if self.take(cells).is_err() {
+            self.receipt.has_stray_row = true;
+        }
+    }
+
+    fn pause(&mut self, scope: u64) {
+        if !self.ready.is_empty() {
+            let capacity = self.ready.len();
+            (self.deliver)(Chunk {
+                response: scope,
+                rows: mem::replace(&mut self.ready, Vec::with_capacity(capacity)),
+            });
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! Prepares a pattern to be one branch among others, on a server of any age.
+
+use std::mem;
+
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, NamedNode, Variable};
+use rustc_hash::FxHashMap;
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+/// The base against which [`typed_spelling`] resolves.
+pub(super) const XSD_BASE: &str = "http://www.w3.org/2001/XMLSchema";
+
+/// `"x"^^xsd:string` for `"x"`: stores that keep to RDF 1.0 tell the two apart, and may hold either.
+///
+/// `oxrdf` writes that datatype only if it does not recognise it, hence the relative IRI.
+pub(super) fn typed_spelling(literal: &Literal) -> Option<Literal> {
+    (literal.datatype() == xsd::STRING)
+        .then(|| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked("#string")))
+}
+
+/// Renames variables, asks for strings in both spellings, and keeps the grouping of arithmetic.
+pub(super) struct Rewriter {
+    /// Variables by name, and blank nodes by their label after `_:`.
+    names: FxHashMap<String, Variable>,
+}
+
+impl Rewriter {
+    /// Variables that are not in `names` become `?v0`, `?v1` and so on.
+    pub fn new<'a>(names: impl IntoIterator<Item = (&'a Variable, Variable)>) -> Self {
+        Self { names: names.into_iter().map(|(from, to)| (from.as_str().to_owned(), to)).collect() }
+    }
+
+    pub fn name(&mut self, name: &str) -> Variable {
+        let next = self.names.len();
+        self.names.entry(name.to_owned()).or_insert_with(|| Variable::new_unchecked(format!("v{next}"))).clone()
+    }
+
+    fn variable(&mut self, variable: &mut Variable) {
+        *variable = self.name(variable.as_str());
+    }
+
+    fn term(&mut self, term: &mut TermPattern) {
+        match term {
+            TermPattern::Variable(variable) => self.variable(variable),
+            // One label may not appear in two branches.
+            TermPattern::BlankNode(node) => *term = self.name(&node.to_string()).into(),
+            _ => {}
+        }
+    }
+
+    fn named_node(&mut self, node: &mut NamedNodePattern) {
+        if let NamedNodePattern::Variable(variable) = node {
+            self.variable(variable);
+        }
+    }
+
+    pub fn pattern(&mut self, pattern: &mut GraphPattern) {
+        match pattern {
+            GraphPattern::Bgp { patterns } => *pattern = self.triples(mem::take(patterns)),
+            GraphPattern::Path { subject, object, .. } => {
+                self.term(subject);
+                self.term(object);
+            }
+            GraphPattern::Join { left, right }
+            | GraphPattern::Lateral { left, right }
+            | GraphPattern::Union { left, right }
+            | GraphPattern::Minus { left, right } => {
+                self.pattern(left);
+                self.pattern(right);
+            }
+            GraphPattern::LeftJoin { left, right, expression } => {
+                self.pattern(left);
+                self.pattern(right);
+                expression.iter_mut().for_each(|expression| self.expression(expression));
+            }
+            GraphPattern::Filter { expr, inner } => {
+                self.expression(expr);
+                self.pattern(inner);
+            }
+            GraphPattern::Graph { name, inner } | GraphPattern::Service { name, inner, .. } => {
+                self.named_node(name);
+                self.pattern(inner);
+            }
+            GraphPattern::Extend { inner, variable, expression } => {
+                self.pattern(inner);
+                self.variable(variable);
+                self.expression(expression);
+            }
+            GraphPattern::Values { variables, .. } => variables.iter_mut().for_each(|variable| self.variable(variable)),
+            GraphPattern::OrderBy { inner, expression } => {
+                self.pattern(inner);
+                for OrderExpression::Asc(key) | OrderExpression::Desc(key) in expression {
+                    self.expression(key);
+                }
+            }
+            GraphPattern::Project { inner, variables } => {
+                self.pattern(inner);
+                variables.iter_mut().for_each(|variable| self.variable(variable));
+            }
+            GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } | GraphPattern::Slice { inner, .. } => {
+                self.pattern(inner);
+            }
+            GraphPattern::Group { inner, variables, aggregates } => {
+                self.pattern(inner);
+                variables.iter_mut().for_each(|variable| self.variable(variable));
+                for (variable, aggregate) in aggregates {
+                    self.variable(variable);
+                    if let AggregateExpression::FunctionCall { expr, .. } = aggregate {
+                        self.expression(expr);
+                    }
+                }
+            }
+        }
+    }
+
+    fn triples(&mut self, triples: Vec<TriplePattern>) -> GraphPattern {
+        let alone = |triple| Box::new(GraphPattern::Bgp { patterns: vec![triple] });
+        let (mut unions, mut plain) = (Vec::new(), Vec::new());
+        for mut triple in triples {
+            self.term(&mut triple.subject);
+            self.named_node(&mut triple.predicate);
+            self.term(&mut triple.object);
+            if let TermPattern::Literal(literal) = &triple.object
+                && let Some(typed) = typed_spelling(literal)
+            {
+                let typed = TriplePattern { object: typed.into(), ..triple.clone() };
+                unions.push(GraphPattern::Union { left: alone(triple), right: alone(typed) });
+            } else {
+                plain.push(triple);
+            }
+        }
+        unions.into_iter().rfold(GraphPattern::Bgp { patterns: plain }, |rest, union| join(union, rest))
+    }
+
+    pub fn expression(&mut self, expression: &mut Expression) {
+        match expression {
+            Expression::Variable(variable) | Expression::Bound(variable) => self.variable(variable),
+            Expression::Exists(pattern) => self.pattern(pattern),
+            _ => {}
+        }
+        let is_arithmetic = needs_brackets(expression);
+        for operand in operands(expression) {
+            self.expression(operand);
+            // spargebra writes these operators without brackets. A one-argument COALESCE is a pair of them.
+            if is_arithmetic && needs_brackets(operand) {
+                *operand = Expression::Coalesce(vec![operand.clone()]);
+            }
+        }
+        add_typed_spellings(expression);
+    }
+}
+
+fn needs_brackets(expression: &Expression) -> bool {
+    use Expression::{Add, Divide, Multiply, Not, Subtract, UnaryMinus, UnaryPlus};
+    matches!(expression, Add(..) | Subtract(..) | Multiply(..) | Divide(..) | UnaryPlus(_) | UnaryMinus(_) | Not(_))
+}
+
+/// The direct operands of an expression.
+pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
+    use Expression as E;
+    match expression {
+        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => Vec::new(),
+        E::Or(a, b)
+        | E::And(a, b)
+        | E::Equal(a, b)
+        | E::SameTerm(a, b)
+        | E::Greater(a, b)
+        | E::GreaterOrEqual(a, b)
+        | E::Less(a, b)
+        | E::LessOrEqual(a, b)
+        | E::Add(a, b)
+        | E::Subtract(a, b)
+        | E::Multiply(a, b)
+        | E::Divide(a, b) => vec![a, b],
+        E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
+        E::If(a, b, c) => vec![a, b, c],
+        E::In(a, list) => [&mut **a].into_iter().chain(list).collect(),
+        E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
+    }
+}
+
+/// Makes a comparison of a variable with a string hold for either spelling.
+fn add_typed_spellings(expression: &mut Expression) {
+    let typed = |operand: &Expression| match operand {
+        Expression::Literal(literal) => typed_spelling(literal).map(Expression::from),
+        _ => None,
+    };
+    match expression {
+        Expression::In(tested, list) if matches!(**tested, Expression::Variable(_)) => {
+            list.extend(list.iter().filter_map(typed).collect::<Vec<_>>());
+        }
+        Expression::Equal(a, b) | Expression::SameTerm(a, b) => {
+            if let (variable @ Expression::Variable(_), constant) | (constant, variable @ Expression::Variable(_)) =
+                (&**a, &**b)
+                && let Some(typed) = typed(constant)
+            {
+                let other = Expression::SameTerm(Box::new(variable.clone()), Box::new(typed));
+                *expression = Expression::Or(Box::new(expression.clone()), Box::new(other));
+            }
+        }
+        _ => {}
+    }
+}
+
+pub(super) fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {
+    GraphPattern::Join { left: Box::new(left), right: Box::new(right) }
+}
+
+/// Combines `items` as a balanced tree, which keeps their order and nests far less than a chain.
+pub(super) fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
+    if items.len() <= 1 {
+        return items.pop();
+    }
+    let right = items.split_off(items.len() / 2);
+    Some(combine(Box::new(balanced(items, combine)?), Box::new(balanced(right, combine)?)))
+}
+
+pub(super) fn union(branches: Vec<GraphPattern>) -> GraphPattern {
+    balanced(branches, &|left, right| GraphPattern::Union { left, right }).unwrap_or_default()
+}

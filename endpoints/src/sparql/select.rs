@@ -1,0 +1,349 @@
+//! Sends a query that someone else wrote. Its text is kept, as it may use the server's own prefixes and extensions.
+
+use std::mem;
+use std::sync::Arc;
+
+use futures::channel::mpsc;
+use futures::{FutureExt, Stream, StreamExt, future, stream};
+use oxrdf::{Term, Variable};
+use rustc_hash::FxHashMap;
+use sparesults::QuerySolution;
+
+use super::dialect::is_round;
+use super::exchange::{Reader, Reading};
+use super::receive::{fingerprint, has_passing_label};
+use super::results::Cells;
+use super::{Endpoint, EndpointError};
+use crate::http::{Meter, backoff};
+
+const SHORTEST_PAGE: usize = 4;
+
+/// A piece of the answer to [`Endpoint::select`].
+#[derive(Debug)]
+pub enum Batch {
+    /// Some solutions of a `SELECT`.
+    Solutions {
+        /// The scope of their blank node labels.
+        response: u64,
+        /// The solutions, each with the variables bound so far in the response.
+        rows: Vec<QuerySolution>,
+    },
+    /// The answer to an `ASK`.
+    Boolean(bool),
+}
+
+type Output = mpsc::UnboundedSender<Batch>;
+
+impl Endpoint {
+    /// Streams the answer to a `SELECT` or `ASK` in the server's order. It is whole unless it ends in an error.
+    ///
+    /// The stream takes one of the origin's places while it is open, so poll it to its end or drop it.
+    pub fn select<'a>(
+        &'a self,
+        query: &'a str,
+        meter: &'a Meter,
+    ) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a {
+        batches(move |output| async move {
+            let mut solutions = Solutions { output: Some(&output), ..Solutions::default() };
+            self.select_once(query, meter, &mut solutions).await
+        })
+    }
+
+    /// Like [`select`](Self::select), but gets the rest of a cut answer in pages. No row comes more often than it
+    /// is in the answer, and their order is lost.
+    pub fn select_paged<'a>(
+        &'a self,
+        query: &'a str,
+        meter: &'a Meter,
+    ) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a {
+        batches(move |output| async move {
+            let mut solutions =
+                Solutions { output: Some(&output), given: Some(FxHashMap::default()), ..Solutions::default() };
+            match self.select_once(query, meter, &mut solutions).await {
+                Err(error) if error.is_cut() && !error.is_final() && !is_ask(query) => {
+                    let outcome = self.select_rest(query, meter, solutions, &error).await;
+                    outcome.map_err(|later| if later.is_final() || later.is_cut() { later } else { error })
+                }
+                outcome => outcome,
+            }
+        })
+    }
+
+    async fn select_once(
+        &self,
+        query: &str,
+        meter: &Meter,
+        solutions: &mut Solutions<'_>,
+    ) -> Result<(), EndpointError> {
+        if is_ask(query) {
+            solutions.send(Batch::Boolean(self.ask(query, meter).await?));
+            return Ok(());
+        }
+        let mut retry = 0;
+        let reading = loop {
+            match self.exchange(query, meter, solutions).await {
+                Err(error) if error.may_be_passing() && solutions.count == 0 && retry < 2 => {
+                    tokio::time::sleep(backoff(retry)).await
+                }
+                outcome => break outcome?,
+            }
+            retry += 1;
+        };
+        solutions.declare(&reading);
+        if reading.outline.boolean.is_some() {
+            return Err(EndpointError::NotResults("it is a boolean".into()));
+        }
+        if (reading.is_at_cap || (reading.may_be_cap && is_round(reading.rows)))
+            && final_limit(query) != Some(reading.rows)
+        {
+            self.check_for_more(query, reading.rows, meter).await?;
+        }
+        solutions.send_held(reading.scope);
+        Ok(())
+    }
+
+    /// Reads the whole answer again in sorted pages, and gives the rows that were not given before.
+    async fn select_rest(
+        &self,
+        query: &str,
+        meter: &Meter,
+        first: Solutions<'_>,
+        error: &EndpointError,
+    ) -> Result<(), EndpointError> {
+        let mut length = match error {
+            EndpointError::Capped(cap) => *cap,
+            _ if first.count == 0 => 1_000,
+            _ => (first.count * 2 / 3).max(SHORTEST_PAGE),
+        };
+        let mut variables = first.variables.to_vec();
+        if !matches!(error, EndpointError::Capped(_)) {
+            // A response that broke off may not have named all the variables.
+            let (reading, _) = self.exchange_patiently(&wrap(query, "LIMIT 1"), meter, || ()).await?;
+            variables = reading.outline.variables.into_iter().filter_map(|name| Variable::new(name).ok()).collect();
+        }
+        let order: String = variables.iter().map(|variable| format!(" {variable}")).collect();
+        let order = if order.is_empty() { order } else { format!("ORDER BY{order}") };
+        let (mut pages, mut start, mut sorts_inside) = (Vec::new(), 0, false);
+        loop {
+            length = length.min(self.row_cap().unwrap_or(usize::MAX));
+            let slice = format!("OFFSET {start} LIMIT {length}");
+            let page = if sorts_inside {
+                wrap(&wrap(query, &order), &slice)
+            } else {
+                wrap(query, &format!("{order} {slice}"))
+            };
+            match self.exchange_patiently(&page, meter, Solutions::default).await {
+                Ok((reading, _)) if reading.rows > length => return Err(EndpointError::UnstablePages),
+                Ok((reading, page)) => {
+                    start += reading.rows;
+                    pages.push((reading.scope, page.ready));
+                    let may_go_on = reading.is_at_cap || (reading.may_be_cap && is_round(reading.rows));
+                    if reading.rows < length && !may_go_on {
+                        break;
+                    }
+                    // A server that ignores OFFSET would give the first page for ever.
+                    if let [.., (_, before), (_, last)] = &pages[..]
+                        && before == last
+                        && last.windows(2).any(|pair| pair[0] != pair[1])
+                    {
+                        return Err(EndpointError::UnstablePages);
+                    }
+                }
+                Err(EndpointError::Refused { .. }) if !sorts_inside => sorts_inside = true,
+                Err(EndpointError::GaveUp(_) | EndpointError::Broken(_)) if length > SHORTEST_PAGE => {
+                    length = (length / 4).max(SHORTEST_PAGE)
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        first.send_difference(pages)
+    }
+
+    /// Fails with [`EndpointError::Capped`] unless the answer to `query` has no more than `rows` rows.
+    pub(super) async fn check_for_more(&self, query: &str, rows: usize, meter: &Meter) -> Result<(), EndpointError> {
+        let slice = format!("OFFSET {rows} LIMIT 1");
+        // Without a subquery where that is possible, as SPARQL 1.0 has none.
+        let check = if query.trim_end().ends_with('}') && !query.contains("VALUES") {
+            format!("{query}\n{slice}")
+        } else {
+            wrap(query, &slice)
+        };
+        match self.exchange_patiently(&check, meter, || ()).await {
+            Ok((reading, ())) if reading.rows == 0 => Ok(()),
+            Ok(_) => {
+                self.learn(|dialect| dialect.row_cap = Some(rows));
+                Err(EndpointError::Capped(rows))
+            }
+            Err(error) if error.is_final() => Err(error),
+            Err(_) => Err(EndpointError::Capped(rows)),
+        }
+    }
+
+    /// The answer to an `ASK`, also where it comes as a table or is refused.
+    pub(super) async fn ask(&self, query: &str, meter: &Meter) -> Result<bool, EndpointError> {
+        match self.exchange_patiently(query, meter, Solutions::default).await {
+            Ok((reading, table)) => Ok(reading.outline.boolean.unwrap_or_else(|| {
+                let is_false =
+                    |term: &Term| matches!(term, Term::Literal(literal) if matches!(literal.value(), "0" | "false"));
+                table.ready.first().is_some_and(|row| !row.iter().any(|(_, term)| is_false(term)))
+            })),
+            Err(EndpointError::Refused { .. }) => {
+                let (prologue, rest) = split_prologue(query);
+                let select = format!("{prologue}SELECT * {}\nLIMIT 1", rest.get("ASK".len()..).unwrap_or_default());
+                Ok(self.exchange_patiently(&select, meter, || ()).await?.0.rows > 0)
+            }
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// The batches that `work` sends, then its error. It runs only while the stream is polled and nothing is waiting.
+fn batches<'a, F>(
+    work: impl FnOnce(Output) -> F,
+) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a
+where
+    F: Future<Output = Result<(), EndpointError>> + Send + 'a,
+{
+    let (output, mut received) = mpsc::unbounded();
+    let mut work = Box::pin(future::maybe_done(work(output)));
+    stream::poll_fn(move |context| {
+        if let std::task::Poll::Ready(Some(batch)) = received.poll_next_unpin(context) {
+            return std::task::Poll::Ready(Some(Ok(batch)));
+        }
+        if !future::FusedFuture::is_terminated(&work) {
+            let _ = work.poll_unpin(context);
+        }
+        received
+            .poll_next_unpin(context)
+            .map(|batch| batch.map(Ok).or_else(|| work.as_mut().take_output()?.err().map(Err)))
+    })
+}
+
+#[derive(Default)]
+struct Solutions<'a> {
+    /// With none, the rows stay in `ready`.
+    output: Option<&'a Output>,
+    variables: Arc<[Variable]>,
+    ready: Vec<QuerySolution>,
+    count: usize,
+    /// How often each row was given, if the answer may have to be read again.
+    given: Option<FxHashMap<u64, usize>>,
+    /// Rows that could not be recognised in a second reading wait for the end of the first.
+    held: Vec<QuerySolution>,
+}
+
+impl Solutions<'_> {
+    fn position(&mut self, name: &str) -> Option<usize> {
+        self.variables.iter().position(|variable| variable.as_str() == name).or_else(|| {
+            let variable = Variable::new(name).ok()?;
+            self.variables = self.variables.iter().cloned().chain([variable]).collect();
+            Some(self.variables.len() - 1)
+        })
+    }
+
+    fn declare(&mut self, reading: &Reading) {
+        for name in &reading.outline.variables {
+            self.position(name);
+        }
+    }
+
+    fn send(&self, batch: Batch) {
+        // This fails only when the stream is being dropped.
+        let _ = self.output.map(|output| output.unbounded_send(batch));
+    }
+
+    fn send_held(&mut self, response: u64) {
+        if !self.held.is_empty() {
+            let rows = mem::take(&mut self.held);
+            self.send(Batch::Solutions { response, rows });
+        }
+    }
+
+    fn send_difference(mut self, mut pages: Vec<(u64, Vec<QuerySolution>)>) -> Result<(), EndpointError> {
+        let mut given = self.given.take().unwrap_or_default();
+        for (_, rows) in &mut pages {
+            rows.retain(|row| {
+                given.get_mut(&row_fingerprint(row)).filter(|times| **times > 0).map(|times| *times -= 1).is_none()
+            });
+        }
+        if given.values().any(|times| *times > 0) {
+            return Err(EndpointError::UnstablePages);
+        }
+        let scopes = pages.iter().filter(|(_, rows)| rows.iter().any(has_passing_labels)).count();
+        for (response, rows) in pages.into_iter().filter(|(_, rows)| !rows.is_empty()) {
+            self.send(Batch::Solutions { response, rows });
+        }
+        if scopes > 1 { Err(EndpointError::BlankNodesApart) } else { Ok(()) }
+    }
+}
+
+impl Reader for Solutions<'_> {
+    fn row(&mut self, cells: Cells<'_>) {
+        let mut values = vec![None; self.variables.len()];
+        for (name, term) in cells {
+            if let Some(position) = self.position(&name) {
+                values.resize(self.variables.len(), None);
+                values[position] = Some(term);
+            }
+        }
+        let row = QuerySolution::from((Arc::clone(&self.variables), values));
+        self.count += 1;
+        match &mut self.given {
+            Some(_) if has_passing_labels(&row) => return self.held.push(row),
+            Some(given) => *given.entry(row_fingerprint(&row)).or_default() += 1,
+            None => {}
+        }
+        self.ready.push(row);
+    }
+
+    fn pause(&mut self, response: u64) {
+        if self.output.is_some() && !self.ready.is_empty() {
+            let rows = mem::take(&mut self.ready);
+            self.send(Batch::Solutions { response, rows });
+        }
+    }
+}
+
+fn has_passing_labels(row: &QuerySolution) -> bool {
+    has_passing_label(row.values().iter().flatten())
+}
+
+/// The same whatever the order of the variables.
+fn row_fingerprint(row: &QuerySolution) -> u64 {
+    row.iter().map(fingerprint).fold(0, u64::wrapping_add)
+}
+
+/// Splits a query where its `BASE` and `PREFIX` declarations end.
+fn split_prologue(query: &str) -> (&str, &str) {
+    let mut rest = query.trim_start();
+    loop {
+        let end = match rest.chars().next() {
+            Some('#') => rest.find(['\n', '\r']),
+            _ if starts_with_keyword(rest, "PREFIX") || starts_with_keyword(rest, "BASE") => rest.find('>'),
+            _ => None,
+        };
+        let Some(end) = end else { return query.split_at(query.len() - rest.len()) };
+        rest = rest[end + 1..].trim_start();
+    }
+}
+
+fn starts_with_keyword(text: &str, keyword: &str) -> bool {
+    text.get(..keyword.len()).is_some_and(|start| start.eq_ignore_ascii_case(keyword))
+}
+
+fn is_ask(query: &str) -> bool {
+    starts_with_keyword(split_prologue(query).1, "ASK")
+}
+
+/// The query as a subquery under other solution modifiers.
+fn wrap(query: &str, modifiers: &str) -> String {
+    let (prologue, select) = split_prologue(query);
+    format!("{prologue}SELECT * WHERE {{ {{ {select}\n}} }} {modifiers}")
+}
+
+/// The number in a `LIMIT` that ends the query.
+fn final_limit(query: &str) -> Option<usize> {
+    let mut words = query.trim_end().lines().last().filter(|line| !line.contains('#'))?.split_whitespace().rev();
+    let number = words.next()?.parse().ok()?;
+    words.next()?.eq_ignore_ascii_case("LIMIT").then_some(number)
+}

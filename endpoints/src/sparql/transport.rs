@@ -1,0 +1,279 @@
+//! Gets a query to the server: by the method, in the format and at the address that work.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use url::Url;
+
+use super::dialect::{Dialect, tighten};
+use super::{Endpoint, EndpointError, QueryMethod};
+use crate::http::{HttpError, Meter, Request, Response, StatusCode, printable_excerpt, says_too_expensive};
+
+/// Longer queries are posted, where that works.
+const PREFERRED_URL_BYTES: usize = 2_000;
+/// Common proxies refuse a request line of 8 KB.
+const LONGEST_URL_BYTES: usize = 7_800;
+/// Common proxies refuse a body of 1 MB.
+const LONGEST_FORM_BYTES: usize = 900_000;
+const MAX_REDIRECTS: usize = 10;
+const PROTOCOL_PARAMETERS: [&str; 3] = ["query", "default-graph-uri", "named-graph-uri"];
+
+/// Leaves alone what is common in queries and means nothing in a form, which makes keys a quarter shorter.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b' ')
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b':')
+    .remove(b'/')
+    .remove(b'(')
+    .remove(b')');
+
+fn encode(text: &str) -> String {
+    utf8_percent_encode(text, ESCAPED).to_string().replace(' ', "+")
+}
+
+pub(super) fn encoded_length(text: &str) -> usize {
+    utf8_percent_encode(text, ESCAPED).map(str::len).sum()
+}
+
+/// A response that is not results, by what might cure it.
+enum Symptom {
+    Method(EndpointError),
+    Format(EndpointError),
+    /// A web page: the server did not see a query, or did not understand `Accept`.
+    MethodOrFormat(EndpointError),
+    Length,
+    Other(EndpointError),
+}
+
+impl Endpoint {
+    /// The length of an encoded query that the server is expected to take.
+    pub(super) fn query_bytes_allowed(&self, dialect: &Dialect) -> usize {
+        let graphs: usize = self.config.graphs.iter().map(|graph| encoded_length(graph.as_str()) + 20).sum();
+        let allowed = match dialect.only_method {
+            Some(QueryMethod::Get) => {
+                dialect.max_url_bytes.unwrap_or(LONGEST_URL_BYTES).saturating_sub(self.url().as_str().len())
+            }
+            _ => dialect.max_form_bytes.unwrap_or(LONGEST_FORM_BYTES),
+        };
+        allowed.saturating_sub(graphs + "?query=".len())
+    }
+
+    /// A successful response whose type may be that of results.
+    pub(super) async fn open(&self, query: &str, meter: &Meter) -> Result<Response, EndpointError> {
+        let form = self.form(query);
+        let had_moved = self.knowledge().dialect.moved_to.is_some();
+        match self.negotiate(&form, meter).await {
+            // The redirect that was remembered may be gone.
+            Err(error) if had_moved && error.is_final() && !error.is_budget_exhausted() => {
+                self.learn(|dialect| dialect.moved_to = None);
+                self.negotiate(&form, meter).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn form(&self, query: &str) -> String {
+        let mut form = format!("query={}", encode(query.trim()));
+        let parameters = &PROTOCOL_PARAMETERS[1..if query.contains("GRAPH") { 3 } else { 2 }];
+        for graph in &self.config.graphs {
+            form.extend(parameters.iter().map(|name| format!("&{name}={}", encode(graph.as_str()))));
+        }
+        form
+    }
+
+    async fn negotiate(&self, form: &str, meter: &Meter) -> Result<Response, EndpointError> {
+        use QueryMethod::{Get, Post};
+        let dialect = self.dialect();
+        let url_bytes = self.url().as_str().len() + 1 + form.len();
+        let longest_url = dialect.max_url_bytes.unwrap_or(LONGEST_URL_BYTES);
+        let first =
+            dialect.only_method.unwrap_or(if url_bytes <= longest_url.min(PREFERRED_URL_BYTES) { Get } else { Post });
+        let other = |method| if method == Get { Post } else { Get };
+        let (mut method, mut xml) = (first, dialect.wants_xml);
+        let (mut tried, mut refused_method, mut first_error) = (Vec::new(), None, None);
+        loop {
+            tried.push((method, xml));
+            let symptom = match self.classify(self.follow(form, method, xml, meter).await?, method).await {
+                Ok(response) => {
+                    self.note_success(method, xml, refused_method);
+                    return Ok(response);
+                }
+                Err(symptom) => symptom,
+            };
+            let may_switch = self.config.limits.method.is_none();
+            let (error, next) = match symptom {
+                Symptom::Other(error) => return Err(error),
+                Symptom::Length => {
+                    let can_post = may_switch && dialect.only_method.is_none() && refused_method.is_none();
+                    self.note_too_long(method, if method == Get { url_bytes } else { form.len() }, refused_method);
+                    if method == Post || !can_post {
+                        return Err(EndpointError::TooLong);
+                    }
+                    (EndpointError::TooLong, vec![(Post, xml)])
+                }
+                Symptom::Format(error) => (error, vec![(method, !xml)]),
+                Symptom::Method(error) => {
+                    refused_method = Some(method);
+                    (error, vec![(other(method), xml)])
+                }
+                Symptom::MethodOrFormat(error) => {
+                    refused_method = Some(method);
+                    (error, vec![(other(method), xml), (first, !xml)])
+                }
+            };
+            let error = first_error.get_or_insert(error);
+            let next = next.into_iter().find(|next| !tried.contains(next) && (may_switch || next.0 == first));
+            (method, xml) = next.ok_or_else(|| error.clone())?;
+            if method == Get && first == Post && url_bytes > longest_url && dialect.only_method.is_none() {
+                self.learn(|dialect| dialect.only_method = Some(Get));
+                return Err(EndpointError::TooLong);
+            }
+        }
+    }
+
+    fn note_success(&self, method: QueryMethod, xml: bool, refused_method: Option<QueryMethod>) {
+        self.learn(|dialect| {
+            // If the format had to change as well, the method may have been innocent.
+            if refused_method.is_some_and(|refused| refused != method) && dialect.wants_xml == xml {
+                dialect.only_method = Some(method);
+            }
+            dialect.wants_xml = xml;
+        });
+        let proven = &mut self.knowledge().proven_methods;
+        if !proven.contains(&method) {
+            proven.push(method);
+        }
+    }
+
+    fn note_too_long(&self, method: QueryMethod, bytes: usize, refused_method: Option<QueryMethod>) {
+        self.learn(|dialect| {
+            let limit =
+                if method == QueryMethod::Get { &mut dialect.max_url_bytes } else { &mut dialect.max_form_bytes };
+            tighten(limit, bytes * 2 / 3);
+            if refused_method.is_some_and(|refused| refused != method) {
+                dialect.only_method = Some(method);
+            }
+        });
+    }
+
+    /// Sends the form, and sends it again wherever a redirect points: HTTP libraries would drop it on the way.
+    async fn follow(&self, form: &str, method: QueryMethod, xml: bool, meter: &Meter) -> Result<Response, HttpError> {
+        let moved_to = self.knowledge().dialect.moved_to.as_deref().and_then(|url| Url::parse(url).ok());
+        let mut url = moved_to.unwrap_or_else(|| self.url().clone());
+        let mut trust = self.trust().after_redirect(self.url(), &url);
+        let mut is_lasting = true;
+        for hops in 0..=MAX_REDIRECTS {
+            if self.config.stays_on_origin && url.origin() != self.url().origin() {
+                let address = url.origin().ascii_serialization();
+                return Err(HttpError::Forbidden { address, reason: "redirects to other origins are not followed" });
+            }
+            let response = self.web().send(self.request(&url, form, method, xml), trust, meter).await?;
+            let Some(target) = response.redirect() else {
+                // Parameters may hold keys, which must stay out of the cache.
+                if hops > 0 && is_lasting && response.status().is_success() && url.query().is_none() {
+                    self.learn(|dialect| dialect.moved_to = Some(url.into()));
+                }
+                return Ok(response);
+            };
+            // Otherwise the target may be a document with the results of this one query.
+            is_lasting &= response.status() != StatusCode::SEE_OTHER
+                || target.path() == url.path()
+                || target.query_pairs().any(|(name, _)| name == "query");
+            trust = trust.after_redirect(&url, &target);
+            url = self.without_form(target);
+        }
+        Err(HttpError::TooManyRedirects)
+    }
+
+    /// A redirect's target without the parameters that the form will add again.
+    fn without_form(&self, mut target: Url) -> Url {
+        let own: Vec<_> = self.url().query_pairs().collect();
+        let mut kept: Vec<(String, String)> = target
+            .query_pairs()
+            .filter(|pair| !PROTOCOL_PARAMETERS.contains(&&*pair.0))
+            .chain(own.iter().filter(|pair| PROTOCOL_PARAMETERS[1..].contains(&&*pair.0)).cloned())
+            .map(|(name, value)| (name.into_owned(), value.into_owned()))
+            .collect();
+        kept.dedup();
+        target.set_query(None);
+        if !kept.is_empty() {
+            target.query_pairs_mut().extend_pairs(kept);
+        }
+        target
+    }
+
+    fn request(&self, url: &Url, form: &str, method: QueryMethod, xml: bool) -> Request {
+        let mut url = url.clone();
+        let request = match method {
+            QueryMethod::Post => Request::post(url, "application/x-www-form-urlencoded", form.to_owned()),
+            QueryMethod::Get => {
+                let parameters = url.query().map_or_else(|| form.to_owned(), |own| format!("{own}&{form}"));
+                url.set_query(Some(&parameters));
+                Request::get(url)
+            }
+        };
+        // One type only: Virtuoso picks XML if it is listed at all, and a wildcard brings HTML.
+        let accept = if xml { "application/sparql-results+xml" } else { "application/sparql-results+json" };
+        let request = self.authorize(request).with_accept(accept).without_redirects();
+        match self.config.limits.max_response_bytes {
+            Some(bytes) => request.with_max_body_bytes(bytes),
+            None => request,
+        }
+    }
+
+    async fn classify(&self, mut response: Response, method: QueryMethod) -> Result<Response, Symptom> {
+        let status = response.status();
+        if response.header("server").is_some_and(|server| server.starts_with("Virtuoso")) {
+            self.learn(|dialect| dialect.is_virtuoso = true);
+        }
+        let media_type = response.media_type().unwrap_or_default();
+        let is_page = media_type.contains("html");
+        let is_proven = self.knowledge().proven_methods.contains(&method);
+        if status.is_success() {
+            let error = || EndpointError::NotResults(format!("it is {}", printable_excerpt(&media_type)));
+            return match media_type.as_str() {
+                "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(error())),
+                // A service description is what a server says when it sees no query.
+                "text/turtle" | "application/rdf+xml" | "application/ld+json" => Err(Symptom::MethodOrFormat(error())),
+                _ if is_page => Err(Symptom::MethodOrFormat(error())),
+                _ => Ok(response),
+            };
+        }
+        let body = response.chunk().await.ok().flatten().unwrap_or_default();
+        let body = String::from_utf8_lossy(&body);
+        // What follows is the query, whose words say nothing about the failure.
+        let complaint = body.split("SPARQL query:").next().unwrap_or_default();
+        if complaint.starts_with("Virtuoso ") {
+            self.learn(|dialect| dialect.is_virtuoso = true);
+        }
+        let message = if is_page { String::new() } else { self.excerpt(complaint) };
+        let misses_query = || {
+            let message = message.to_ascii_lowercase();
+            is_page || ["missing", "no query", "required", "parameter"].iter().any(|sign| message.contains(sign))
+        };
+        Err(match status.as_u16() {
+            413 | 414 | 431 => Symptom::Length,
+            406 => Symptom::Format(EndpointError::Unavailable { status, message }),
+            403 | 404 | 405 | 411 | 415 | 501 if !is_proven && response.header("retry-after").is_none() => {
+                Symptom::Method(match status {
+                    StatusCode::NOT_IMPLEMENTED => EndpointError::Refused { status, message },
+                    _ => EndpointError::Unavailable { status, message },
+                })
+            }
+            400 if !is_proven && misses_query() => Symptom::Method(EndpointError::Refused { status, message }),
+            504 | 524 => Symptom::Other(EndpointError::GaveUp(format!("HTTP {status}"))),
+            408 | 429 | 500 | 503 if says_too_expensive(complaint) => Symptom::Other(EndpointError::GaveUp(message)),
+            400 | 422 | 500 | 501 => Symptom::Other(EndpointError::Refused { status, message }),
+            // A method that has worked is being denied this one query, as firewalls do.
+            403 if is_proven && !complaint.contains("banned") && response.header("retry-after").is_none() => {
+                Symptom::Other(EndpointError::Refused { status, message })
+            }
+            _ => Symptom::Other(EndpointError::Unavailable { status, message }),
+        })
+    }
+
+    /// A text from the server as it may be shown.
+    pub(super) fn excerpt(&self, text: &str) -> String {
+        printable_excerpt(&self.secrets.redact(text))
+    }
+}
