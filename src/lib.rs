@@ -1,1 +1,65 @@
 //! A federated, link-traversing SPARQL engine.
+//!
+//! Sluff answers one query over many independent sources as if one store held them all. Rows stream as they are found, and
+//! every answer ends with a [`Report`] that says whether it is whole.
+//!
+//! ```
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let (people, places) = (folder.path().join("people.ttl"), folder.path().join("places.ttl"));
+//! # std::fs::write(&people, "<urn:ada> <urn:livesIn> <urn:london> .")?;
+//! # std::fs::write(&places, "<urn:london> <urn:name> \"London\" .")?;
+//! use sluff::{Federation, Query, Verdict};
+//!
+//! // `with_source` takes the URL of an endpoint too.
+//! let federation = Federation::builder().with_file(people).with_file(places).build().await?;
+//! let query = Query::parse("SELECT ?who ?city { ?who <urn:livesIn>/<urn:name> ?city }")?;
+//! let mut answer = federation.query(&query)?;
+//! while let Some(row) = answer.next_row().await {
+//!     println!("{:?} lives in {:?}", row.get("who"), row.get("city"));
+//! }
+//! assert_eq!(answer.report().await.verdict, Verdict::Complete);
+//! # Ok(()) }
+//! ```
+//!
+//! Turn off the default `cli` feature to build the library alone.
+
+mod answer;
+mod error;
+mod event;
+mod explain;
+mod federation;
+mod query;
+mod report;
+mod run;
+mod source;
+mod terms;
+mod tuning;
+
+// The pipeline, in order.
+mod reason;
+
+mod discover;
+
+mod gather;
+
+mod cooperate;
+mod execute;
+
+mod materialize;
+
+mod stop;
+
+pub use answer::{Answer, Canceller, Row};
+pub use discover::*;
+pub use error::{FederationError, QueryError};
+pub use event::{Event, Events};
+pub use explain::{Cardinality, Explanation, JoinExplanation, Molecule, Plan, PlanOutcome, SourceStatistics};
+pub use federation::{Endpoint, Federation, FederationBuilder};
+pub use oxrdf;
+pub use query::{Query, QueryForm};
+pub use reason::*;
+pub use report::{Cause, Report, SourceKind, SourceReport, Verdict};
+pub use source::{Source, SourceError, TriplePattern};
+#[doc(hidden)]
+pub use tuning::{Ranking, Tuning};

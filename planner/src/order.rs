@@ -11,7 +11,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 /// A round of requests takes as long as moving this many rows.
-const ROUND_COST: f64 = 3_000.0;
+pub const ROUND_COST: f64 = 3_000.0;
 /// What one more request in a round adds to it.
 const REQUEST_COST: f64 = 60.0;
 /// Sending a key, against fetching a row.

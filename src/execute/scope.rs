@@ -1,0 +1,203 @@
+//! What an operator is run with.
+
+use super::Rows;
+use crate::run::Run;
+use crate::terms::{Id, RowSet, Table};
+use async_stream::stream;
+use futures::future::{BoxFuture, Shared};
+use futures::{FutureExt, StreamExt, stream};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use sluff_planner::algebra::Node;
+use sluff_planner::slots::{Slot, SlotSet};
+use std::sync::Arc;
+
+/// The most batches that wait for their matches in one operator.
+const WAITING_BATCHES: usize = 16;
+
+type Memo<'a> = Mutex<FxHashMap<usize, Shared<BoxFuture<'a, Arc<Table>>>>>;
+
+#[derive(Clone)]
+pub(crate) struct Scope<'a> {
+    pub(crate) run: &'a Arc<Run>,
+    /// About how many rows will be read, where that is not all.
+    pub(super) limit: Option<usize>,
+    /// Values that stand in for their variables: initial bindings, the row of an `EXISTS`, the active graph.
+    outer: Option<Arc<[Id]>>,
+    /// Present where operators run again for each batch of another. It holds the solutions of those that must run only once.
+    memo: Option<Arc<Memo<'a>>>,
+}
+
+impl<'a> Scope<'a> {
+    pub(crate) fn outermost(run: &'a Arc<Run>) -> Self {
+        let slot = |name| run.program.outermost.iter().find(|(variable, _)| variable == name).map(|(_, slot)| *slot);
+        let bindings = run.query.bindings.iter().filter_map(|(name, term)| Some((slot(name)?, run.terms.intern(term))));
+        let limit = run.query.first.map(|rows| usize::try_from(rows).unwrap_or(usize::MAX));
+        let scope = Self { run, limit, outer: None, memo: None };
+        if run.query.bindings.is_empty() { scope } else { scope.with_bindings(bindings) }
+    }
+
+    pub(super) fn with_limit(&self, limit: Option<usize>) -> Self {
+        Self { limit, ..self.clone() }
+    }
+
+    pub(super) fn with_bindings(&self, bindings: impl IntoIterator<Item = (Slot, Id)>) -> Self {
+        let mut outer = self.outer.as_ref().map_or_else(|| vec![Id::UNBOUND; self.width()], |outer| outer.to_vec());
+        bindings.into_iter().filter(|(_, id)| id.is_bound()).for_each(|(slot, id)| outer[slot] = id);
+        Self { outer: Some(outer.into()), memo: self.memo.as_ref().map(|_| Arc::default()), ..self.clone() }
+    }
+
+    /// The scope of an operator that is run many times.
+    pub(super) fn repeated(&self) -> Self {
+        Self { memo: Some(self.memo.clone().unwrap_or_default()), ..self.clone() }
+    }
+
+    pub(super) fn is_repeated(&self) -> bool {
+        self.memo.is_some()
+    }
+
+    /// The solutions of `node`, for which `start` runs only the first time.
+    pub(super) fn once(&self, node: &'a Node, start: impl FnOnce(Self) -> Rows<'a>) -> Rows<'a> {
+        let address = std::ptr::from_ref(node).addr();
+        let memo = self.memo.clone().unwrap_or_default();
+        let table = (memo.lock().entry(address))
+            .or_insert_with(|| {
+                let scope = Self { limit: None, memo: None, ..self.clone() };
+                let rows = start(scope.clone());
+                async move {
+                    let table = scope.collect(rows).await;
+                    scope.run.terms.memory.charge(table.bytes());
+                    Arc::new(table)
+                }
+                .boxed()
+                .shared()
+            })
+            .clone();
+        let scope = self.clone();
+        table.map(move |table| scope.batches(table)).flatten_stream().boxed()
+    }
+
+    pub(super) fn outer(&self, slot: Slot) -> Id {
+        self.outer.as_ref().map_or(Id::UNBOUND, |outer| outer[slot])
+    }
+
+    /// The value of a variable in a row, or else outside it.
+    pub(crate) fn value(&self, row: &[Id], slot: Slot) -> Id {
+        if row[slot].is_bound() { row[slot] } else { self.outer(slot) }
+    }
+
+    /// Whether a row agrees with the values from outside.
+    pub(super) fn admits(&self, row: &[Id]) -> bool {
+        self.outer
+            .as_ref()
+            .is_none_or(|outer| outer.iter().zip(row).all(|(a, b)| a == b || !a.is_bound() || !b.is_bound()))
+    }
+
+    /// Adds to `seeds` the values that `slots` have outside.
+    pub(super) fn seeds(&self, seeds: Option<Seeds>, slots: &SlotSet) -> Option<Seeds> {
+        let fixed = slots.filtered(|slot| self.outer(slot).is_bound());
+        if fixed.is_empty() {
+            return seeds;
+        }
+        let (slots, mut rows) =
+            seeds.map_or_else(|| (SlotSet::default(), self.unit()), |s| (s.slots, Arc::unwrap_or_clone(s.rows)));
+        rows.retain(|_, row| self.admits(row));
+        rows.for_each(|_, row| fixed.iter().for_each(|slot| row[*slot] = self.outer(*slot)));
+        Some(Seeds { slots: slots.union(&fixed), rows: Arc::new(rows) })
+    }
+
+    fn width(&self) -> usize {
+        self.run.program.names.len()
+    }
+
+    pub(super) fn table(&self) -> Table {
+        Table::new(self.width())
+    }
+
+    /// The one solution of the empty pattern.
+    pub(super) fn unit(&self) -> Table {
+        let mut table = self.table();
+        table.push_unbound();
+        table
+    }
+
+    pub(super) fn batch_rows(&self) -> usize {
+        self.run.query.tuning.batch_rows.max(1)
+    }
+
+    /// How many batches may wait for their matches. During traversal all do, since none is done before it ends.
+    pub(super) fn concurrency(&self) -> usize {
+        if self.run.query.traversal.is_some() { usize::MAX >> 4 } else { WAITING_BATCHES }
+    }
+
+    pub(super) fn batches(&self, table: Arc<Table>) -> Rows<'a> {
+        let size = self.batch_rows();
+        let batch = move |start: usize| table.select(start..table.len().min(start + size));
+        stream::iter((0..).step_by(size).map(batch).take_while(|batch| !batch.is_empty())).boxed()
+    }
+
+    /// All of `rows`, counted against the memory limit while they are gathered.
+    pub(crate) async fn collect(&self, mut rows: Rows<'a>) -> Table {
+        let mut table = self.table();
+        let mut memory = self.run.terms.memory.reserve();
+        while let Some(batch) = rows.next().await {
+            table.append(&batch);
+            memory.resize(table.bytes());
+        }
+        table
+    }
+
+    /// Makes one batch of those that are ready at the same time, and drops the empty ones.
+    pub(super) fn merge_ready(&self, rows: Rows<'a>) -> Rows<'a> {
+        let size = self.batch_rows();
+        Box::pin(stream! {
+            let mut rows = rows.fuse();
+            while let Some(mut batch) = rows.next().await {
+                while batch.len() < size && let std::task::Poll::Ready(Some(more)) = futures::poll!(rows.next()) {
+                    batch.append(&more);
+                }
+                if !batch.is_empty() {
+                    yield batch;
+                }
+            }
+        })
+    }
+}
+
+/// Distinct rows that all bind `slots` and nothing else.
+#[derive(Clone)]
+pub(crate) struct Seeds {
+    pub(super) slots: SlotSet,
+    pub(super) rows: Arc<Table>,
+}
+
+impl Seeds {
+    /// The values of `slots`, which all of `rows` must bind.
+    pub(super) fn from_rows(rows: &Table, slots: SlotSet) -> Option<Self> {
+        if slots.is_empty() {
+            return None;
+        }
+        let mut seen = RowSet::new(slots.len());
+        let mut seeds = Table::new(rows.width());
+        for row in rows.rows().filter(|row| seen.insert_projected(row, &slots).1) {
+            let seed = seeds.push_unbound();
+            slots.iter().for_each(|slot| seed[*slot] = row[*slot]);
+        }
+        Some(Self { slots, rows: Arc::new(seeds) })
+    }
+
+    /// Distinct `values` of one slot.
+    pub(super) fn from_values(scope: &Scope<'_>, slot: Slot, values: impl IntoIterator<Item = Id>) -> Self {
+        let mut rows = scope.table();
+        values.into_iter().for_each(|value| rows.push_unbound()[slot] = value);
+        Self { slots: [slot].into_iter().collect(), rows: Arc::new(rows) }
+    }
+
+    pub(super) fn restricted(&self, slots: &SlotSet) -> Option<Self> {
+        if self.slots.is_subset(slots) {
+            Some(self.clone())
+        } else {
+            Self::from_rows(&self.rows, self.slots.intersection(slots))
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Putting a federation together.
+
+use super::{Access, Federation, Member, Shared};
+use crate::discover::Discovery;
+use crate::source::AnySource;
+use crate::{Endpoint, FederationError, Source};
+use sluff_endpoints::cache::Cache;
+use sluff_endpoints::http::{Resolver, Url, Web, WebOptions};
+use sluff_endpoints::store::MemoryStore;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// Collects the sources and settings of a [`Federation`].
+#[must_use]
+pub struct FederationBuilder {
+    sources: Vec<Declared>,
+    directories: Vec<String>,
+    allowed_origins: Vec<String>,
+    web: WebOptions,
+    cache_directory: Option<PathBuf>,
+    uses_cache: bool,
+    cooperates: bool,
+}
+
+enum Declared {
+    Endpoint(Box<Endpoint>),
+    File(PathBuf),
+    Custom(String, Arc<dyn AnySource>),
+}
+
+impl FederationBuilder {
+    pub(super) fn new() -> Self {
+        Self {
+            sources: Vec::new(),
+            directories: Vec::new(),
+            allowed_origins: Vec::new(),
+            web: WebOptions::default(),
+            cache_directory: None,
+            uses_cache: true,
+            cooperates: true,
+        }
+    }
+
+    /// Adds the endpoint or document at an `http` or `https` URL, or the RDF file at a path or `file:` URL.
+    pub fn with_source(self, location: impl Into<String>) -> Self {
+        let location = location.into();
+        match Url::parse(&location).ok().filter(|url| url.scheme() == "file").and_then(|url| url.to_file_path().ok()) {
+            Some(path) => self.with_file(path),
+            None if location.contains("://") => self.with_endpoint(Endpoint::new(location)),
+            None => self.with_file(location),
+        }
+    }
+
+    /// Adds an endpoint with settings.
+    pub fn with_endpoint(mut self, endpoint: Endpoint) -> Self {
+        self.sources.push(Declared::Endpoint(Box::new(endpoint)));
+        self
+    }
+
+    /// Adds a file of Turtle, N-Triples, N-Quads, TriG, RDF/XML or JSON-LD, which may be gzipped.
+    ///
+    /// The triples of its named graphs are in the default graph too.
+    pub fn with_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.sources.push(Declared::File(path.into()));
+        self
+    }
+
+    /// Adds a source of your own, which reports call `name`.
+    pub fn with_custom_source(mut self, name: impl Into<String>, source: impl Source) -> Self {
+        self.sources.push(Declared::Custom(name.into(), Arc::new(source)));
+        self
+    }
+
+    /// Adds a directory of endpoints, from which each query takes those that may matter: a path, a URL, or `public`.
+    pub fn with_directory(mut self, location: impl Into<String>) -> Self {
+        self.directories.push(location.into());
+        self
+    }
+
+    /// Keeps statistics and dialects in `directory`, for later processes. Without one they last as long as the federation.
+    pub fn with_cache_directory(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.cache_directory = Some(directory.into());
+        self
+    }
+
+    /// Makes every query ask its sources afresh, with no statistics or results from earlier ones.
+    pub fn without_cache(mut self) -> Self {
+        self.uses_cache = false;
+        self
+    }
+
+    /// Uses plain SPARQL with hosts that offer to join among themselves.
+    pub fn without_cooperation(mut self) -> Self {
+        self.cooperates = false;
+        self
+    }
+
+    /// Puts a URL or an e-mail address in the `User-Agent`, where operators of endpoints can reach you.
+    pub fn with_contact(mut self, contact: impl Into<String>) -> Self {
+        self.web.contact = Some(contact.into());
+        self
+    }
+
+    /// Sends all requests through the proxy at `url`.
+    pub fn with_proxy(mut self, url: impl Into<String>) -> Self {
+        self.web.proxy = Some(url.into());
+        self
+    }
+
+    /// Also trusts the certificate authorities in a PEM file.
+    pub fn with_ca_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.web.ca_file = Some(path.into());
+        self
+    }
+
+    /// Lets addresses from remote data lead to loopback, private and link-local hosts. They never lead to files.
+    pub fn with_private_addresses(mut self) -> Self {
+        self.web.allow_private = true;
+        self
+    }
+
+    /// Lets addresses from remote data and untrusted queries lead to the origin of `url`, private or not.
+    pub fn with_allowed_origin(mut self, url: impl Into<String>) -> Self {
+        self.allowed_origins.push(url.into());
+        self
+    }
+
+    /// Lets addresses from remote data and untrusted queries lead to the allowed origins and nowhere else.
+    pub fn with_only_allowed_origins(mut self) -> Self {
+        self.web.only_allowed_origins = true;
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn with_resolver(mut self, resolver: Arc<dyn Resolver>) -> Self {
+        self.web.resolver = Some(resolver);
+        self
+    }
+
+    /// Reads the files and directories. No endpoint is contacted before the first query.
+    pub async fn build(mut self) -> Result<Federation, FederationError> {
+        for origin in self.allowed_origins {
+            let invalid =
+                |error| FederationError::Network(format!("the allowed origin {origin:?} is not a URL: {error}").into());
+            self.web.allowed_origins.push(Url::parse(&origin).map_err(invalid)?);
+        }
+        let web = Web::new(self.web).map_err(|error| FederationError::Network(error.into()))?;
+        let discovery = Discovery::load(&web, &self.directories).await?;
+        let cache = self.cache_directory.filter(|_| self.uses_cache).map(Cache::open).transpose();
+        let cache = cache.map_err(|error| FederationError::File(error.into()))?;
+        let shared = Shared { web, discovery, cache, cooperates: self.cooperates, others: Default::default() };
+        let mut members: Vec<Member> = Vec::new();
+        let mut identities = rustc_hash::FxHashSet::default();
+        for source in self.sources {
+            // A source that is named twice must count once, or its blank nodes would be two sets.
+            members.extend(match source {
+                Declared::Endpoint(settings) => {
+                    let config = settings.config()?;
+                    let is_new = identities.insert(format!("{} {:?}", config.url, config.graphs));
+                    let endpoint = shared.connect(config).map_err(|error| settings.invalid(error))?;
+                    let url = endpoint.url().to_string();
+                    is_new.then_some(Member { url, name: settings.name, access: Access::Endpoint(endpoint) })
+                }
+                Declared::File(path)
+                    if !identities.insert(path.canonicalize().unwrap_or(path.clone()).display().to_string()) =>
+                {
+                    None
+                }
+                Declared::File(path) => {
+                    let store =
+                        MemoryStore::from_iter(shared.discovery.read_file(&path).await?).with_union_default_graph();
+                    Some(Member { url: path.display().to_string(), name: None, access: Access::Store(Arc::new(store)) })
+                }
+                Declared::Custom(name, source) => {
+                    Some(Member { url: name, name: None, access: Access::Custom(source) })
+                }
+            });
+        }
+        Ok(Federation {
+            members: members.into(),
+            shared: Arc::new(shared),
+            uses_directories: !self.directories.is_empty(),
+        })
+    }
+}
+
+impl std::fmt::Debug for FederationBuilder {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("FederationBuilder").finish_non_exhaustive()
+    }
+}

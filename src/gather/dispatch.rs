@@ -1,0 +1,242 @@
+//! Turns demands into requests.
+//!
+//! A request costs as much as thousands of rows, so demands wait a moment while answers are still coming in: the keys from
+//! a hundred hosts then leave in one request a host, and not in a hundred. A straggler is never waited for long.
+
+use super::share::{Claim, Probing};
+use super::{Relation, Supplier, probe};
+use crate::run::Run;
+use crate::{Cause, Tuning};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+use tokio::task::{self, JoinSet};
+use tokio::time::Instant;
+
+/// The most requests under way in one query.
+const MAX_JOBS: usize = 256;
+/// The most requests under way or queued for one supplier. The politeness of its origin may allow fewer.
+const MAX_JOBS_PER_SUPPLIER: usize = 4;
+/// The most molecules in one request.
+const MAX_BRANCHES: usize = 48;
+/// A whole fetch of more rows than this travels alone, so that nothing waits behind it.
+const LARGE_FETCH: f64 = 10_000.0;
+
+/// A claim on a relation.
+pub(super) struct Task {
+    pub(super) relation: Arc<Relation>,
+    pub(super) claim: Claim,
+}
+
+/// Serves the demands of a query. It ends only when remote work is abandoned, and dropping it cancels all requests.
+pub(crate) async fn dispatch(run: &Arc<Run>) {
+    let mut dispatcher = Dispatcher {
+        run,
+        jobs: JoinSet::new(),
+        under_way: FxHashMap::default(),
+        blocks: FxHashMap::default(),
+        held: None,
+    };
+    tokio::select! {
+        biased;
+        () = run.stopper.abandoned() => {}
+        () = dispatcher.serve() => {}
+    }
+    dispatcher.jobs.abort_all();
+    let suppliers = run.gather.suppliers();
+    if let Some(problem) = run.stopper.problem_of_abandoned_source() {
+        for source in dispatcher.under_way.values().filter_map(|job| suppliers[job.supplier].source()) {
+            run.journal.source_failed(source, problem);
+        }
+    }
+    run.gather.abandon();
+    run.gather.signals.is_busy.store(false, Ordering::SeqCst);
+}
+
+struct Dispatcher<'a> {
+    run: &'a Arc<Run>,
+    jobs: JoinSet<()>,
+    under_way: FxHashMap<task::Id, Job>,
+    /// For each supplier, the keys that its next request may have.
+    blocks: FxHashMap<usize, usize>,
+    /// Since when demands have been held back.
+    held: Option<Instant>,
+}
+
+struct Job {
+    supplier: usize,
+    /// When its answer is late enough not to be waited for.
+    overdue: Instant,
+}
+
+impl Dispatcher<'_> {
+    async fn serve(&mut self) {
+        let signals = Arc::clone(&self.run.gather.signals);
+        let mut last_activity = Instant::now();
+        loop {
+            // The operators run in this same task. Let them make all the demands that they can.
+            let mut seen = u64::MAX;
+            for _ in 0..16 {
+                let demands = signals.demands.load(Ordering::SeqCst);
+                if std::mem::replace(&mut seen, demands) == demands {
+                    break;
+                }
+                task::yield_now().await;
+            }
+            while let Some(ended) = self.jobs.try_join_next_with_id() {
+                self.ended(ended);
+            }
+            let retry = self.send_due(last_activity);
+            if self.jobs.is_empty() && retry.is_none() && signals.is_busy.swap(false, Ordering::SeqCst) {
+                signals.progress();
+            }
+            tokio::select! {
+                () = signals.demanded.notified() => last_activity = Instant::now(),
+                Some(ended) = self.jobs.join_next_with_id() => {
+                    self.ended(ended);
+                    last_activity = Instant::now();
+                }
+                () = tokio::time::sleep_until(retry.unwrap_or(last_activity)), if retry.is_some() => {}
+            }
+        }
+    }
+
+    fn ended(&mut self, ended: Result<(task::Id, ()), task::JoinError>) {
+        let job = self.under_way.remove(&ended.as_ref().map_or_else(task::JoinError::id, |(id, ())| *id));
+        if let (Err(error), Some(job)) = (ended, job) {
+            self.run.journal.fail(Cause::Evaluation, format!("reading a source ended abnormally: {error}"));
+            self.run.gather.close(job.supplier);
+        }
+    }
+
+    /// Sends what should not wait. Tells when to look again, if anything does wait.
+    fn send_due(&mut self, last_activity: Instant) -> Option<Instant> {
+        let (suppliers, relations) = {
+            let registry = self.run.gather.registry.lock();
+            (registry.suppliers.clone(), registry.relations.clone())
+        };
+        let mut owed = self.owed(&suppliers, &relations);
+        owed.sort_by(|a, b| b.promise.total_cmp(&a.promise));
+
+        let now = Instant::now();
+        let round_trip = self.run.gather.round_trip();
+        let mut load: FxHashMap<usize, (usize, Instant)> = FxHashMap::default();
+        for job in self.under_way.values() {
+            let (count, overdue) = load.entry(job.supplier).or_insert((0, now));
+            (*count, *overdue) = (*count + 1, job.overdue.max(*overdue));
+        }
+        let last_expected = load.values().map(|(_, overdue)| *overdue).max().unwrap_or(now);
+        let release = last_expected.min(last_activity + round_trip / 3).min(self.held.unwrap_or(now) + 3 * round_trip);
+
+        let mut retry: Option<Instant> = None;
+        for owed in owed {
+            let supplier = &suppliers[owed.supplier];
+            let (mut count, overdue) = load.get(&owed.supplier).copied().unwrap_or((0, now));
+            let overdue_after = now + 3 * round_trip;
+            if !owed.probes.is_empty() && self.jobs.len() < MAX_JOBS {
+                for probes in owed.probes.chunks(MAX_BRANCHES) {
+                    let work = probe::start(self.run, owed.supplier, supplier, probes, suppliers.len());
+                    self.spawn(owed.supplier, overdue_after, work);
+                }
+            }
+            while count < MAX_JOBS_PER_SUPPLIER && self.jobs.len() < MAX_JOBS {
+                let Some(keys) = unclaimed(&owed.relations, owed.supplier) else { break };
+                let due = release.max(overdue);
+                if due > now && keys < self.block(owed.supplier) && matches!(**supplier, Supplier::Remote(_)) {
+                    retry = Some(retry.map_or(due, |earlier| earlier.min(due)));
+                    break;
+                }
+                for tasks in self.claim(&owed.relations, owed.supplier, supplier) {
+                    self.spawn(
+                        owed.supplier,
+                        overdue_after,
+                        work(Arc::clone(self.run), owed.supplier, Arc::clone(supplier), tasks),
+                    );
+                    count += 1;
+                }
+            }
+        }
+        self.held = retry.filter(|_| release > now).map(|_| self.held.unwrap_or(now));
+        retry
+    }
+
+    fn owed(&self, suppliers: &[Arc<Supplier>], relations: &[Arc<Relation>]) -> Vec<Owed> {
+        let mut owed: Vec<_> = (0..suppliers.len()).map(|supplier| Owed { supplier, ..Owed::default() }).collect();
+        for relation in relations {
+            let state = relation.lock();
+            for (owed, share) in owed.iter_mut().zip(&state.shares) {
+                if share.probing == Probing::Due || matches!(share.recount, Some((_, Probing::Due))) {
+                    owed.probes.push(Arc::clone(relation));
+                }
+                if state.unclaimed(owed.supplier).is_some() {
+                    owed.relations.push(Arc::clone(relation));
+                    owed.promise +=
+                        share.cardinality.estimate() / share.latency.max(Duration::from_millis(1)).as_secs_f64();
+                }
+            }
+        }
+        let is_asked = |owed: &Owed| !matches!(*suppliers[owed.supplier], Supplier::Feed(_));
+        owed.retain(|owed| is_asked(owed) && !(owed.probes.is_empty() && owed.relations.is_empty()));
+        owed
+    }
+
+    fn block(&self, supplier: usize) -> usize {
+        self.blocks.get(&supplier).copied().unwrap_or(self.run.query.tuning.first_block).max(1)
+    }
+
+    /// Claims one block of keys and all other work, as the tasks of one or more requests.
+    fn claim(&mut self, relations: &[Arc<Relation>], index: usize, supplier: &Supplier) -> Vec<Vec<Task>> {
+        let Tuning { max_block, fetches_whole, .. } = self.run.query.tuning;
+        let mut keys_left = self.block(index);
+        let mut requests = vec![Vec::new()];
+        for relation in relations {
+            if requests[0].len() >= MAX_BRANCHES {
+                break;
+            }
+            for claim in relation.claim(index, &mut keys_left, fetches_whole && matches!(supplier, Supplier::Remote(_)))
+            {
+                if matches!(supplier, Supplier::Remote(remote) if !remote.is_concerned_by(&claim)) {
+                    relation.finish(index, &claim);
+                    continue;
+                }
+                let is_large =
+                    matches!(claim, Claim::All) && relation.lock().shares[index].cardinality.estimate() > LARGE_FETCH;
+                let task = Task { relation: Arc::clone(relation), claim };
+                if is_large { requests.push(vec![task]) } else { requests[0].push(task) }
+            }
+        }
+        if keys_left == 0 {
+            self.blocks.insert(index, (2 * self.block(index)).min(max_block));
+        }
+        requests.retain(|tasks| !tasks.is_empty());
+        requests
+    }
+
+    fn spawn(&mut self, supplier: usize, overdue: Instant, work: impl Future<Output = ()> + Send + 'static) {
+        self.under_way.insert(self.jobs.spawn(work).id(), Job { supplier, overdue });
+    }
+}
+
+/// What one supplier has yet to be asked.
+#[derive(Default)]
+struct Owed {
+    supplier: usize,
+    probes: Vec<Arc<Relation>>,
+    relations: Vec<Arc<Relation>>,
+    /// Rows for each second of waiting. The most promising go first when not all can.
+    promise: f64,
+}
+
+fn unclaimed(relations: &[Arc<Relation>], supplier: usize) -> Option<usize> {
+    relations.iter().filter_map(|relation| relation.lock().unclaimed(supplier)).reduce(|a, b| a + b)
+}
+
+async fn work(run: Arc<Run>, index: usize, supplier: Arc<Supplier>, tasks: Vec<Task>) {
+    match &*supplier {
+        Supplier::Remote(remote) => remote.fetch(&run, index, &tasks).await,
+        Supplier::Local(local) => local.fetch(&run, index, &tasks).await,
+        Supplier::Feed(_) => {}
+    }
+    tasks.iter().for_each(|task| task.relation.finish(index, &task.claim));
+}

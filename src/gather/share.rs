@@ -1,0 +1,194 @@
+//! One supplier's part in a relation: what it has, and what it has been asked.
+
+use super::relation::lane;
+use crate::terms::Id;
+use sluff_planner::bloom::KeyFilter;
+use sluff_planner::order::prefers_whole;
+use sluff_planner::statistics::Cardinality;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// How much of a share, with no regard to keys.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Extent {
+    #[default]
+    Nothing,
+    /// Any this many matches.
+    Sample(usize),
+    All,
+}
+
+/// Work that a supplier has taken on.
+#[derive(Clone, Debug)]
+pub(crate) enum Claim {
+    All,
+    Sample(usize),
+    /// The keys of a log from `start` on. They are all blank nodes, or none is.
+    Keys {
+        column: usize,
+        start: usize,
+        keys: Vec<Id>,
+    },
+}
+
+/// How far the statistics of a share are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Probing {
+    Due,
+    Sent,
+    Done,
+}
+
+pub(crate) struct Share {
+    pub(crate) cardinality: Cardinality,
+    pub(crate) latency: Duration,
+    /// The matches that this supplier gave before any other did.
+    pub(crate) rows: Vec<u32>,
+    /// Whether all of `rows` came with the probe.
+    pub(crate) has_only_sample: bool,
+    pub(super) probing: Probing,
+    /// The cap of a second count that is wanted or was sent.
+    pub(super) recount: Option<(usize, Probing)>,
+    /// Bloom filters of the first so many `rows`.
+    pub(super) filters: Option<(usize, Arc<[KeyFilter]>)>,
+    wanted: Extent,
+    claimed: Extent,
+    obtained: Extent,
+    /// For each lane, how many keys have been claimed.
+    cursors: Vec<usize>,
+    /// The lane and start of each claim that is not finished.
+    open: Vec<(usize, usize)>,
+}
+
+impl Share {
+    pub(crate) fn new(cardinality: Cardinality) -> Self {
+        Self {
+            cardinality,
+            latency: Duration::ZERO,
+            rows: Vec::new(),
+            has_only_sample: false,
+            probing: Probing::Done,
+            recount: None,
+            filters: None,
+            wanted: Extent::Nothing,
+            claimed: Extent::Nothing,
+            obtained: Extent::Nothing,
+            cursors: Vec::new(),
+            open: Vec::new(),
+        }
+    }
+
+    pub(super) fn unprobed() -> Self {
+        Self { probing: Probing::Due, ..Self::new(Cardinality::Unknown) }
+    }
+
+    pub(crate) fn is_probed(&self) -> bool {
+        self.probing == Probing::Done
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.obtained == Extent::All || self.cardinality == Cardinality::Exact(0)
+    }
+
+    pub(super) fn is_coming_whole(&self) -> bool {
+        self.is_whole() || self.wanted == Extent::All
+    }
+
+    /// Whether it has matches, or has not said that it has none.
+    pub(crate) fn may_match(&self) -> bool {
+        !self.rows.is_empty() || self.cardinality != Cardinality::Exact(0)
+    }
+
+    /// Records that the supplier has no more to give.
+    pub(crate) fn close(&mut self) {
+        if self.cardinality == Cardinality::Unknown || self.rows.is_empty() && !self.is_whole() {
+            self.cardinality = Cardinality::Exact(self.rows.len() as u64);
+        }
+        self.probing = Probing::Done;
+        self.has_only_sample = false;
+        self.obtained = Extent::All;
+    }
+
+    pub(super) fn want(&mut self, extent: Extent) -> bool {
+        let is_more = extent > self.wanted && !self.is_whole();
+        self.wanted = self.wanted.max(extent);
+        is_more
+    }
+
+    fn cursor(&self, lane: usize) -> usize {
+        self.cursors.get(lane).copied().unwrap_or(0)
+    }
+
+    /// How many keys of a lane are answered, with no gap.
+    pub(super) fn answered(&self, lane: usize) -> usize {
+        self.open.iter().filter(|(open, _)| *open == lane).map(|(_, start)| *start).min().unwrap_or(self.cursor(lane))
+    }
+
+    fn takes_claims(&self) -> bool {
+        self.probing == Probing::Done && !self.is_whole() && self.claimed != Extent::All
+    }
+
+    pub(super) fn unclaimed(&self, lengths: impl Iterator<Item = usize>, wants_all: bool) -> Option<usize> {
+        if !self.takes_claims() {
+            return None;
+        }
+        let keys: usize = lengths.enumerate().map(|(lane, length)| length - self.cursor(lane)).sum();
+        (keys > 0 || wants_all || self.wanted > self.claimed).then_some(keys)
+    }
+
+    pub(super) fn claim(
+        &mut self,
+        logs: &[&[Id]],
+        wants_all: bool,
+        keys_left: &mut usize,
+        may_fetch_whole: bool,
+    ) -> Vec<Claim> {
+        if !self.takes_claims() {
+            return Vec::new();
+        }
+        // All keys so far count, so that what is spent on keys never passes the cost of the whole by much.
+        let keys: usize = logs.iter().step_by(2).map(|log| log.len()).sum();
+        if wants_all || may_fetch_whole && prefers_whole(self.cardinality, keys) {
+            self.wanted = Extent::All;
+        }
+        let mut claims = Vec::new();
+        if self.wanted > self.claimed {
+            self.claimed = self.wanted;
+            match self.wanted {
+                Extent::Sample(rows) => claims.push(Claim::Sample(rows)),
+                _ => return vec![Claim::All],
+            }
+        }
+        if may_fetch_whole
+            && matches!(self.cardinality, Cardinality::AtLeast(cap) if keys as u64 > cap)
+            && self.recount.is_none()
+        {
+            self.recount = Some((8 * keys, Probing::Due));
+        }
+        self.cursors.resize(logs.len(), 0);
+        for (lane, log) in logs.iter().enumerate() {
+            let start = self.cursors[lane];
+            // Blank keys are never sent, so they take no room.
+            let end = if lane % 2 == 1 { log.len() } else { log.len().min(start.saturating_add(*keys_left)) };
+            if end > start {
+                *keys_left -= if lane % 2 == 1 { 0 } else { end - start };
+                self.cursors[lane] = end;
+                self.open.push((lane, start));
+                claims.push(Claim::Keys { column: lane / 2, start, keys: log[start..end].to_vec() });
+            }
+        }
+        claims
+    }
+
+    pub(super) fn finish(&mut self, claim: &Claim) {
+        self.has_only_sample = false;
+        match claim {
+            Claim::All => self.obtained = Extent::All,
+            Claim::Sample(rows) => self.obtained = self.obtained.max(Extent::Sample(*rows)),
+            Claim::Keys { column, start, keys } => {
+                let finished = (lane(*column, keys.first().is_some_and(|key| key.is_blank())), *start);
+                self.open.retain(|open| *open != finished);
+            }
+        }
+    }
+}

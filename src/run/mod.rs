@@ -1,0 +1,251 @@
+//! One run of a query: what its stages share, and the task that drives them.
+
+mod journal;
+
+use crate::execute::{self, Scope};
+use crate::federation::Access;
+use crate::gather::{self, Gather, Local, Relation, Remote, Supplier};
+use crate::reason::Reasoner;
+use crate::stop::{Stopper, watch_limits};
+use crate::terms::{Table, Terms};
+use crate::{
+    Answer, Cause, Event, Explanation, Federation, Query, QueryError, Report, SourceKind, Verdict, discover,
+    materialize,
+};
+use futures::{FutureExt, StreamExt};
+use journal::Journal;
+use oxrdf::Literal;
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use sluff_endpoints::http::Meter;
+use sluff_endpoints::sparql::Endpoint;
+use sluff_planner::algebra::{Operator, Program};
+use sluff_planner::molecule::Molecule;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+
+/// How many batches the query may run ahead of its reader.
+const BATCHES_AHEAD: usize = 4;
+
+pub(crate) struct Run {
+    pub(crate) federation: Federation,
+    pub(crate) query: Query,
+    pub(crate) program: Arc<Program>,
+    pub(crate) terms: Arc<Terms>,
+    pub(crate) gather: Gather,
+    pub(crate) journal: Journal,
+    pub(crate) stopper: Stopper,
+    pub(crate) exploration: discover::Exploration,
+    /// Set before the operators start, if the query asks for reasoning.
+    pub(crate) reasoner: OnceLock<Reasoner>,
+    /// Whether the query is sent as it is to the one source.
+    pub(crate) is_sent_whole: bool,
+    /// The value of `NOW()`.
+    pub(crate) now: Literal,
+    /// The number and meter of each endpoint in the report, by URL.
+    endpoints: Mutex<FxHashMap<String, (usize, Meter)>>,
+    started: Instant,
+    elapsed: OnceLock<Duration>,
+}
+
+impl Run {
+    pub(crate) fn new(
+        federation: &Federation,
+        query: &Query,
+        events: Option<mpsc::UnboundedSender<Event>>,
+    ) -> Result<Arc<Self>, QueryError> {
+        let program = query.program()?;
+        let is_sent_whole = execute::can_be_sent_whole(federation, query, &program);
+        if let Some(function) = program.unknown_functions.first().filter(|_| !is_sent_whole) {
+            return Err(QueryError::UnknownFunction(function.as_str().to_owned()));
+        }
+        let terms = Arc::new(Terms::new(query.memory_limit, query.has_provenance));
+        let run = Self {
+            federation: federation.clone(),
+            query: query.clone(),
+            program,
+            gather: Gather::new(Arc::clone(&terms)),
+            terms,
+            journal: Journal::new(query.max_requests, events),
+            stopper: Stopper::default(),
+            exploration: Default::default(),
+            reasoner: OnceLock::new(),
+            is_sent_whole,
+            now: oxsdatatypes::DateTime::now().into(),
+            endpoints: Mutex::default(),
+            started: Instant::now(),
+            elapsed: OnceLock::new(),
+        };
+        for member in federation.members.iter() {
+            let (source, meter) = run.journal.add_source(&member.url, member.name.as_deref(), member.access.kind());
+            run.gather.add(match &member.access {
+                Access::Endpoint(endpoint) => {
+                    run.endpoints.lock().entry(member.url.clone()).or_insert((source, meter.clone()));
+                    Supplier::Remote(Box::new(Remote::new(source, Arc::clone(endpoint), meter)))
+                }
+                Access::Store(store) => Supplier::Local(Local::store(source, Arc::clone(store))),
+                Access::Custom(custom) => Supplier::Local(Local::custom(source, Arc::clone(custom))),
+            });
+        }
+        Ok(Arc::new(run))
+    }
+
+    /// The number and meter of an endpoint, which is added to the report if it is new.
+    pub(crate) fn source_of(&self, endpoint: &Endpoint, name: Option<&str>, kind: SourceKind) -> (usize, Meter) {
+        let url = endpoint.url().to_string();
+        self.endpoints.lock().entry(url).or_insert_with_key(|url| self.journal.add_source(url, name, kind)).clone()
+    }
+
+    /// The matches of a molecule of one pattern, the entailed ones included.
+    pub(crate) fn relation(&self, molecule: &Arc<Molecule>) -> Arc<Relation> {
+        match self.reasoner.get() {
+            Some(reasoner) => reasoner.relation(self, molecule),
+            None => self.gather.relation(molecule),
+        }
+    }
+
+    /// Adds matches that came from `source`.
+    pub(crate) fn deliver(&self, relation: &Relation, supplier: usize, source: usize, matches: &Table) {
+        if !matches.is_empty() {
+            let sources = self.terms.source_sets.single(source);
+            self.journal.count_rows(source, matches.len());
+            discover::observe(self, &relation.molecule, matches);
+            relation.insert(supplier, matches.rows().map(|row| (row, sources)));
+        }
+    }
+
+    pub(crate) fn start(self: Arc<Self>) -> Result<Answer, QueryError> {
+        let runtime = tokio::runtime::Handle::try_current().map_err(|_| QueryError::NoRuntime)?;
+        let (sender, receiver) = mpsc::channel(BATCHES_AHEAD);
+        let run = Arc::clone(&self);
+        let driver = runtime.spawn(async move { run.drive(run.send_rows(&sender)).await });
+        Ok(Answer::new(self, receiver, AbortOnDropHandle::new(driver)))
+    }
+
+    pub(crate) async fn explain(self: Arc<Self>) -> Explanation {
+        let planning = async {
+            self.prepare().await;
+            self.request_statistics();
+            let scope = Scope::outermost(&self);
+            execute::explain(&scope, &self.program.root, Default::default()).await;
+        };
+        self.drive(planning).await;
+        if self.is_sent_whole {
+            self.journal.note(
+                "The query is sent as it is to its one source. These plans run only if that answer is cut.".to_owned(),
+            );
+        }
+        self.report(0, false).explanation()
+    }
+
+    /// Runs `work` beside the stages that serve it. They are all one task, so dropping it ends them all.
+    async fn drive(self: &Arc<Self>, work: impl Future<Output = ()>) {
+        let _ending = Ending(self);
+        let discovery = discover::start(self);
+        let until_abandoned = async {
+            tokio::select! {
+                biased;
+                () = self.stopper.abandoned() => {}
+                () = discovery => {}
+            }
+        };
+        let services = futures::future::join3(crate::reason::serve(self), until_abandoned, gather::dispatch(self));
+        tokio::select! {
+            biased;
+            () = watch_limits(self) => {}
+            () = work => {}
+            () = services.then(|_| std::future::pending()) => {}
+        }
+    }
+
+    async fn prepare(self: &Arc<Self>) {
+        if self.query.reasoning.is_on() {
+            let reasoner = Reasoner::prepare(self).await;
+            self.reasoner.get_or_init(|| reasoner);
+        }
+    }
+
+    /// Makes all the query's relations at once, so that one probe a source covers them.
+    pub(crate) fn request_statistics(&self) {
+        self.program.atoms.iter().for_each(|atom| drop(self.relation(&atom.molecule)));
+    }
+
+    async fn send_rows(self: &Arc<Self>, sender: &mpsc::Sender<Table>) {
+        self.prepare().await;
+        let mut rows = materialize::answer(self);
+        let mut wanted = self.query.first.unwrap_or(u64::MAX);
+        while wanted > 0 {
+            let Some(mut batch) = rows.next().await else { return self.finish() };
+            batch.truncate(usize::try_from(wanted).unwrap_or(usize::MAX));
+            wanted -= batch.len() as u64;
+            let sent = self.stopper.count_rows(batch.len());
+            if !batch.is_empty() && sender.send(batch).await.is_err() {
+                return;
+            }
+            if self.is_satisfied_by(sent) {
+                return self.stopper.finish();
+            }
+        }
+        self.stopper.stop(Cause::First);
+    }
+
+    fn finish(&self) {
+        // These limits may have cost rows just now, before the stopper had its turn.
+        if self.journal.budget.is_exhausted() {
+            self.stopper.stop(Cause::RequestLimit);
+        } else if self.terms.memory.exceeded.is_cancelled() {
+            self.stopper.stop(Cause::MemoryLimit);
+        }
+        self.stopper.finish();
+    }
+
+    /// Whether `rows` rows are the whole answer whatever the sources that have not answered may hold.
+    fn is_satisfied_by(&self, rows: u64) -> bool {
+        let counts_solutions = matches!(self.query.form(), crate::QueryForm::Select | crate::QueryForm::Ask);
+        let is_full =
+            matches!(self.program.root.operator, Operator::Slice { length: Some(length), .. } if length as u64 == rows);
+        counts_solutions && is_full && self.program.is_monotonic
+    }
+
+    pub(crate) fn report(&self, rows: u64, has_unread_rows: bool) -> Report {
+        let entries = self.journal.entries();
+        let cause = match self.stopper.cause() {
+            _ if self.is_satisfied_by(rows) => None,
+            Some(Cause::First | Cause::Saturation) | None if has_unread_rows => Some(Cause::Cancelled),
+            // The rows that were asked for are there, and true.
+            Some(Cause::First) if self.program.is_monotonic => Some(Cause::First),
+            stop @ (Some(Cause::First | Cause::Saturation) | None) => entries.failure.or(stop),
+            stop => stop,
+        };
+        let verdict = match cause {
+            None => Verdict::Complete,
+            Some(Cause::First | Cause::Saturation) => Verdict::Stopped,
+            Some(_) => Verdict::Incomplete,
+        };
+        let sources = entries.sources();
+        Report {
+            verdict,
+            cause,
+            rows_may_be_wrong: verdict == Verdict::Incomplete && !self.program.is_monotonic,
+            rows,
+            requests: sources.iter().map(|source| source.requests).sum(),
+            bytes: sources.iter().map(|source| source.bytes).sum(),
+            elapsed: *self.elapsed.get_or_init(|| self.started.elapsed()),
+            sources,
+            notes: entries.notes.clone(),
+            joins: entries.joins.iter().map(|(_, join)| join.clone()).collect(),
+        }
+    }
+}
+
+/// Stops the clock and the events however the run ends.
+struct Ending<'a>(&'a Run);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.elapsed.get_or_init(|| self.0.started.elapsed());
+        self.0.journal.close_events();
+    }
+}

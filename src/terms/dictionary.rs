@@ -1,0 +1,142 @@
+//! The two-way map between terms and ids.
+
+use hashbrown::HashTable;
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
+
+/// A term of the running query. The two low bits tell its kind, so that takes no lookup.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Id(pub(crate) u32);
+
+const IRI: u32 = 1;
+const BLANK: u32 = 2;
+const LITERAL: u32 = 3;
+
+impl Id {
+    pub(crate) const UNBOUND: Self = Self(0);
+
+    /// A blank node that is in no dictionary, to compare the nodes of one response among themselves.
+    pub(crate) fn provisional_blank(number: usize) -> Self {
+        Self((number as u32) << 2 | BLANK)
+    }
+
+    pub(crate) fn is_bound(self) -> bool {
+        self != Self::UNBOUND
+    }
+
+    pub(crate) fn is_iri(self) -> bool {
+        self.0 & 3 == IRI
+    }
+
+    pub(crate) fn is_blank(self) -> bool {
+        self.0 & 3 == BLANK
+    }
+
+    pub(crate) fn is_literal(self) -> bool {
+        self.0 & 3 == LITERAL
+    }
+}
+
+/// All text lies in one buffer: a term costs its length and about 25 bytes.
+#[derive(Default)]
+pub(crate) struct Dictionary {
+    text: String,
+    entries: Vec<Entry>,
+    ids: HashTable<Id>,
+}
+
+struct Entry {
+    end: usize,
+    /// For a literal, its datatype, or its language as a blank node's label.
+    annotation: Id,
+    hash: u32,
+}
+
+impl Dictionary {
+    pub(crate) fn intern(&mut self, term: TermRef<'_>) -> Id {
+        match term {
+            TermRef::NamedNode(iri) => self.insert(IRI, iri.as_str(), Id::UNBOUND),
+            TermRef::BlankNode(node) => self.insert(BLANK, node.as_str(), Id::UNBOUND),
+            TermRef::Literal(literal) => {
+                let annotation = match literal.language() {
+                    Some(language) => self.insert(BLANK, language, Id::UNBOUND),
+                    None if literal.datatype() == oxrdf::vocab::xsd::STRING => Id::UNBOUND,
+                    None => self.insert(IRI, literal.datatype().as_str(), Id::UNBOUND),
+                };
+                self.insert(LITERAL, literal.value(), annotation)
+            }
+        }
+    }
+
+    /// A blank node that is no other's.
+    pub(crate) fn fresh_blank(&mut self) -> Id {
+        // No file, language tag or `BNODE()` has a label of this shape.
+        self.insert(BLANK, &format!("b_{}", self.entries.len()), Id::UNBOUND)
+    }
+
+    /// The term of an id, or `None` for [`Id::UNBOUND`].
+    pub(crate) fn term(&self, id: Id) -> Option<TermRef<'_>> {
+        let (text, annotation) = self.parts(id)?;
+        Some(match (id.0 & 3, self.parts(annotation)) {
+            (IRI, _) => NamedNodeRef::new_unchecked(text).into(),
+            (BLANK, _) => BlankNodeRef::new_unchecked(text).into(),
+            (_, None) => LiteralRef::new_simple_literal(text).into(),
+            (_, Some((datatype, _))) if annotation.is_iri() => {
+                LiteralRef::new_typed_literal(text, NamedNodeRef::new_unchecked(datatype)).into()
+            }
+            (_, Some((language, _))) => LiteralRef::new_language_tagged_literal_unchecked(text, language).into(),
+        })
+    }
+
+    pub(crate) fn owned(&self, id: Id) -> Option<oxrdf::Term> {
+        self.term(id).map(TermRef::into_owned)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.text.len() + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<Id>())
+    }
+
+    fn parts(&self, id: Id) -> Option<(&str, Id)> {
+        let index = (id.0 >> 2) as usize;
+        let entry = self.entries.get(index).filter(|_| id.is_bound())?;
+        let start = index.checked_sub(1).map_or(0, |previous| self.entries[previous].end);
+        Some((&self.text[start..entry.end], entry.annotation))
+    }
+
+    fn insert(&mut self, kind: u32, text: &str, annotation: Id) -> Id {
+        let hash = FxBuildHasher.hash_one((text, kind, annotation)) as u32;
+        let is_same = |id: &Id| id.0 & 3 == kind && self.parts(*id) == Some((text, annotation));
+        if let Some(id) = self.ids.find(spread(hash), is_same) {
+            return *id;
+        }
+        let id = Id((self.entries.len() as u32) << 2 | kind);
+        self.text.push_str(text);
+        self.entries.push(Entry { end: self.text.len(), annotation, hash });
+        self.ids.insert_unique(spread(hash), id, |id| spread(self.entries[(id.0 >> 2) as usize].hash));
+        id
+    }
+}
+
+/// The table reads both ends of a hash.
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use oxrdf::Term;
+
+    #[test]
+    fn terms_that_differ_in_any_part_get_their_own_ids() {
+        let spellings = ["<urn:en>", "_:en", "\"en\"", "\"en\"@en", "\"en\"^^<urn:en>", "\"\"", "\"urn:en\""];
+        let terms: Vec<Term> = spellings.iter().map(|text| text.parse().unwrap()).collect();
+        let mut dictionary = Dictionary::default();
+        let ids: Vec<_> = terms.iter().map(|term| dictionary.intern(term.as_ref())).collect();
+        for (term, id) in terms.iter().zip(ids) {
+            assert_eq!(dictionary.owned(id).as_ref(), Some(term));
+            assert_eq!(dictionary.intern(term.as_ref()), id);
+        }
+    }
+}
