@@ -38,6 +38,8 @@ impl Clients {
     pub fn new(options: &WebOptions) -> Result<Self, HttpError> {
         let proxies = match &options.proxy {
             Some(url) => Proxies::Stated(Box::new(stated_proxy(url)?)),
+            // A proxy would look names up by itself, and so defeat the resolver.
+            None if options.resolver.is_some() => Proxies::FromEnvironment(Box::new(Matcher::builder().build())),
             None => Proxies::FromEnvironment(Box::new(Matcher::from_env())),
         };
         Ok(Self {

@@ -12,8 +12,7 @@ mod origin;
 mod request;
 mod response;
 mod retry;
-#[cfg(test)]
-mod tests;
+
 mod web;
 
 pub use credentials::{Credentials, OriginHeaders, without_userinfo};

@@ -30,7 +30,7 @@ pub struct WebOptions {
     pub allowed_origins: Vec<Url>,
     /// Refuses every other [`Trust::Remote`] address, public or not.
     pub only_allowed_origins: bool,
-    /// Replaces the system's resolver.
+    /// Replaces the system's resolver, and the proxies of the environment with none.
     pub resolver: Option<Arc<dyn Resolver>>,
     /// The most requests in flight at an origin with no limit of its own (4).
     pub max_concurrency: usize,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::QueryMethod;
 
-/// How many end markers the first probe tries.
+/// How many end markers the first probe tries. They also show that there is no cap this low.
 pub(super) const MARKERS: usize = 32;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -70,6 +70,10 @@ impl Dialect {
 /// Whether an operator might have chosen this number as a cap.
 pub(super) fn is_round(rows: usize) -> bool {
     rows >= 10 && (rows.is_multiple_of(10) || rows.is_multiple_of(25) || rows.is_power_of_two())
+}
+
+pub(super) fn is_very_round(rows: usize) -> bool {
+    rows >= 50 && (rows.is_multiple_of(50) || rows.is_power_of_two())
 }
 
 /// The lower of a limit and a new bound on it.

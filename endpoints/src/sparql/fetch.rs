@@ -7,7 +7,7 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
 use super::compose::{Layout, Tag, Window, compose, query_text};
-use super::dialect::{Dialect, MARKERS, Syntax, is_round, tighten};
+use super::dialect::{Dialect, MARKERS, Syntax, is_round, is_very_round, tighten};
 use super::exchange::Reading;
 use super::part::{Matching, Part, Shape, divide, pack, weight};
 use super::receive::{Receipt, Receiver};
@@ -304,18 +304,15 @@ impl<'a> Fetch<'a> {
             let Branch { pattern, columns, keys } = part.shape.branch;
             window.is_none() && keys.is_none() && rows < self.endpoint.known_count(pattern, columns)
         };
-        Ok(match (reading.is_at_cap, receipt.ends_with_marker) {
-            (true, false) => return Err(EndpointError::Capped(reading.rows)),
-            // The cap may have fallen just after a marker that was not the last branch.
-            (true, true) => false,
-            (false, _) if !reading.may_be_cap => true,
-            (false, true) => !rows().any(is_short_of_count),
-            (false, false) => {
-                !(is_round(reading.rows)
-                    || (reading.rows <= MARKERS && syntax != Syntax::Basic)
-                    || rows().any(is_short_of_count))
-            }
-        })
+        if reading.is_at_cap && !receipt.ends_with_marker {
+            return Err(EndpointError::Capped(reading.rows));
+        }
+        // Where branches do not run in order, a cap can fall after the marker, or even just after it.
+        let looks_like_cap =
+            if receipt.ends_with_marker { is_very_round(reading.rows) } else { is_round(reading.rows) };
+        let is_untested = syntax == Syntax::Basic || reading.rows <= MARKERS;
+        let is_suspect = looks_like_cap || is_untested || rows().any(is_short_of_count);
+        Ok(!(reading.is_at_cap || (reading.may_be_cap && is_suspect)))
     }
 
     async fn settle(

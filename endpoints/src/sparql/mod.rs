@@ -18,8 +18,7 @@ mod receive;
 mod results;
 mod rewrite;
 mod select;
-#[cfg(test)]
-mod tests;
+
 mod transport;
 
 pub use branch::{Atomicity, Branch, Chunk, Keys};

@@ -273,7 +273,7 @@ impl Endpoint {
     }
 
     /// A text from the server as it may be shown.
-    pub(super) fn excerpt(&self, text: &str) -> String {
+    pub(crate) fn excerpt(&self, text: &str) -> String {
         printable_excerpt(&self.secrets.redact(text))
     }
 }

@@ -4,6 +4,8 @@
 //! These readers take all that, and are strict about the one thing that matters here: that the document ends.
 
 mod json;
+#[cfg(test)]
+mod tests;
 mod xml;
 
 use std::borrow::Cow;

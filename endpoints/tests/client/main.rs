@@ -1,0 +1,8 @@
+//! The HTTP and SPARQL clients against servers on loopback.
+
+mod fetch;
+mod guard;
+mod probe;
+mod select;
+mod support;
+mod web;

@@ -1,0 +1,89 @@
+use futures::future::join_all;
+use futures::{Stream, StreamExt};
+use mock_endpoints::{Behaviour, Ending, MockEndpoint};
+use sluff_endpoints::http::Meter;
+use sluff_endpoints::sparql::{Batch, EndpointError};
+
+use crate::support::*;
+
+/// Every value twice.
+const QUERY: &str = "# a <comment>\nprefix : <http://ex/>\nSELECT ?o { ?s :p ?o } # another";
+
+fn start(values: usize, behaviour: Behaviour) -> MockEndpoint {
+    MockEndpoint::from_turtle(&repeat(values, ":aN :p :oN . :bN :p :oN ."), behaviour)
+}
+
+async fn read(
+    mut batches: impl Stream<Item = Result<Batch, EndpointError>> + Unpin,
+) -> (Vec<String>, Option<EndpointError>) {
+    let (mut lines, mut error) = (Vec::new(), None);
+    while let Some(batch) = batches.next().await {
+        match batch {
+            Ok(Batch::Solutions { rows, .. }) => lines.extend(rows.iter().map(|row| line(&[row["o"].clone()]))),
+            Ok(Batch::Boolean(value)) => lines.push(value.to_string()),
+            Err(cause) => error = Some(cause),
+        }
+    }
+    lines.sort();
+    (lines, error)
+}
+
+fn cuts() -> [Behaviour; 7] {
+    let plain = Behaviour::default;
+    [
+        Behaviour { row_cap: Some(50), ..plain() },
+        Behaviour { row_cap: Some(47), row_cap_header: true, shuffle: true, ..plain() },
+        Behaviour { row_cap: Some(50), max_sorted_rows: Some(60), shuffle: true, ..plain() },
+        Behaviour { partial_after: Some(70), ..plain() },
+        Behaviour { refuse_over: Some(70), ..plain() },
+        Behaviour { break_after: Some(70), shuffle: true, ..plain() },
+        Behaviour { break_after: Some(70), ending: Ending::Blazegraph, ..plain() },
+    ]
+}
+
+#[tokio::test]
+async fn a_cut_answer_ends_in_an_error() {
+    for behaviour in cuts() {
+        let mock = start(61, behaviour.clone());
+        let (_, error) = read(endpoint(&mock).select(QUERY, &Meter::default())).await;
+        assert!(error.is_some_and(|error| error.is_cut()), "{behaviour:?}");
+    }
+}
+
+#[tokio::test]
+async fn paging_gives_each_row_as_often_as_it_is_in_the_answer() {
+    let mut expected: Vec<_> = repeat(61, "<oN>\n<oN>").lines().map(String::from).collect();
+    expected.sort();
+    join_all(cuts().map(async |behaviour| {
+        let mock = start(61, behaviour.clone());
+        assert_eq!(
+            read(endpoint(&mock).select_paged(QUERY, &Meter::default())).await,
+            (expected.clone(), None),
+            "{behaviour:?}"
+        );
+    }))
+    .await;
+}
+
+#[tokio::test]
+async fn only_a_round_number_of_rows_costs_a_second_request() {
+    for (values, query, requests) in [(61, QUERY, 1), (50, QUERY, 2), (61, "SELECT ?o { ?s ?p ?o } LIMIT 100", 1)] {
+        let (mock, meter) = (start(values, Behaviour::default()), Meter::default());
+        assert_eq!(read(endpoint(&mock).select(query, &meter)).await.1, None);
+        assert_eq!(meter.requests(), requests);
+    }
+}
+
+#[tokio::test]
+async fn ask_is_answered_as_a_boolean_as_a_table_or_by_select() {
+    let plain = Behaviour::default;
+    for behaviour in
+        [plain(), Behaviour { ask_as_table: true, ..plain() }, Behaviour { no_ask: true, xml_only: true, ..plain() }]
+    {
+        let mock = start(1, behaviour);
+        for (query, answer) in [("PREFIX : <http://ex/> ask { ?s :p :o0 }", "true"), ("ASK WHERE { ?s ?p 1 }", "false")]
+        {
+            assert_eq!(read(endpoint(&mock).select(query, &Meter::default())).await, (vec![answer.into()], None));
+        }
+    }
+}
