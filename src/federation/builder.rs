@@ -148,7 +148,14 @@ impl FederationBuilder {
         let discovery = Discovery::load(&web, &self.directories).await?;
         let cache = self.cache_directory.filter(|_| self.uses_cache).map(Cache::open).transpose();
         let cache = cache.map_err(|error| FederationError::File(error.into()))?;
-        let shared = Shared { web, discovery, cache, cooperates: self.cooperates, others: Default::default() };
+        let shared = Shared {
+            web,
+            discovery,
+            cache,
+            recent: self.uses_cache.then(Default::default),
+            cooperates: self.cooperates,
+            others: Default::default(),
+        };
         let mut members: Vec<Member> = Vec::new();
         let mut identities = rustc_hash::FxHashSet::default();
         for source in self.sources {

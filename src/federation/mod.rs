@@ -64,6 +64,8 @@ pub(crate) struct Shared {
     pub(crate) web: Web,
     pub(crate) discovery: Discovery,
     cache: Option<Cache>,
+    /// `None` where every query asks afresh.
+    pub(crate) recent: Option<crate::gather::RecentMatches>,
     pub(crate) cooperates: bool,
     /// Endpoints that queries have named or found, by URL and whether the user named them.
     others: Mutex<FxHashMap<(Url, bool), Arc<sparql::Endpoint>>>,

@@ -53,22 +53,17 @@ impl Unsettled {
         self.rows.is_empty()
     }
 
-    pub(super) fn push(&mut self, response: u64, access: usize, row: Vec<Term>, dictionary: &mut Dictionary) {
-        let id = |term: Term| match term {
+    pub(super) fn push(&mut self, response: u64, access: usize, row: &[Term], dictionary: &mut Dictionary) {
+        let id = |term: &Term| match term {
             Term::BlankNode(label) => {
                 let next = Id::provisional_blank(self.labels.len());
-                *self.labels.entry(label).or_insert(next)
+                *self.labels.entry(label.clone()).or_insert(next)
             }
             ground => dictionary.intern(ground.as_ref()),
         };
-        let row = row.into_iter().map(id).collect();
+        let row = row.iter().map(id).collect();
         self.rows.push((access, row));
         self.responses.insert(response);
-    }
-
-    /// Drops the rows of the accesses that `is_unwanted` names. Gives those that had any.
-    pub(super) fn discard(&mut self, is_unwanted: impl Fn(usize) -> bool) -> FxHashSet<usize> {
-        self.rows.extract_if(.., |(access, _)| is_unwanted(*access)).map(|(access, _)| access).collect()
     }
 
     fn remove_repeats(&mut self) {
@@ -173,7 +168,7 @@ impl BlankNodes {
         let mut sink = |chunk: Chunk| {
             run.terms.write(|dictionary| {
                 for (branch, row) in chunk.rows.into_iter().filter(|(_, row)| row.iter().any(Term::is_blank_node)) {
-                    found.push(chunk.response, first + branch, row, dictionary);
+                    found.push(chunk.response, first + branch, &row, dictionary);
                 }
             });
         };

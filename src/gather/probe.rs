@@ -2,6 +2,7 @@
 
 use super::access::{Access, Reach};
 use super::blank_nodes::{Host, Unsettled};
+use super::recent::Draft;
 use super::share::{Claim, Probing};
 use super::{Relation, Supplier};
 use crate::run::Run;
@@ -11,6 +12,13 @@ use sluff_planner::algebra::Operator;
 use sluff_planner::slots::variable;
 use sluff_planner::statistics::Cardinality;
 use std::sync::Arc;
+use std::time::Duration;
+
+/// A count only steers planning, so it may be old. A count of none keeps a source from being asked.
+const COUNT_LIFETIME: Duration = Duration::from_secs(24 * 3600);
+const NO_MATCH_LIFETIME: Duration = Duration::from_secs(5 * 60);
+const STALE_NOTE: &str =
+    "Some sources were not asked for patterns that they had no match for at most five minutes ago.";
 
 /// The least rows that each source sends of a molecule, however many sources there are.
 const MIN_SAMPLE: usize = 4;
@@ -50,7 +58,10 @@ pub(super) fn start(
     let (run, handle, relations) = (Arc::clone(run), Arc::clone(handle), relations.to_vec());
     async move {
         if let Supplier::Remote(remote) = &*handle {
-            send(Host { run: &run, remote, supplier }, &relations, &probes).await;
+            let host = Host { run: &run, remote, supplier };
+            if !recall(host, &relations, &probes) {
+                send(host, &relations, &probes).await;
+            }
         }
     }
 }
@@ -68,9 +79,35 @@ fn sample_size(run: &Run, relation: &Relation, suppliers: usize) -> usize {
     limit.filter(|_| run.program.atoms.len() == 1).map_or(share, |limit| limit.min(rows))
 }
 
+/// Sets the shares from the counts that an earlier query left. Tells whether there was one for each.
+fn recall(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) -> bool {
+    let Host { run, remote, supplier } = host;
+    let remembered = |probe: &Probe| {
+        let ((count, latency), age): ((Count, Duration), _) =
+            remote.endpoint.entries().get(&cache_key(probe), COUNT_LIFETIME)?;
+        let is_usable = match count {
+            Count::Exact(0) => age < NO_MATCH_LIFETIME,
+            Count::AtLeast(count) => count >= probe.count_cap,
+            Count::Exact(_) | Count::Unknown => true,
+        };
+        is_usable.then_some((count, latency))
+    };
+    let counts =
+        run.federation.shared.recent.as_ref().and_then(|_| probes.iter().map(remembered).collect::<Option<Vec<_>>>());
+    let Some(counts) = counts else { return false };
+    run.gather.pace.lock().record(counts[0].1);
+    for (relation, (count, latency)) in relations.iter().zip(counts) {
+        if count == Count::Exact(0) {
+            run.journal.note(STALE_NOTE.to_owned());
+        }
+        relation.update(supplier, |share| share.learn(cardinality(count), latency));
+    }
+    true
+}
+
 async fn send(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) {
     let Host { run, remote, supplier } = host;
-    let probed = match remote.endpoint.probe(probes, &remote.meter).await {
+    let mut probed = match remote.endpoint.probe(probes, &remote.meter).await {
         Ok(probed) => probed,
         Err(error) => {
             if !crate::discover::recover(run, remote, &error).await {
@@ -81,37 +118,53 @@ async fn send(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) {
     };
     run.gather.pace.lock().record(probed.latency);
     let mut rows = Vec::new();
-    let mut outcomes = Vec::new();
-    for (index, result) in probed.results.into_iter().enumerate() {
-        let cardinality = match result.count {
-            _ if result.whole => Cardinality::Exact(result.rows.len() as u64),
-            Count::Unknown => Cardinality::Unknown,
-            Count::Exact(count) => Cardinality::Exact(count),
-            Count::AtLeast(count) => Cardinality::AtLeast(count),
-        };
-        outcomes.push((cardinality, result.whole));
-        // Blank nodes are of use only with an access that can be repeated.
-        let usable = result.rows.into_iter().filter(|row| result.whole || !row.iter().any(Term::is_blank_node));
-        rows.extend(usable.map(|row| (index, row)));
+    for (index, (relation, result)) in relations.iter().zip(&mut probed.results).enumerate() {
+        if result.whole {
+            result.count = Count::Exact(result.rows.len() as u64);
+        }
+        // Blank nodes are of use only with an access that gives the same rows again, and that one has the filters.
+        let has_blank_node = |row: &Vec<Term>| row.iter().any(Term::is_blank_node);
+        result.whole &= relation.molecule.filters.is_empty() || !result.rows.iter().any(has_blank_node);
+        rows.extend(result.rows.drain(..).filter(|row| result.whole || !has_blank_node(row)).map(|row| (index, row)));
     }
     let accesses: Vec<_> =
         relations.iter().map(|relation| Access { relation: Arc::clone(relation), reach: Reach::All }).collect();
     let mut unsettled = Unsettled::default();
-    remote.take_in(host, &accesses, Chunk { response: probed.response, rows }, &mut unsettled);
-    // An access is repeated with its filters, so it would not give these rows again.
-    let with_filters = unsettled.discard(|access| !relations[access].molecule.filters.is_empty());
+    let chunk = Chunk { response: probed.response, rows };
+    remote.take_in(host, &accesses, &chunk, &mut unsettled);
     remote.blank_nodes.settle(host, &accesses, unsettled).await;
-    for (index, (relation, (cardinality, is_whole))) in relations.iter().zip(outcomes).enumerate() {
+    for (relation, result) in relations.iter().zip(&probed.results) {
         relation.update(supplier, |share| {
-            if share.probing == Probing::Sent {
-                (share.probing, share.latency, share.has_only_sample) = (Probing::Done, probed.latency, true);
-            }
-            if cardinality != Cardinality::Unknown && !share.is_whole() {
-                share.cardinality = cardinality;
-            }
-            if is_whole && !with_filters.contains(&index) {
+            share.learn(cardinality(result.count), probed.latency);
+            if result.whole {
                 share.finish(&Claim::All);
             }
         });
+    }
+
+    let Some(recent) = &run.federation.shared.recent else { return };
+    let mut drafts: Vec<_> = probed
+        .results
+        .iter()
+        .map(|result| Draft::new(result.whole && !matches!(result.count, Count::Exact(0))))
+        .collect();
+    chunk.rows.into_iter().for_each(|(index, row)| drafts[index].push(row));
+    for (((relation, probe), result), draft) in relations.iter().zip(probes).zip(&probed.results).zip(drafts) {
+        recent.keep(&remote.endpoint, &relation.molecule, None, draft);
+        if result.count != Count::Unknown {
+            remote.endpoint.entries().put(&cache_key(probe), &(result.count, probed.latency));
+        }
+    }
+}
+
+fn cache_key(probe: &Probe) -> String {
+    format!("count {} {}", probe.columns.len(), probe.pattern)
+}
+
+fn cardinality(count: Count) -> Cardinality {
+    match count {
+        Count::Unknown => Cardinality::Unknown,
+        Count::Exact(count) => Cardinality::Exact(count),
+        Count::AtLeast(count) => Cardinality::AtLeast(count),
     }
 }

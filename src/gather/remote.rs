@@ -4,11 +4,12 @@ use super::Claim;
 use super::access::{Access, Reach};
 use super::blank_nodes::{BlankNodes, Host, Unsettled};
 use super::dispatch::Task;
+use super::recent::Draft;
 use crate::run::Run;
 use crate::terms::Table;
 use oxrdf::Term;
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Atomicity, Chunk, Endpoint, EndpointError};
+use sluff_endpoints::sparql::{Atomicity, Branch, Chunk, Endpoint, EndpointError};
 use sluff_planner::molecule::Molecule;
 use std::sync::Arc;
 
@@ -58,54 +59,81 @@ impl Remote {
             };
             accesses.push(Access { relation: Arc::clone(relation), reach });
         }
-        futures::join!(self.fetch_directly(host, &accesses), self.blank_nodes.follow(host, &blank_keys));
+        futures::join!(self.fetch_directly(host, accesses), self.blank_nodes.follow(host, &blank_keys));
     }
 
-    async fn fetch_directly(&self, host: Host<'_>, accesses: &[Access]) {
+    async fn fetch_directly(&self, host: Host<'_>, accesses: Vec<Access>) {
         let Host { run, supplier, .. } = host;
+        let unknown = |access: Access| {
+            let mut branch = access.branch(&[], &run.terms.read());
+            (!self.recall(host, &access, &mut branch)).then_some((access, branch))
+        };
+        let (accesses, branches): (Vec<_>, Vec<_>) = accesses.into_iter().filter_map(unknown).unzip();
         if accesses.is_empty() {
             return;
         }
-        let branches: Vec<_> = {
-            let dictionary = run.terms.read();
-            accesses.iter().map(|access| access.branch(&[], &dictionary)).collect()
-        };
-        let mut counts = vec![0; accesses.len()];
+        let recent = &run.federation.shared.recent;
+        let mut received: Vec<_> = accesses.iter().map(|_| (0, Draft::new(recent.is_some()))).collect();
         let mut unsettled = Unsettled::default();
         let mut sink = |chunk: Chunk| {
-            chunk.rows.iter().for_each(|(branch, _)| counts[*branch] += 1);
-            self.take_in(host, accesses, chunk, &mut unsettled);
+            self.take_in(host, &accesses, &chunk, &mut unsettled);
+            for (branch, row) in chunk.rows {
+                received[branch].0 += 1;
+                received[branch].1.push(row);
+            }
         };
         if let Err(error) = self.endpoint.fetch(&branches, Atomicity::Splittable, &self.meter, &mut sink).await {
             return self.fail(run, supplier, &error, "");
         }
-        self.blank_nodes.settle(host, accesses, unsettled).await;
-        for (access, count) in accesses.iter().zip(counts) {
-            if matches!(access.reach, Reach::Sample(wanted) if count < wanted) {
-                access.relation.finish(supplier, &Claim::All);
+        self.blank_nodes.settle(host, &accesses, unsettled).await;
+        for ((Access { relation, reach }, branch), (count, draft)) in accesses.into_iter().zip(branches).zip(received) {
+            let keys = match reach {
+                Reach::Keys { column, .. } => branch.keys.map(|keys| (column, keys.terms)),
+                Reach::Sample(wanted) if count >= wanted => continue,
+                _ => {
+                    relation.finish(supplier, &Claim::All);
+                    None
+                }
+            };
+            if let Some(recent) = recent {
+                recent.keep(&self.endpoint, &relation.molecule, keys, draft);
             }
         }
     }
 
+    /// Delivers what an earlier query fetched of `access`, and takes its keys out of `branch`. Tells whether that was all.
+    fn recall(&self, host: Host<'_>, access: &Access, branch: &mut Branch) -> bool {
+        let Some(recent) = &host.run.federation.shared.recent else { return false };
+        let keys = match (&access.reach, &mut branch.keys) {
+            (Reach::Keys { column, .. }, Some(keys)) => Some((*column, &mut keys.terms)),
+            _ => None,
+        };
+        let Some(recalled) = recent.recall(&self.endpoint, &access.relation.molecule, keys) else { return false };
+        host.run.journal.note("Some matches were fetched by an earlier query, at most a minute ago.".to_owned());
+        let chunk = Chunk { response: 0, rows: recalled.rows.into_iter().map(|row| (0, row)).collect() };
+        self.take_in(host, std::slice::from_ref(access), &chunk, &mut Unsettled::default());
+        if recalled.is_whole {
+            access.relation.finish(host.supplier, &Claim::All);
+        }
+        recalled.is_whole || branch.keys.as_ref().is_some_and(|keys| keys.terms.is_empty())
+    }
+
     /// Hands rows to their relations, but for those with blank nodes, which are set aside.
-    pub(super) fn take_in(&self, host: Host<'_>, accesses: &[Access], chunk: Chunk, unsettled: &mut Unsettled) {
+    pub(super) fn take_in(&self, host: Host<'_>, accesses: &[Access], chunk: &Chunk, unsettled: &mut Unsettled) {
         let mut matches: Vec<_> = accesses.iter().map(|access| Table::new(access.relation.molecule.columns)).collect();
         host.run.terms.write(|dictionary| {
-            for (branch, row) in chunk.rows {
+            for (branch, row) in &chunk.rows {
                 if row.iter().any(Term::is_blank_node) {
                     host.run.terms.memory.charge(64);
-                    unsettled.push(chunk.response, branch, row, dictionary);
+                    unsettled.push(chunk.response, *branch, row, dictionary);
                 } else {
-                    matches[branch]
-                        .push_unbound()
-                        .iter_mut()
-                        .zip(&row)
-                        .for_each(|(cell, term)| *cell = dictionary.intern(term.as_ref()));
+                    let cells = matches[*branch].push_unbound().iter_mut();
+                    cells.zip(row).for_each(|(cell, term)| *cell = dictionary.intern(term.as_ref()));
                 }
             }
         });
         for (access, matches) in accesses.iter().zip(matches).filter(|(_, matches)| !matches.is_empty()) {
-            access.relation.lock().shares[host.supplier].has_only_sample = false;
+            access.relation.lock().shares[host.supplier].has_only_sample &= matches!(access.reach, Reach::Keys { .. });
             host.run.deliver(&access.relation, host.supplier, self.source, &matches);
         }
     }

@@ -99,6 +99,16 @@ impl Share {
         !self.rows.is_empty() || self.cardinality != Cardinality::Exact(0)
     }
 
+    /// Takes in the outcome of a probe.
+    pub(super) fn learn(&mut self, cardinality: Cardinality, latency: Duration) {
+        if self.probing == Probing::Sent {
+            (self.probing, self.latency, self.has_only_sample) = (Probing::Done, latency, true);
+        }
+        if cardinality != Cardinality::Unknown && !self.is_whole() {
+            self.cardinality = cardinality;
+        }
+    }
+
     /// Records that the supplier has no more to give.
     pub(crate) fn close(&mut self) {
         if self.cardinality == Cardinality::Unknown || self.rows.is_empty() && !self.is_whole() {
