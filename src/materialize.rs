@@ -96,7 +96,7 @@ fn describe<'a>(
 ) -> Rows<'a> {
     Box::pin(stream! {
         let solutions = scope.collect(solutions).await;
-        let mut resources: Vec<Id> = iris.iter().map(|iri| scope.run.terms.intern(iri)).collect();
+        let mut resources: Vec<Id> = iris.iter().map(|iri| scope.run.constant(iri)).collect();
         resources.extend(solutions.rows().flat_map(|solution| slots.iter().map(|slot| scope.value(solution, *slot))));
         let mut described = FxHashSet::default();
         loop {

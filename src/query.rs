@@ -183,6 +183,7 @@ impl Query {
 
     /// Checks the options, and gives the program to run under them.
     pub(crate) fn program(&self) -> Result<Arc<Program>, QueryError> {
+        self.reasoning.check()?;
         if let Some(threshold) = self.saturation.filter(|threshold| !(*threshold > 0.0 && *threshold <= 1.0)) {
             return Err(QueryError::InvalidOption(format!(
                 "the saturation must be above 0 and at most 1, not {threshold}"

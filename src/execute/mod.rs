@@ -37,7 +37,11 @@ pub(crate) type Rows<'a> = BoxStream<'a, Table>;
 
 /// The solutions of the whole query.
 pub(crate) fn solutions<'a>(scope: &Scope<'a>) -> Rows<'a> {
-    if scope.run.is_sent_whole { whole::solutions(scope.clone()) } else { federated(scope) }
+    let scope = scope.clone();
+    if scope.run.is_sent_whole {
+        return whole::solutions(scope);
+    }
+    crate::reason::in_strides(scope.run, move || federated(&scope))
 }
 
 fn federated<'a>(scope: &Scope<'a>) -> Rows<'a> {
@@ -138,7 +142,8 @@ fn values<'a>(scope: &Scope<'a>, slots: &[Slot], rows: &[Vec<Option<Term>>]) -> 
         for terms in rows {
             let row = table.push_unbound();
             for (slot, term) in slots.iter().zip(terms) {
-                row[*slot] = term.as_ref().map_or(Id::UNBOUND, |term| dictionary.intern(term.as_ref()));
+                let id = term.as_ref().map_or(Id::UNBOUND, |term| dictionary.intern(term.as_ref()));
+                row[*slot] = scope.run.reasoner.representative(id);
             }
         }
     });

@@ -149,6 +149,7 @@ impl FederationBuilder {
         let cache = self.cache_directory.filter(|_| self.uses_cache).map(Cache::open).transpose();
         let cache = cache.map_err(|error| FederationError::File(error.into()))?;
         let shared = Shared {
+            schemas: crate::reason::SchemaCache::new(self.uses_cache),
             web,
             discovery,
             cache,

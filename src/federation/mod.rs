@@ -63,6 +63,7 @@ pub(crate) enum Access {
 pub(crate) struct Shared {
     pub(crate) web: Web,
     pub(crate) discovery: Discovery,
+    pub(crate) schemas: crate::reason::SchemaCache,
     cache: Option<Cache>,
     /// `None` where every query asks afresh.
     pub(crate) recent: Option<crate::gather::RecentMatches>,

@@ -121,6 +121,18 @@ impl Gather {
         Relation::new(Arc::clone(molecule), shares, false, self)
     }
 
+    /// A private relation with one share, whose statistics come later, by [`Self::give_estimate`].
+    pub(crate) fn derived_relation(&self, molecule: &Arc<Molecule>) -> Arc<Relation> {
+        self.private_relation(molecule, vec![Share::unprobed()])
+    }
+
+    pub(crate) fn give_estimate(&self, derived: &Relation, rows: Cardinality) {
+        let latency = self.round_trip();
+        derived.update(0, |share| {
+            (share.probing, share.cardinality, share.latency) = (share::Probing::Done, rows, latency)
+        });
+    }
+
     fn register(&self, molecule: &Arc<Molecule>, share: impl Fn(&Supplier, bool, usize) -> Share) -> Arc<Relation> {
         let registry = &mut *self.registry.lock();
         if let Some(index) = registry.by_molecule.get(molecule) {

@@ -1,5 +1,7 @@
 //! What a query reasons with.
 
+use super::ontologies::Location;
+use crate::QueryError;
 pub use sluff_planner::reasoning::Regime;
 
 /// Which entailed answers a query gives. The default is none.
@@ -47,5 +49,17 @@ impl Reasoning {
 
     pub(crate) fn is_on(&self) -> bool {
         self.regime.is_some() || self.follows_same_as
+    }
+
+    /// Finds the mistakes that show before anything is read.
+    pub(crate) fn check(&self) -> Result<(), QueryError> {
+        if self.regime.is_none() && !self.ontologies.is_empty() {
+            return Err(QueryError::InvalidOption("an ontology is given, but no regime to apply it under".to_owned()));
+        }
+        for location in &self.ontologies {
+            Location::of(location)
+                .map_err(|problem| QueryError::InvalidOption(format!("an ontology cannot be read: {problem}")))?;
+        }
+        Ok(())
     }
 }

@@ -5,9 +5,9 @@ mod journal;
 use crate::execute::{self, Scope};
 use crate::federation::Access;
 use crate::gather::{self, Gather, Local, Relation, Remote, Supplier};
-use crate::reason::Reasoner;
+use crate::reason::{self, Reasoner};
 use crate::stop::{Stopper, watch_limits};
-use crate::terms::{Table, Terms};
+use crate::terms::{Id, Table, Terms};
 use crate::{
     Answer, Cause, Event, Explanation, Federation, Query, QueryError, Report, SourceKind, Verdict, discover,
     materialize,
@@ -38,8 +38,7 @@ pub(crate) struct Run {
     pub(crate) journal: Journal,
     pub(crate) stopper: Stopper,
     pub(crate) exploration: discover::Exploration,
-    /// Set before the operators start, if the query asks for reasoning.
-    pub(crate) reasoner: OnceLock<Reasoner>,
+    pub(crate) reasoner: Reasoner,
     /// Whether the query is sent as it is to the one source.
     pub(crate) is_sent_whole: bool,
     /// The value of `NOW()`.
@@ -71,7 +70,7 @@ impl Run {
             journal: Journal::new(query.max_requests, events),
             stopper: Stopper::default(),
             exploration: Default::default(),
-            reasoner: OnceLock::new(),
+            reasoner: Reasoner::default(),
             is_sent_whole,
             now: oxsdatatypes::DateTime::now().into(),
             endpoints: Mutex::default(),
@@ -100,10 +99,12 @@ impl Run {
 
     /// The matches of a molecule of one pattern, the entailed ones included.
     pub(crate) fn relation(&self, molecule: &Arc<Molecule>) -> Arc<Relation> {
-        match self.reasoner.get() {
-            Some(reasoner) => reasoner.relation(self, molecule),
-            None => self.gather.relation(molecule),
-        }
+        self.reasoner.relation(self, molecule)
+    }
+
+    /// The id that rows have for a term that the query names.
+    pub(crate) fn constant<'a>(&self, term: impl Into<oxrdf::TermRef<'a>>) -> Id {
+        self.reasoner.representative(self.terms.intern(term))
     }
 
     /// Adds matches that came from `source`.
@@ -126,7 +127,8 @@ impl Run {
 
     pub(crate) async fn explain(self: Arc<Self>) -> Explanation {
         let planning = async {
-            self.prepare().await;
+            reason::prepare(&self).await;
+            reason::explain(&self).await;
             self.request_statistics();
             let scope = Scope::outermost(&self);
             execute::explain(&scope, &self.program.root, Default::default()).await;
@@ -151,19 +153,12 @@ impl Run {
                 () = discovery => {}
             }
         };
-        let services = futures::future::join3(crate::reason::serve(self), until_abandoned, gather::dispatch(self));
+        let services = futures::future::join3(reason::serve(self), until_abandoned, gather::dispatch(self));
         tokio::select! {
             biased;
             () = watch_limits(self) => {}
             () = work => {}
             () = services.then(|_| std::future::pending()) => {}
-        }
-    }
-
-    async fn prepare(self: &Arc<Self>) {
-        if self.query.reasoning.is_on() {
-            let reasoner = Reasoner::prepare(self).await;
-            self.reasoner.get_or_init(|| reasoner);
         }
     }
 
@@ -173,7 +168,7 @@ impl Run {
     }
 
     async fn send_rows(self: &Arc<Self>, sender: &mpsc::Sender<Table>) {
-        self.prepare().await;
+        reason::prepare(self).await;
         let mut rows = materialize::answer(self);
         let mut wanted = self.query.first.unwrap_or(u64::MAX);
         while wanted > 0 {

@@ -34,7 +34,7 @@ pub fn closure(triples: &[Triple], is_owl: bool) -> HashSet<Triple> {
 }
 
 pub fn is_about_data(triple: &Triple) -> bool {
-    let is_own = |term: &Term| term.is_literal() || term.to_string().contains("example.org");
+    let is_own = |term: &Term| term.is_literal() || term.to_string().contains("//ex/");
     let is_data = triple.predicate == oxrdf::vocab::rdf::TYPE || is_own(&triple.predicate.clone().into());
     is_data && is_own(&triple.subject.clone().into()) && is_own(&triple.object)
 }

@@ -2,16 +2,8 @@
 
 use fastrand::Rng;
 use oxrdf::Triple;
-use oxrdfio::{RdfFormat, RdfParser};
 
-pub const PREFIXES: &str = "PREFIX : <http://example.org/>
-PREFIX rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#>
-PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
-PREFIX owl: <http://www.w3.org/2002/07/owl#>
-PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>
-";
-
-/// Statements in Turtle. Each can go to a different host, as no two share a blank node.
+/// Statements in Turtle.
 #[derive(Debug)]
 pub struct World {
     pub axioms: Vec<String>,
@@ -19,9 +11,7 @@ pub struct World {
 }
 
 pub fn parse(turtle: &str) -> Vec<Triple> {
-    let text = format!("{PREFIXES}{turtle}");
-    let quads = RdfParser::from_format(RdfFormat::Turtle).rename_blank_nodes().for_slice(&text);
-    quads.map(|quad| quad.unwrap().into()).collect()
+    mock_endpoints::parse_turtle(turtle).into_iter().map(Triple::from).collect()
 }
 
 pub struct Generator(pub Rng);
@@ -36,11 +26,43 @@ impl Generator {
         World { axioms, facts: (0..self.0.usize(3..20)).map(|_| self.fact() + " .").collect() }
     }
 
-    pub fn class(&mut self) -> String {
+    /// A query whose patterns are likely to have matches in a world of this generator.
+    pub fn query(&mut self) -> String {
+        let (first, second) = (self.pattern("?a", "?b"), self.pattern("?b", "?c"));
+        let (p, q) = (self.property(), self.property());
+        match self.0.u8(..10) {
+            0 => format!("SELECT * {{ {first} }}"),
+            1 => format!("SELECT ?a {{ {first} . {second} }}"),
+            2 => format!("SELECT * {{ {first} OPTIONAL {{ {second} }} }}"),
+            3 => format!("SELECT * {{ ?a {p} ?b MINUS {{ {second} }} }}"),
+            4 => format!("SELECT * {{ ?a {p} ?b FILTER NOT EXISTS {{ {second} }} }}"),
+            5 => format!("SELECT * {{ {first} . ?a ({p}|^{q})+ ?c }}"),
+            6 => format!("SELECT DISTINCT ?a {{ {{ {first} }} UNION {{ ?a {p} ?a }} }}"),
+            7 => format!("SELECT ?a (COUNT(*) AS ?n) {{ {first} }} GROUP BY ?a"),
+            8 => format!("SELECT * {{ {first} FILTER(?a = {}) }}", self.individual()),
+            _ => format!(
+                "SELECT ?b {{ VALUES ?a {{ {} {} }} {first} . {second} }} LIMIT 100000",
+                self.individual(),
+                self.individual()
+            ),
+        }
+    }
+
+    fn pattern(&mut self, subject: &str, object: &str) -> String {
+        match self.0.u8(..10) {
+            0..3 => format!("{subject} a {}", self.class()),
+            3 => format!("{subject} a {object} . VALUES {object} {{ :C0 :C1 :C2 }}"),
+            4 => format!("{subject} {subject}p {}", self.individual()),
+            5 => format!("{subject} {} {}", self.property(), self.value()),
+            _ => format!("{subject} {} {object}", self.property()),
+        }
+    }
+
+    fn class(&mut self) -> String {
         format!(":C{}", self.0.u8(..5))
     }
 
-    pub fn property(&mut self) -> String {
+    fn property(&mut self) -> String {
         format!(":p{}", self.0.u8(..4))
     }
 
@@ -48,7 +70,7 @@ impl Generator {
         format!(":i{}", self.0.u8(..7))
     }
 
-    pub fn value(&mut self) -> String {
+    fn value(&mut self) -> String {
         if self.0.u8(..8) == 0 { format!("\"v{}\"", self.0.u8(..2)) } else { self.individual() }
     }
 

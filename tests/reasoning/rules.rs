@@ -5,7 +5,7 @@ use crate::random::{Generator, parse};
 use oxrdf::{Term, Triple, TripleRef};
 use proptest::prelude::*;
 use sluff_planner::reasoning::forward::{Closure, Stream};
-use sluff_planner::reasoning::{Demand, Evaluation, Id, NONE, Network, Place, Regime, Schema};
+use sluff_planner::reasoning::{Demand, Evaluation, Id, NONE, Network, Place, Reach, Regime, Schema};
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -52,12 +52,16 @@ fn backward(network: &Network, data: &[Triple], key: Option<&(usize, Term)>) -> 
     let counts: Vec<_> = stored.iter().map(|facts| facts.len() as f64).collect();
     let mut evaluation = Evaluation::new(network, &counts, true, &mut intern);
     evaluation.demand(key.map_or(Demand::All, |(position, term)| Demand::Key(*position, intern(term))));
-    while let Some(round) = evaluation.next_round() {
+    loop {
+        assert!(evaluation.run(usize::MAX, &mut |_, _| 0));
+        let round = evaluation.take_wanted();
+        if round.is_empty() && !evaluation.resume() {
+            break;
+        }
         for (lookup, demand) in round {
             let is_demanded = |fact: &&[Id; 4]| !matches!(demand, Demand::Key(position, key) if fact[position] != key);
             stored[lookup].iter().filter(is_demanded).for_each(|fact| evaluation.add(lookup, *fact, 0));
         }
-        assert!(evaluation.run(usize::MAX, &mut |_, _| 0));
     }
     let answers =
         evaluation.answers().iter().map(|(fact, _)| [0, 1, 2].map(|at| dictionary.get(fact[at] as usize).cloned()));
@@ -69,7 +73,7 @@ fn has_key(terms: &Match, key: Option<&(usize, Term)>) -> bool {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: crate::cases(128), ..ProptestConfig::default() })]
 
     #[test]
     fn the_forward_closure_is_that_of_the_specification(seed: u64, is_owl: bool) {
@@ -116,9 +120,9 @@ proptest! {
             let all = closure.iter().filter_map(|triple| matched(&pattern, triple));
             let expected: HashSet<_> = all.filter(|terms| has_key(terms, key.as_ref())).collect();
             let answers = |reach| backward(&Network::new(schema.clone(), &pattern, reach).unwrap(), &data, key.as_ref());
-            let difference: Vec<_> = answers(None).symmetric_difference(&expected).cloned().collect();
+            let difference: Vec<_> = answers([Reach::All, Reach::Rest][random.usize(..2)]).symmetric_difference(&expected).cloned().collect();
             prop_assert!(difference.is_empty(), "{difference:?} for {pattern:?} with key {key:?} in {world:#?}");
-            prop_assert!(answers(Some(random.u32(..4))).is_subset(&expected));
+            prop_assert!(answers(Reach::Within(random.u32(..4))).is_subset(&expected));
         }
     }
 }

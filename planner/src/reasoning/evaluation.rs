@@ -135,16 +135,22 @@ impl Evaluation {
         false
     }
 
-    /// What to fetch next, of which lookup. To be called when all that it gave before was added and all conclusions drawn.
-    /// `None` means that every demand is met. An empty list means that there are more conclusions to draw first.
-    pub fn next_round(&mut self) -> Option<Vec<(usize, Demand)>> {
-        if self.wanted.is_empty() && self.agenda.tasks.is_empty() {
-            if self.postponed.is_empty() {
-                return None;
-            }
-            self.agenda.tasks.extend(self.postponed.drain(..).map(Task::Continue));
-        }
-        Some(std::mem::take(&mut self.wanted))
+    /// What has to be fetched, of which lookup, beyond what this gave before.
+    pub fn take_wanted(&mut self) -> Vec<(usize, Demand)> {
+        std::mem::take(&mut self.wanted)
+    }
+
+    /// Takes up the joins that were postponed, which is best done once all that was wanted has been added. If there are
+    /// none then, and all conclusions are drawn, every demand is met.
+    pub fn resume(&mut self) -> bool {
+        let has_any = !self.postponed.is_empty();
+        self.agenda.tasks.extend(self.postponed.drain(..).map(Task::Continue));
+        has_any
+    }
+
+    /// Whether [`Self::resume`] has anything to take up.
+    pub fn has_postponed(&self) -> bool {
+        !self.postponed.is_empty()
     }
 
     /// The matches found so far, each once. A subject may be a literal, which the caller has to rule out.

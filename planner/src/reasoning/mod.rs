@@ -18,7 +18,7 @@ pub mod vocabulary;
 mod wiring;
 
 pub use evaluation::{Demand, Evaluation, Fact, Id, NONE, Support};
-pub use network::{Lookup, Network, Place};
+pub use network::{Lookup, MAX_ORDERED_DISTANCE, Network, Place, Reach};
 pub use rewrite::TooManyRewritings;
 pub use schema::{Schema, Unsupported};
 pub use synonyms::Synonyms;

@@ -14,6 +14,9 @@ const MAX_ALTERNATIVES: usize = 1_000;
 /// Past this many lookups, further ones spell out no alternatives, so that they coincide.
 const MAX_LOOKUPS: usize = 48;
 
+/// Answers that are further than this from the pattern are not told apart by distance.
+pub const MAX_ORDERED_DISTANCE: u32 = 8;
+
 /// One place of a triple pattern.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Place {
@@ -30,6 +33,17 @@ pub enum Place {
 /// A triple pattern that sources answer from what they store.
 pub type Lookup = [Place; 3];
 
+/// How far from a pattern as written its answers may be, in rules applied one after another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reach {
+    /// No further than this.
+    Within(u32),
+    /// Any distance, after nearer answers were found by growing reach. Their lookups are used again.
+    Rest,
+    /// Any distance, with as few lookups as can be.
+    All,
+}
+
 /// Everything that bears on one triple pattern.
 pub struct Network {
     pub(super) schema: Arc<Schema>,
@@ -38,6 +52,7 @@ pub struct Network {
     /// The pattern's own table comes first.
     pub(super) tables: Vec<Table>,
     lookups: Vec<Lookup>,
+    reach: Reach,
 }
 
 /// A goal, and where its matches come from.
@@ -74,9 +89,10 @@ pub(super) struct Premise {
 }
 
 impl Network {
-    /// Rewrites `pattern`, with at most `reach` rules to an answer if that is given.
-    pub fn new(schema: Arc<Schema>, pattern: &[Place; 3], reach: Option<u32>) -> Result<Self, TooManyRewritings> {
-        let mut network = Self { schema, foreign: Vec::new(), tables: Vec::new(), lookups: Vec::new() };
+    /// Rewrites `pattern`.
+    pub fn new(schema: Arc<Schema>, pattern: &[Place; 3], reach: Reach) -> Result<Self, TooManyRewritings> {
+        let mut network = Self { schema, foreign: Vec::new(), tables: Vec::new(), lookups: Vec::new(), reach };
+        let reach = if let Reach::Within(distance) = reach { Some(distance) } else { None };
         let atom = std::array::from_fn(|position| match &pattern[position] {
             Place::Constant(term) => Part::Constant(network.symbol(term)),
             Place::Wanted | Place::OneOf(_) => Part::Variable(position as u8),
@@ -107,9 +123,33 @@ impl Network {
         table.rewritings.len() == 1 && self.stated(table.goal.atom).next().is_none()
     }
 
-    /// The greatest distance of a rewriting of the pattern itself.
-    pub fn depth(&self) -> u32 {
-        self.tables[0].rewritings.last().map_or(0, |rewriting| rewriting.distance)
+    /// The greatest distance that an answer can have, if there is one.
+    pub fn depth(&self) -> Option<u32> {
+        self.flat()?.rewritings.last().map(|rewriting| rewriting.distance)
+    }
+
+    /// The positions where every match of a lookup has the term that its answers have there, so that a filter may move.
+    pub fn preserved_positions(&self, lookup: usize) -> [bool; 3] {
+        std::array::from_fn(|position| {
+            self.flat().is_some_and(|table| {
+                let feeds = table.feeds.iter().filter(|feed| feed.source == Source::Lookup(lookup));
+                feeds.flat_map(|feed| &feed.alternatives).all(|(_, head)| head[position].variable() == Some(position))
+            })
+        })
+    }
+
+    /// The lookups whose matches are answers with no join.
+    pub fn direct_lookups(&self) -> impl Iterator<Item = usize> {
+        self.tables[0]
+            .feeds
+            .iter()
+            .filter_map(|feed| if let Source::Lookup(lookup) = feed.source { Some(lookup) } else { None })
+    }
+
+    /// The pattern's table, if all its rewritings are single stored triples.
+    fn flat(&self) -> Option<&Table> {
+        Some(&self.tables[0])
+            .filter(|table| table.rewritings.iter().all(|rewriting| matches!(rewriting.body, Body::Stored(_))))
     }
 
     /// A line for each goal, and under it one for each rewriting, with its distance and its axiom.
@@ -188,7 +228,7 @@ impl Network {
                     if let Some(position) = self.varying_position(goal, *atom) {
                         shape[position] = None;
                     }
-                    let number = *numbers.entry(shape).or_insert(groups.len());
+                    let number = *numbers.entry((shape, self.layer(rewriting.distance))).or_insert(groups.len());
                     groups.resize_with(groups.len().max(number + 1), Vec::new);
                     groups[number].push((*atom, rewriting.head));
                 }
@@ -219,6 +259,15 @@ impl Network {
             Premise { atom, table, steps }
         };
         Join { head: rewriting.head, premises: atoms.iter().enumerate().map(premise).collect() }
+    }
+
+    /// Rewritings share a lookup only within a layer, so that a wider reach asks for nothing that a narrower one did.
+    fn layer(&self, distance: u32) -> u32 {
+        match self.reach {
+            Reach::All if self.tables.is_empty() => distance.min(1),
+            Reach::All => 1,
+            Reach::Within(_) | Reach::Rest => distance.min(MAX_ORDERED_DISTANCE + 1),
+        }
     }
 
     fn can_be_stored(&self, atom: Atom) -> bool {

@@ -139,17 +139,13 @@ fn alone(head: Atom, atom: Atom) -> (Atom, Atom) {
     (head.map(renumber), atom.map(renumber))
 }
 
-/// Whether a known rewriting has the same head, and the same atom or one with a constant less.
+/// Whether a known rewriting has the same head, and the same atom or one with fewer constants.
 fn is_covered(schema: &Schema, singles: &FxHashSet<(Atom, Atom)>, head: Atom, atom: Atom) -> bool {
     // `Any` does not stand for a private symbol.
-    let is_public =
-        |position: &usize| atom[*position].constant().is_some_and(|symbol| !schema.symbols.is_private(symbol));
-    let wider = [SUBJECT, OBJECT].into_iter().filter(is_public).map(|position| {
-        let mut wider = atom;
-        wider[position] = Part::Any;
-        wider
-    });
-    wider.chain([atom]).any(|atom| singles.contains(&(head, atom)))
+    let is_public = |at: usize| atom[at].constant().is_some_and(|symbol| !schema.symbols.is_private(symbol));
+    let wider =
+        |mask: usize| std::array::from_fn(|at| if mask >> at & 1 == 1 && is_public(at) { Part::Any } else { atom[at] });
+    (0..8).any(|mask| singles.contains(&(head, wider(mask))))
 }
 
 /// Whether the matches of `atom` are among those of the goal, with every variable staying in its place.

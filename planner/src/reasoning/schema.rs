@@ -48,6 +48,10 @@ impl Schema {
         let facts = sorted(ontology.into_iter().map(&mut intern).collect());
         let triples = sorted(gathered.into_iter().map(&mut intern).chain(facts.iter().copied()).collect());
         let (rules, unsupported) = Reader::new(regime, &mut symbols, &triples).read();
+        Self::from_rules(symbols, rules, facts, unsupported)
+    }
+
+    fn from_rules(symbols: Symbols, rules: Vec<Rule>, facts: Vec<[Symbol; 3]>, unsupported: Vec<Unsupported>) -> Self {
         let bodies = rules.iter().enumerate().flat_map(|(number, rule)| {
             rule.body.iter().enumerate().map(move |(position, atom)| (*atom, (number, position)))
         });
@@ -86,6 +90,13 @@ impl Schema {
             Ground::Axiom(axiom) => axiom.map(|symbol| self.symbols.describe(symbol)).join(" "),
             Ground::Regime(name) => format!("rule {name}"),
         }
+    }
+}
+
+impl Default for Schema {
+    /// The schema from which nothing follows.
+    fn default() -> Self {
+        Self::from_rules(Symbols::new(), Vec::new(), Vec::new(), Vec::new())
     }
 }
 

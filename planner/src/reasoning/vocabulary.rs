@@ -170,3 +170,8 @@ pub fn abbreviation(term: TermRef<'_>) -> Option<(&'static str, &str)> {
     let TermRef::NamedNode(iri) = term else { return None };
     PREFIXES.iter().find_map(|(prefix, namespace)| Some((*prefix, iri.as_str().strip_prefix(namespace)?)))
 }
+
+/// Every term that a regime gives a meaning.
+pub fn terms() -> impl Iterator<Item = NamedNodeRef<'static>> {
+    IRIS.iter().map(|iri| NamedNodeRef::new_unchecked(iri))
+}

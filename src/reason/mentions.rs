@@ -1,0 +1,75 @@
+//! Finds the IRIs that a query names. A group of synonyms is best represented by one of these.
+
+use crate::run::Run;
+use crate::terms::Id;
+use oxrdf::{Term, TermRef};
+use rustc_hash::FxHashMap;
+use sluff_planner::algebra::{Form, Formula, Node, Operator};
+use sluff_planner::molecule::{Position, QuadPattern};
+use spargebra::algebra::Expression;
+
+/// An expression compares the very IRI that it names, whereas the other parts of a query take its representative.
+const IN_EXPRESSION: u8 = 0;
+const ELSEWHERE: u8 = 1;
+
+/// Each IRI, with its claim to be a representative. Lower is stronger.
+pub(super) fn mentions(run: &Run) -> FxHashMap<Id, u8> {
+    let mut search = Search { run, found: FxHashMap::default(), open: vec![&run.program.root] };
+    run.query.bindings.iter().for_each(|(_, term)| search.add(term.as_ref(), ELSEWHERE));
+    if let Form::Describe { iris, .. } = &run.program.form {
+        iris.iter().for_each(|iri| search.add(iri.into(), ELSEWHERE));
+    }
+    while let Some(node) = search.open.pop() {
+        search.visit(node);
+    }
+    search.found
+}
+
+struct Search<'a> {
+    run: &'a Run,
+    found: FxHashMap<Id, u8>,
+    open: Vec<&'a Node>,
+}
+
+impl<'a> Search<'a> {
+    fn visit(&mut self, node: &'a Node) {
+        self.open.extend(node.children());
+        match &node.operator {
+            Operator::Bgp(atoms) => {
+                let positions = atoms.iter().flat_map(|atom| &atom.molecule.patterns).flat_map(QuadPattern::positions);
+                self.add_all(positions.filter_map(Position::constant));
+            }
+            Operator::Closure(closure) => {
+                self.add_all(closure.ends.iter().filter_map(Position::constant));
+                self.open.push(&closure.step);
+            }
+            Operator::Values { rows, .. } => self.add_all(rows.iter().flatten().flatten()),
+            Operator::Filter { condition, .. } | Operator::LeftJoin { condition: Some(condition), .. } => {
+                self.read(condition)
+            }
+            Operator::Extend { assignments, .. } => assignments.iter().for_each(|(_, formula)| self.read(formula)),
+            _ => {}
+        }
+    }
+
+    fn read(&mut self, formula: &'a Formula) {
+        self.open.extend(formula.exists.iter().map(|exists| &exists.pattern));
+        sluff_planner::transformed(&formula.expression, &mut |part| {
+            if let Expression::NamedNode(iri) = &part {
+                self.add(iri.into(), IN_EXPRESSION);
+            }
+            part
+        });
+    }
+
+    fn add_all<'t>(&mut self, terms: impl Iterator<Item = &'t Term>) {
+        terms.for_each(|term| self.add(term.as_ref(), ELSEWHERE));
+    }
+
+    fn add(&mut self, term: TermRef<'_>, claim: u8) {
+        if term.is_named_node() {
+            let known = self.found.entry(self.run.terms.intern(term)).or_insert(claim);
+            *known = claim.min(*known);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Reads the ontologies that the user names, and those that they import.
+
+use crate::run::Run;
+use crate::{Cause, SourceKind};
+use futures::future::join_all;
+use oxrdf::{Quad, Term, Triple};
+use rustc_hash::FxHashSet;
+use sluff_endpoints::documents::Documents;
+use sluff_endpoints::http::{Meter, Trust, Url};
+use sluff_planner::reasoning::vocabulary::IMPORTS;
+use std::path::Path;
+use std::time::SystemTime;
+
+/// The most documents that `owl:imports` may lead to, and the most bytes in each.
+const MAX_IMPORTS: usize = 64;
+const MAX_IMPORT_BYTES: u64 = 64 << 20;
+
+pub(super) enum Location<'a> {
+    File(&'a Path),
+    Web(Url),
+}
+
+impl<'a> Location<'a> {
+    /// Fails, with a message, for an invalid URL and for a file that is not there.
+    pub(super) fn of(text: &'a str) -> Result<Self, String> {
+        let scheme = text.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
+        if matches!(scheme.as_deref(), Some("http" | "https")) {
+            return Url::parse(text).map(Self::Web).map_err(|error| format!("its URL is not valid: {error}"));
+        }
+        match std::fs::metadata(text) {
+            Ok(metadata) if metadata.is_dir() => Err(format!("{text} is a directory")),
+            Ok(_) => Ok(Self::File(Path::new(text))),
+            Err(error) => Err(format!("{text}: {error}")),
+        }
+    }
+
+    pub(super) fn modified(&self) -> Option<SystemTime> {
+        let Self::File(path) = self else { return None };
+        path.metadata().ok()?.modified().ok()
+    }
+}
+
+/// The triples of all the user's ontologies. If one cannot be read, the report says why.
+pub(super) async fn read(run: &Run) -> Option<Vec<Triple>> {
+    let mut triples = Vec::new();
+    for outcome in join_all(run.query.reasoning.ontologies.iter().map(|location| read_one(run, location))).await {
+        let fail = |problem| run.journal.fail(Cause::Evaluation, format!("An ontology cannot be read: {problem}"));
+        triples.extend(outcome.map_err(fail).ok()?.into_iter().map(Triple::from));
+    }
+    Some(triples)
+}
+
+async fn read_one(run: &Run, location: &str) -> Result<Vec<Quad>, String> {
+    let documents = Documents::new(run.federation.shared.web.clone());
+    match Location::of(location)? {
+        Location::File(path) => documents.read_file(path).await.map_err(|error| error.to_string()),
+        Location::Web(url) => {
+            let (source, meter) = add_source(run, &url);
+            let outcome =
+                documents.read(&url, &meter).await.inspect_err(|error| run.journal.source_failed(source, error));
+            outcome.map(|document| document.quads).map_err(|error| format!("{}: {error}", run.journal.url(source)))
+        }
+    }
+}
+
+/// Under traversal, the triples of the documents that `triples` import, directly or not.
+pub(super) async fn read_imports<'a>(run: &Run, triples: impl Iterator<Item = &'a Triple>) -> Vec<Triple> {
+    let mut imported = Vec::new();
+    if run.query.traversal.is_none() {
+        return imported;
+    }
+    let mut next = imports(triples);
+    let mut seen: FxHashSet<_> =
+        run.query.reasoning.ontologies.iter().filter_map(|given| Url::parse(given).ok()).collect();
+    let limit = seen.len() + MAX_IMPORTS;
+    while !next.is_empty() {
+        let mut urls: Vec<_> = next.iter().filter_map(|iri| document_of(iri)).collect();
+        urls.retain(|url| seen.insert(url.clone()));
+        let excess = seen.len().saturating_sub(limit).min(urls.len());
+        if excess > 0 {
+            urls.truncate(urls.len() - excess);
+            run.journal.fail(Cause::TraversalLimit, format!("owl:imports leads to more than {MAX_IMPORTS} documents."));
+        }
+        let start = imported.len();
+        imported.extend(
+            join_all(urls.iter().map(|url| read_import(run, url))).await.into_iter().flatten().map(Triple::from),
+        );
+        next = imports(imported[start..].iter());
+    }
+    imported
+}
+
+async fn read_import(run: &Run, url: &Url) -> Vec<Quad> {
+    let (source, meter) = add_source(run, url);
+    let reader = Documents::new(run.federation.shared.web.clone()).reader(meter).with_max_bytes(MAX_IMPORT_BYTES);
+    let (quads, problem) = match reader.read(url, Trust::Remote, &|_| true).await {
+        Ok(document) => (document.quads, document.problem),
+        Err(error) => (Vec::new(), Some(error.to_string())),
+    };
+    problem
+        .into_iter()
+        .for_each(|problem| run.journal.source_failed(source, format_args!("an imported ontology: {problem}")));
+    quads
+}
+
+pub(super) fn note_ignored_imports<'a>(run: &Run, triples: impl Iterator<Item = &'a Triple>) {
+    const SHOWN: usize = 20;
+    let imports = imports(triples);
+    if run.query.traversal.is_none() && !imports.is_empty() {
+        let shown: Vec<_> = imports.iter().take(SHOWN).map(|iri| format!("<{iri}>")).collect();
+        let more = if imports.len() > SHOWN { format!("; and {} more", imports.len() - SHOWN) } else { String::new() };
+        run.journal
+            .note(format!("Not applied (owl:imports, which only traversal follows): {}{more}", shown.join("; ")));
+    }
+}
+
+fn imports<'a>(triples: impl Iterator<Item = &'a Triple>) -> Vec<String> {
+    let iri = |triple: &Triple| match &triple.object {
+        Term::NamedNode(iri) if triple.predicate == IMPORTS => Some(iri.as_str().to_owned()),
+        _ => None,
+    };
+    let mut iris: Vec<_> = triples.filter_map(iri).collect();
+    iris.sort_unstable();
+    iris.dedup();
+    iris
+}
+
+fn document_of(iri: &str) -> Option<Url> {
+    let mut url = Url::parse(iri).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
+    url.set_fragment(None);
+    Some(url)
+}
+
+fn add_source(run: &Run, url: &Url) -> (usize, Meter) {
+    let mut shown = url.clone();
+    // Neither fails for a URL that has a host.
+    let _ = (shown.set_username(""), shown.set_password(None));
+    run.journal.add_source(shown.as_str(), None, SourceKind::Document)
+}

@@ -1,0 +1,224 @@
+//! Translates between the engine's molecules and rows, and the patterns and facts of the rules.
+
+use crate::gather::{Relation, Ticket};
+use crate::run::Run;
+use crate::terms::Id;
+use oxrdf::{NamedNode, Term};
+use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
+use sluff_planner::reasoning::{Demand, Fact, Lookup, NONE, Network, Place};
+use sluff_planner::slots::slot_of;
+use spargebra::algebra::Expression;
+use std::sync::Arc;
+
+const SUBJECT: usize = 0;
+const GRAPH: usize = 3;
+/// A variable's number is its position. Those that only have to exist are numbered from here.
+const HIDDEN: usize = 4;
+/// The most synonyms that a molecule spells out.
+const MAX_SYNONYMS: usize = 200;
+
+/// A triple pattern of the query.
+pub(super) struct Pattern {
+    molecule: Arc<Molecule>,
+    pub(super) places: [Place; 3],
+    /// The molecule's variable at each position. That of a graph which is a merge of several does not count.
+    variables: [Option<usize>; 4],
+}
+
+/// A lookup, as a relation of the sources.
+pub(super) struct Input {
+    pub(super) relation: Arc<Relation>,
+    /// The position that each column fills.
+    positions: Vec<usize>,
+    /// The terms at the other positions.
+    template: Fact,
+    /// A position that the molecule leaves open, and the terms that the lookup allows there.
+    anchor: Option<(usize, Vec<Id>)>,
+    /// How many of the matches have been read.
+    read: usize,
+}
+
+impl Pattern {
+    /// `None` where no rule can add a match.
+    pub(super) fn new(run: &Run, molecule: &Arc<Molecule>) -> Option<Self> {
+        let [pattern] = molecule.patterns.as_slice() else { return None };
+        let positions =
+            [Some(&pattern.subject), Some(&pattern.predicate), Some(&pattern.object), pattern.graph.as_ref()];
+        let is_merged = |variable: &usize| molecule.domains.iter().any(|(other, _)| other == variable);
+        let variables = positions.map(|position| position?.variable().filter(|variable| !is_merged(variable)));
+        let is_wanted =
+            |variable| variable < molecule.columns || variables.iter().filter(|v| **v == Some(variable)).count() > 1;
+        let mut places = [&pattern.subject, &pattern.predicate, &pattern.object].map(|position| match position {
+            Position::Constant(term) => Place::Constant(representative(run, term)),
+            Position::Variable(variable) if is_wanted(*variable) => Place::Wanted,
+            Position::Variable(_) => Place::Any,
+        });
+        if places.iter().all(|place| *place == Place::Any) || pattern.subject.constant().is_some_and(Term::is_literal) {
+            return None;
+        }
+        // Rules may put a literal there, and that is no match.
+        if places[SUBJECT] == Place::Any {
+            places[SUBJECT] = Place::Wanted;
+        }
+        Some(Self { molecule: Arc::clone(molecule), places, variables })
+    }
+
+    /// Whether it is matched in the default graph, to which the ontologies belong.
+    pub(super) fn is_in_default_graph(&self) -> bool {
+        self.molecule.patterns[0].graph.is_none() || !self.molecule.domains.is_empty()
+    }
+
+    /// The relation of each lookup. Their probes are due from now on.
+    pub(super) fn inputs(&self, run: &Run, network: &Network) -> Vec<Input> {
+        let input = |(number, lookup)| self.input(run, lookup, network.preserved_positions(number));
+        network.lookups().iter().enumerate().map(input).collect()
+    }
+
+    fn input(&self, run: &Run, lookup: &Lookup, is_preserved: [bool; 3]) -> Input {
+        let mut anchor = None;
+        let mut draft = draft(&std::array::from_fn(|position| {
+            let (place, keys) = with_synonyms(run, &lookup[position]);
+            anchor = anchor.take().or(keys.map(|keys| (position, keys)));
+            place
+        }));
+        draft.patterns[0].graph = self.molecule.patterns[0].graph.as_ref().map(|graph| match graph {
+            Position::Constant(_) => graph.clone(),
+            Position::Variable(_) if self.variables[GRAPH].is_some() => Position::Variable(GRAPH),
+            Position::Variable(_) => {
+                draft.domains.extend(self.molecule.domains.iter().map(|(_, iris)| (HIDDEN + GRAPH, iris.clone())));
+                Position::Variable(HIDDEN + GRAPH)
+            }
+        });
+        // A filter speaks of representatives, which a source does not know.
+        if run.reasoner.same_as.get().is_none() {
+            draft.filters.extend(self.molecule.filters.iter().filter_map(|filter| self.moved(filter, is_preserved)));
+        }
+        let Atom { molecule, slots } = Atom::new(draft, |variable| variable < HIDDEN);
+        let constant = |position: usize| match lookup.get(position) {
+            Some(Place::Constant(term)) => run.terms.intern(term).0,
+            _ => NONE,
+        };
+        Input {
+            relation: run.gather.relation(&molecule),
+            positions: slots,
+            template: std::array::from_fn(constant),
+            anchor,
+            read: 0,
+        }
+    }
+
+    /// The filter over the variables of a lookup, if it has all that the filter reads.
+    fn moved(&self, filter: &Expression, is_preserved: [bool; 3]) -> Option<Expression> {
+        let mut is_possible = true;
+        let moved = sluff_planner::transformed(filter, &mut |part| {
+            let Expression::Variable(variable) = &part else { return part };
+            let position = (0..3).find(|at| is_preserved[*at] && self.variables[*at] == slot_of(variable));
+            is_possible &= position.is_some();
+            position.map_or(part, |position| sluff_planner::slots::variable(position).into())
+        });
+        is_possible.then_some(moved)
+    }
+
+    /// The demand for the matches with `key` in a column.
+    pub(super) fn demand(&self, column: usize, key: Id) -> Demand {
+        (0..3)
+            .find(|position| self.variables[*position] == Some(column))
+            .map_or(Demand::All, |at| Demand::Key(at, key.0))
+    }
+
+    /// The row of a derived fact, if it is a match.
+    pub(super) fn row(&self, fact: Fact) -> Option<[Id; 4]> {
+        let mut row = [Id::UNBOUND; 4];
+        for (variable, term) in
+            self.variables.iter().zip(fact).filter_map(|(variable, term)| Some(((*variable)?, Id(term))))
+        {
+            [Id::UNBOUND, term].contains(&std::mem::replace(&mut row[variable], term)).then_some(())?;
+        }
+        (!Id(fact[SUBJECT]).is_literal()).then_some(row)
+    }
+}
+
+impl Input {
+    pub(super) fn demand_all(&self) -> Ticket {
+        match &self.anchor {
+            Some((position, keys)) => self.demand_keys(*position, keys.clone()),
+            None => self.relation.demand_all(),
+        }
+    }
+
+    /// The matches expected. It is zero only if there are none.
+    pub(super) fn estimate(&self) -> f64 {
+        if self.relation.lock().is_certainly_empty() {
+            return 0.0;
+        }
+        let keys = self.anchor.as_ref().map_or(f64::MAX, |(_, keys)| keys.len() as f64);
+        self.relation.statistics(false).total().min(keys).max(1.0)
+    }
+
+    /// Asks for the matches with one of `keys` at a position.
+    pub(super) fn demand_keys(&self, position: usize, keys: Vec<Id>) -> Ticket {
+        match self.positions.iter().position(|other| *other == position) {
+            Some(column) => self.relation.demand_keys(column, keys),
+            None => self.relation.demand_all(),
+        }
+    }
+
+    /// At most `limit` of the matches that have not been read, each with its sources.
+    pub(super) fn read(&mut self, limit: usize) -> Vec<(Fact, Id)> {
+        let state = self.relation.lock();
+        let rows = self.read..state.matches().len().min(self.read.saturating_add(limit));
+        self.read = rows.end;
+        let fact = |row: usize| {
+            let mut fact = self.template;
+            self.positions.iter().zip(state.matches().row(row)).for_each(|(position, term)| fact[*position] = term.0);
+            (fact, state.sources()[row])
+        };
+        rows.map(fact).collect()
+    }
+}
+
+/// The molecule of a pattern in the default graph.
+pub(super) fn molecule(places: &[Place; 3]) -> Arc<Molecule> {
+    Atom::new(draft(places), |variable| variable < HIDDEN).molecule
+}
+
+fn draft(places: &[Place; 3]) -> Molecule {
+    let mut domains = Vec::new();
+    let [subject, predicate, object] = std::array::from_fn(|position| match &places[position] {
+        Place::Constant(term) => Position::Constant(term.clone()),
+        Place::Wanted => Position::Variable(position),
+        Place::OneOf(iris) => {
+            domains.push((position, iris.clone()));
+            Position::Variable(position)
+        }
+        Place::Any => Position::Variable(HIDDEN + position),
+    });
+    Molecule { patterns: vec![QuadPattern { subject, predicate, object, graph: None }], domains, ..Molecule::default() }
+}
+
+fn representative(run: &Run, term: &Term) -> Term {
+    let id = run.constant(term);
+    run.terms.read().owned(id).unwrap_or_else(|| term.clone())
+}
+
+/// The place that matches every name of what `place` names. Where those cannot be spelled out, it is left open, and they
+/// are given beside it, to be sent as keys.
+fn with_synonyms(run: &Run, place: &Place) -> (Place, Option<Vec<Id>>) {
+    let (same_as, iris) = match (run.reasoner.same_as.get(), place) {
+        (Some(same_as), Place::Constant(Term::NamedNode(iri))) => (same_as, std::slice::from_ref(iri)),
+        (Some(same_as), Place::OneOf(iris)) => (same_as, iris.as_slice()),
+        _ => return (place.clone(), None),
+    };
+    let ids: Vec<_> = iris.iter().map(|iri| run.terms.intern(iri)).collect();
+    let members = same_as.members(ids);
+    if members.len() == iris.len() {
+        return (place.clone(), None);
+    }
+    if members.len() > iris.len() + MAX_SYNONYMS || members.iter().any(|member| member.is_blank()) {
+        return (Place::Wanted, Some(members));
+    }
+    let dictionary = run.terms.read();
+    let mut names: Vec<NamedNode> = members.iter().filter_map(|id| dictionary.owned(*id)?.try_into().ok()).collect();
+    names.sort_unstable();
+    (Place::OneOf(names), None)
+}

@@ -1,0 +1,151 @@
+//! Follows `owl:sameAs` from the terms that a query meets, and from no others.
+//!
+//! A term is *settled* once the links of all members of its group have been asked for, in both directions. Its
+//! representative is then final, and only then may a row that has it reach the operators. So a group of any size gives
+//! one row, and the links that the query never touches stay where they are.
+
+use super::axioms::relation_of;
+use super::mentions::mentions;
+use crate::gather::Relation;
+use crate::run::Run;
+use crate::terms::{Dictionary, Id};
+use oxrdf::{Term, TermRef, Triple};
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
+use sluff_planner::reasoning::{Synonyms, vocabulary};
+use std::sync::Arc;
+
+/// A source with no more links than this sends them all at once.
+const FEW_LINKS: u64 = 2_000;
+
+pub(super) struct SameAs {
+    links: Arc<Relation>,
+    /// The IRIs that the query names, each with its claim to be a representative. Lower is stronger.
+    mentions: FxHashMap<Id, u8>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    synonyms: Synonyms,
+    settled: FxHashSet<Id>,
+    /// How many of the links are part of the groups.
+    absorbed: usize,
+}
+
+impl SameAs {
+    pub(super) fn start(run: &Run) -> Self {
+        Self { links: relation_of(run, vocabulary::SAME_AS), mentions: mentions(run), state: Mutex::default() }
+    }
+
+    /// Settles the terms of the query. Tells whether there may be any link.
+    pub(super) async fn prepare(&self, run: &Run, ontology: &[Triple]) -> bool {
+        let stated = ontology.iter().filter(|triple| triple.predicate == vocabulary::SAME_AS);
+        let stated: Vec<_> =
+            stated.map(|link| [run.terms.intern(link.subject.as_ref()), run.terms.intern(&link.object)]).collect();
+        self.link(&run.terms.read(), &mut self.state.lock().synonyms, stated.iter().copied());
+        run.gather.await_statistics(std::slice::from_ref(&self.links)).await;
+        if self.links.lock().is_certainly_empty() && stated.is_empty() {
+            return false;
+        }
+        for host in
+            self.links.statistics(false).hosts.iter().filter(|host| host.cardinality.estimate() <= FEW_LINKS as f64)
+        {
+            if matches!(host.cardinality, sluff_planner::statistics::Cardinality::Exact(_)) {
+                self.links.demand_from(host.host, crate::gather::Extent::All);
+            }
+        }
+        // The regime's own rules name these.
+        let vocabulary =
+            vocabulary::terms().filter(|_| run.query.reasoning.regime.is_some()).map(|iri| run.terms.intern(iri));
+        self.settle(run, self.mentions.keys().copied().chain(vocabulary).collect()).await;
+        true
+    }
+
+    /// Of a term that is settled.
+    pub(super) fn representative(&self, term: Id) -> Id {
+        Id(self.state.lock().synonyms.representative(term.0))
+    }
+
+    /// All names of terms that are settled.
+    pub(super) fn members(&self, terms: Vec<Id>) -> Vec<Id> {
+        let synonyms = &self.state.lock().synonyms;
+        terms.iter().flat_map(|term| synonyms.members(&term.0)).map(|member| Id(*member)).collect()
+    }
+
+    /// Replaces terms by their representatives.
+    pub(super) async fn replace(&self, run: &Run, terms: Vec<&mut u32>) {
+        self.settle(run, terms.iter().map(|term| Id(**term)).collect()).await;
+        let synonyms = &self.state.lock().synonyms;
+        terms.into_iter().for_each(|term| *term = synonyms.representative(*term));
+    }
+
+    /// The triples, with representatives for their IRIs.
+    pub(super) async fn rename(&self, run: &Run, triples: &[Triple]) -> Vec<Triple> {
+        let mut ids: Vec<[u32; 3]> = run.terms.write(|dictionary| {
+            let terms = |triple: &Triple| {
+                [triple.subject.clone().into(), triple.predicate.clone().into(), triple.object.clone()]
+            };
+            triples.iter().map(|triple| terms(triple).map(|term: Term| dictionary.intern(term.as_ref()).0)).collect()
+        });
+        self.replace(run, ids.iter_mut().flatten().filter(|id| Id(**id).is_iri()).collect()).await;
+        let dictionary = run.terms.read();
+        let triple = |ids: [u32; 3]| {
+            let [subject, predicate, object] = ids.map(|id| dictionary.owned(Id(id)));
+            Triple::from_terms(subject?, predicate?, object?).ok()
+        };
+        ids.into_iter().filter_map(triple).collect()
+    }
+
+    async fn settle(&self, run: &Run, mut next: Vec<Id>) {
+        let is_whole = self.links.lock().is_whole();
+        if is_whole {
+            return self.absorb(run);
+        }
+        let mut asked = FxHashSet::default();
+        loop {
+            {
+                let settled = &self.state.lock().settled;
+                next.retain(|term| !term.is_literal() && !settled.contains(term) && asked.insert(*term));
+            }
+            if next.is_empty() {
+                run.terms.memory.charge(8 * asked.len());
+                return self.state.lock().settled.extend(asked);
+            }
+            for ticket in [0, 1].map(|column| self.links.demand_keys(column, next.iter().copied())) {
+                self.links.answered(ticket).await;
+            }
+            self.absorb(run);
+            let mut groups: Vec<_> = next.iter().map(|term| self.representative(*term)).collect();
+            groups.sort_unstable();
+            groups.dedup();
+            next = self.members(groups);
+        }
+    }
+
+    fn absorb(&self, run: &Run) {
+        let dictionary = run.terms.read();
+        let (mut state, links) = (self.state.lock(), self.links.lock());
+        let new = std::mem::replace(&mut state.absorbed, links.matches().len())..links.matches().len();
+        run.terms.memory.charge(96 * new.len());
+        self.link(
+            &dictionary,
+            &mut state.synonyms,
+            new.map(|row| links.matches().row(row)).map(|row| [row[0], row[1]]),
+        );
+    }
+
+    fn link(&self, dictionary: &Dictionary, synonyms: &mut Synonyms, links: impl Iterator<Item = [Id; 2]>) {
+        let rank = |term: u32| match dictionary.term(Id(term)) {
+            // Axioms keep their meaning whatever a source says that their keywords are the same as.
+            Some(keyword) if vocabulary::abbreviation(keyword).is_some() => (0, "", term),
+            Some(TermRef::NamedNode(iri)) => {
+                (self.mentions.get(&Id(term)).map_or(u8::MAX - 1, |claim| claim + 1), iri.as_str(), term)
+            }
+            _ => (u8::MAX, "", term),
+        };
+        for [one, other] in links.filter(|link| !link.iter().any(|term| term.is_literal())) {
+            synonyms.link(one.0, other.0, |a, b| rank(a) < rank(b));
+        }
+    }
+}

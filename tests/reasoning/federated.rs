@@ -1,0 +1,79 @@
+//! Backward over random splits, against the forward closure in one store.
+
+use crate::random::{Generator, parse};
+use crate::support::{self, Bag, split};
+use crate::{location, owl, rules, turtle_file};
+use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
+use oxrdf::{Dataset, GraphName, Term, Triple};
+use proptest::prelude::*;
+use sluff::Tuning;
+use sluff_planner::reasoning::{Regime, Schema};
+
+/// Gives each individual two more names. Its own stays the representative, as it sorts first and queries name it.
+fn with_aliases(facts: &[String], generator: &mut Generator) -> Vec<String> {
+    let alias = |fact: &String| {
+        fact.split(' ')
+            .map(|word| word.replace(":i", [":i", ":j", ":k"][generator.0.usize(..3)]))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let links = (0..7).map(|n| format!(":j{n} owl:sameAs :i{n}, :k{n} ."));
+    facts.iter().map(alias).chain(links).collect()
+}
+
+async fn compare(seed: u64) {
+    let mut generator = Generator::new(seed);
+    let world = generator.world();
+    let everything = parse(&[&world.axioms[..], &world.facts].concat().join("\n"));
+    let closure = rules::forward(&Schema::new(Regime::Owl, [], everything.clone()), &everything);
+    let in_default_graph = |triple: Triple| triple.in_graph(GraphName::DefaultGraph);
+    let follows_same_as = generator.0.u8(..4) == 0;
+    let mut dataset: Dataset = closure.into_iter().map(in_default_graph).collect();
+
+    let (given, held) = world.axioms.split_at(generator.0.usize(..=world.axioms.len()));
+    let ontology = turtle_file(&given.join("\n"));
+    let mut reasoning = owl().with_ontology(location(&ontology));
+    let mut facts = world.facts.clone();
+    if follows_same_as {
+        reasoning = reasoning.with_same_as();
+        facts = with_aliases(&facts, &mut generator);
+        let links: String = (0..7).map(|n| format!(":i{n} owl:sameAs :i{n} . ")).collect();
+        dataset.extend(parse(&links).into_iter().map(in_default_graph));
+    }
+    let quads: Vec<_> = parse(&[held, &facts].concat().join("\n")).into_iter().map(in_default_graph).collect();
+    let parts = split::with_copies(&quads, generator.0.usize(1..4), seed);
+    let hosts: Vec<_> = parts.into_iter().map(|quads| MockEndpoint::start(quads, Behaviour::default())).collect();
+    let federation = support::federation(&hosts).await;
+
+    // The data is so small that probes would bring all of it, and no key would ever be sent.
+    let by_keys = Tuning { sample_rows: 0, fetches_whole: false, ..Tuning::default() };
+    for tuning in
+        [Tuning::default(), by_keys.clone(), by_keys.clone(), Tuning { batch_rows: 2, first_block: 2, ..by_keys }]
+    {
+        let text = generator.query();
+        let query = spargebra::SparqlParser::new().parse_query(&format!("{PREFIXES}{text}")).unwrap();
+        let expected = support::oracle_with(&spareval::QueryEvaluator::new(), &dataset, &query).unwrap();
+        let outcome =
+            support::run(&federation, &support::query(&text).with_reasoning(reasoning.clone()).with_tuning(tuning))
+                .await;
+        let [found, expected] = [outcome.complete(), expected].map(|bag| without_labels(&bag));
+        assert!(
+            found.is_same(&expected),
+            "{}\n{text}\nseed {seed}, same-as {follows_same_as}, {world:#?}",
+            found.difference_from(&expected)
+        );
+    }
+}
+
+fn without_labels(bag: &Bag) -> Bag {
+    bag.map_terms(|term| if term.is_blank_node() { Term::from(oxrdf::Literal::from("blank")) } else { term.clone() })
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: crate::cases(40), ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_split_gives_the_answers_of_the_forward_closure(seed: u64) {
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(compare(seed));
+    }
+}
