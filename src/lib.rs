@@ -24,11 +24,14 @@
 //!
 //! Turn off the default `cli` feature to build the library alone.
 
+pub mod blocking;
+
 mod answer;
 mod error;
 mod event;
 mod explain;
 mod federation;
+mod federation_file;
 mod query;
 mod report;
 mod run;
