@@ -1,0 +1,54 @@
+// What the server sends the page. The Rust side is ../page.rs.
+
+export interface Term {
+  type: "uri" | "bnode" | "literal";
+  value: string;
+  "xml:lang"?: string;
+  datatype?: string;
+}
+
+export interface Row {
+  values: (Term | null)[];
+  sources: string[];
+}
+
+export interface About {
+  sources: { url: string; name: string }[];
+  examples: { title: string; query: string }[];
+}
+
+export interface Head {
+  form: "solutions" | "boolean" | "triples";
+  variables: string[];
+  prefixes: [string, string][];
+}
+
+export interface Plan {
+  join: number;
+  rank: number;
+  source: number | null;
+  utility: number;
+  cost: number;
+  objective: number;
+  outcome: { rows: number; requests: number; seconds: number } | null;
+}
+
+export interface Report {
+  verdict: "complete" | "stopped" | "incomplete";
+  rows_may_be_wrong: boolean;
+  notes: string[];
+  sources: { url: string; name: string; requests: number; bytes: number; rows: number; problem: string | null }[];
+}
+
+/** One line of a run. `time` is in seconds since its start. */
+export type Message = { time: number } & (
+  | ({ event: "head" } & Head)
+  | { event: "rows"; rows: Row[] }
+  | { event: "source_found"; source: number; url: string; name: string }
+  | { event: "source_failed"; source: number; problem: string }
+  | { event: "request_started"; source: number; request: number }
+  | { event: "request_finished"; source: number; request: number; bytes: number }
+  | { event: "document_fetched"; url: string }
+  | ({ event: "plan_started" | "plan_finished" } & Plan)
+  | { event: "end"; report: Report; cause: string | null; problems: string[] }
+);
