@@ -7,14 +7,13 @@ use crate::{Cause, SourceKind};
 use async_stream::stream;
 use futures::{StreamExt, stream};
 use oxrdf::{Literal, Term, TermRef, Variable};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::http::{Meter, Trust, Url};
-use sluff_endpoints::sparql::{Endpoint, EndpointError};
+use sluff_endpoints::sparql::{Endpoint, EndpointError, can_be_sent, values_clause};
 use sluff_planner::algebra::{PLAN, Service};
 use sluff_planner::molecule::Position;
 use sluff_planner::slots::SlotSet;
-use spargebra::algebra::GraphPattern;
-use spargebra::term::GroundTerm;
+
 use std::sync::Arc;
 
 /// The most bindings in one request. A clause may do much work for each.
@@ -142,6 +141,11 @@ impl<'a> Callee<'a> {
         // No blank node of ours is one of theirs.
         let sendable: Vec<_> =
             (0..rows.len()).filter(|index| slots.iter().all(|slot| !rows.row(*index)[*slot].is_blank())).collect();
+        let dictionary = self.scope.run.terms.read();
+        let is_writable = |id: Id| dictionary.owned(id).is_some_and(|term| can_be_sent(&term));
+        if !sendable.iter().all(|index| slots.iter().all(|slot| is_writable(rows.row(*index)[*slot]))) {
+            return self.ask_unbound(slots, &rows);
+        }
         let size = BLOCK.min(self.scope.run.query.tuning.first_block).max(1);
         let blocks: Vec<_> = sendable.chunks(size).map(|block| rows.select(block.iter().copied())).collect();
         let callee = self.clone();
@@ -164,12 +168,8 @@ impl<'a> Callee<'a> {
                         continue;
                     }
                     if !has_succeeded {
-                        let wanted: rustc_hash::FxHashSet<Vec<Id>> = block.rows().map(|row| slots.iter().map(|slot| row[*slot]).collect()).collect();
-                        for await answer in self.send("") {
-                            yield answer.map(|mut batch| {
-                                batch.retain(|_, row| wanted.contains(&slots.iter().map(|slot| row[*slot]).collect::<Vec<_>>()));
-                                batch
-                            });
+                        for await answer in self.ask_unbound(slots.clone(), &block) {
+                            yield answer;
                         }
                         return;
                     }
@@ -180,6 +180,17 @@ impl<'a> Callee<'a> {
                 }
             }
         })
+    }
+
+    /// Asks for all solutions, and keeps those that agree with one of `bindings`.
+    fn ask_unbound(&self, slots: SlotSet, bindings: &Table) -> Answers<'a> {
+        let key = move |row: &[Id]| slots.iter().map(|slot| row[*slot]).collect::<Vec<_>>();
+        let wanted: FxHashSet<_> = bindings.rows().map(&key).collect();
+        let keep_wanted = move |mut batch: Table| {
+            batch.retain(|_, row| wanted.contains(&key(row)));
+            batch
+        };
+        self.send("").map(move |answer| answer.map(&keep_wanted)).boxed()
     }
 
     fn send(&self, values: &str) -> Answers<'a> {
@@ -213,16 +224,15 @@ impl<'a> Callee<'a> {
         let sent: Vec<_> = self.service.variables.iter().filter(|(_, slot)| slots.contains(*slot)).collect();
         let is_numbered = bindings.rows().any(|row| slots.iter().any(|slot| row[*slot].is_literal()));
         let binding = |(number, row): (usize, &[Id])| {
-            let terms = sent.iter().map(|(_, slot)| dictionary.owned(row[*slot]));
-            let number = is_numbered.then(|| Some(Term::from(Literal::from(number as i64))));
-            terms.chain(number).map(|term| GroundTerm::try_from(term?).ok()).collect()
+            let terms = sent.iter().filter_map(|(_, slot)| dictionary.owned(row[*slot]));
+            terms.chain(is_numbered.then(|| Term::from(Literal::from(number as i64)))).collect()
         };
-        let variables = sent
+        let variables: Vec<_> = sent
             .iter()
             .map(|(name, _)| name.clone())
             .chain(is_numbered.then(|| Variable::new_unchecked(NUMBER)))
             .collect();
-        GraphPattern::Values { variables, bindings: bindings.rows().enumerate().map(binding).collect() }.to_string()
+        values_clause(&variables, &bindings.rows().enumerate().map(binding).collect::<Vec<_>>())
     }
 
     fn with_sent_terms(&self, mut batch: Table, slots: &SlotSet, bindings: &Table) -> Table {

@@ -88,6 +88,10 @@ impl OriginHeaders {
         self.0.secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"))
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.headers.is_empty()
+    }
+
     pub(super) fn for_url(&self, url: &Url) -> Option<&HeaderMap> {
         (url.origin() == self.0.origin).then_some(&self.0.headers)
     }

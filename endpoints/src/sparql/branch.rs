@@ -4,7 +4,7 @@ use spargebra::algebra::GraphPattern;
 /// One set of rows to fetch: `SELECT DISTINCT columns { VALUES key { … } pattern }`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Branch {
-    /// What to match. Filters and a `LIMIT` work best outermost.
+    /// What to match. Its filters only save traffic: a server that cannot be trusted with them is asked without.
     pub pattern: GraphPattern,
     /// The variables of a row, which every match must bind. With none, one empty row means that there is a match.
     pub columns: Vec<Variable>,

@@ -12,14 +12,14 @@
 //! is the end marker: a response without it was cut.
 
 use oxiri::Iri;
-use oxrdf::{Literal, Term, Variable};
+use oxrdf::{Literal, Variable};
 use spargebra::Query;
-use spargebra::algebra::{Expression, Function, GraphPattern, OrderExpression};
-use spargebra::term::{GroundTerm, TermPattern};
+use spargebra::algebra::{GraphPattern, OrderExpression};
 
 use super::dialect::{Dialect, MARKERS, Syntax};
-use super::part::{KeyBlock, Matching, Part};
-use super::rewrite::{Rewriter, XSD_BASE, balanced, join, operands, typed_spelling, union};
+use super::keys::{Matching, restrict};
+use super::part::Part;
+use super::rewrite::{Rewriter, XSD_BASE, bind, join, union};
 
 /// One page of a part's rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,18 +54,11 @@ pub(super) enum Tag {
 
 impl Layout {
     pub fn of(part: &Part<'_>) -> Self {
-        let mut wanted = part.shape.branch.columns.clone();
-        if part.filters_here {
-            let mut used = Vec::new();
-            part.shape.filters.iter().for_each(|filter| variables_of(&mut (*filter).clone(), &mut used));
-            part.shape
-                .body
-                .on_in_scope_variable(|variable| wanted.extend(used.contains(variable).then(|| variable.clone())));
-        }
+        let wanted = &part.shape.branch.columns;
         let by_position = part.keys.as_ref().is_some_and(|keys| keys.matching == Matching::ByPosition);
         let positioned = part.key_variable().filter(|key| by_position && wanted.contains(key));
         let mut variables = Vec::new();
-        for variable in wanted {
+        for variable in wanted.iter().cloned() {
             if Some(&variable) != positioned && !variables.contains(&variable) {
                 variables.push(variable);
             }
@@ -82,13 +75,6 @@ impl Layout {
     pub fn width(&self) -> usize {
         self.variables.len() + usize::from(self.tag != Tag::FirstVariable)
     }
-}
-
-fn variables_of(expression: &mut Expression, found: &mut Vec<Variable>) {
-    if let Expression::Variable(variable) | Expression::Bound(variable) = expression {
-        found.push(variable.clone());
-    }
-    operands(expression).into_iter().for_each(|operand| variables_of(operand, found));
 }
 
 /// What a variable of a composed query stands for.
@@ -136,16 +122,16 @@ impl Member {
         let mut cells: Vec<_> =
             [tag.clone()].into_iter().chain((1..layout.width()).map(|cell| Role::Cell(cell).variable())).collect();
         let named_cells = &cells[layout.width() - layout.variables.len()..];
-        let mut rewriter = Rewriter::new(layout.variables.iter().zip(named_cells.iter().cloned()));
+        let names = layout.variables.iter().zip(named_cells.iter().cloned());
+        let mut rewriter = Rewriter::new(names, syntax, part.is_filtered);
         let mut pattern = part.shape.body.clone();
         rewriter.pattern(&mut pattern);
         if let Some((keys, variable)) = part.keys.as_ref().zip(part.key_variable()) {
             let position = (layout.tag == Tag::KeyPosition).then(|| tag.clone());
-            pattern = restrict(pattern, keys, rewriter.name(variable.as_str()), position, syntax);
+            pattern = restrict(pattern, keys, rewriter.name(variable.as_str()), position, &mut rewriter);
         }
-        for filter in part.shape.filters.iter().filter(|_| !part.filters_here) {
-            let mut expr = (*filter).clone();
-            rewriter.expression(&mut expr);
+        // Outside the join with the keys, so that the server can start from those.
+        for expr in rewriter.into_filters() {
             pattern = GraphPattern::Filter { expr, inner: Box::new(pattern) };
         }
         match (layout.tag, syntax) {
@@ -175,86 +161,6 @@ impl Member {
     pub fn first(&self, length: usize) -> GraphPattern {
         self.slice(Window { start: 0, length, order: Order::Unsorted })
     }
-}
-
-/// Joins `pattern` with its keys.
-fn restrict(
-    pattern: GraphPattern,
-    keys: &KeyBlock<'_>,
-    key: Variable,
-    position: Option<Variable>,
-    syntax: Syntax,
-) -> GraphPattern {
-    let either = |tests| balanced(tests, &Expression::Or).unwrap_or_else(|| Literal::from(false).into());
-    let equal = |left: Expression, right: Expression| Expression::Equal(Box::new(left), Box::new(right));
-    if keys.matching == Matching::ByText {
-        let text = || Expression::FunctionCall(Function::Str, vec![key.clone().into()]);
-        let tests = keys.terms.iter().map(|term| equal(text(), Literal::from(text_of(term)).into())).collect();
-        return GraphPattern::Filter { expr: either(tests), inner: Box::new(pattern) };
-    }
-    let mut rows = Vec::new();
-    for (index, term) in keys.terms.iter().enumerate() {
-        let (term, typed) = match term {
-            Term::NamedNode(node) => (GroundTerm::from(node.clone()), None),
-            Term::Literal(literal) => (literal.clone().into(), typed_spelling(literal)),
-            Term::BlankNode(_) => continue,
-        };
-        let index = position.as_ref().map(|_| GroundTerm::from(Literal::from(index.to_string())));
-        rows.extend(
-            [term]
-                .into_iter()
-                .chain(typed.map(Into::into))
-                .map(|term| [Some(term), index.clone()].into_iter().flatten().collect::<Vec<_>>()),
-        );
-    }
-    let variables: Vec<_> = [key.clone()].into_iter().chain(position).collect();
-    let table = match syntax {
-        Syntax::Full => {
-            let bindings = rows.into_iter().map(|row| row.into_iter().map(Some).collect()).collect();
-            GraphPattern::Values { variables: variables.clone(), bindings }
-        }
-        Syntax::WithoutValues => {
-            let bind_row = |row: Vec<GroundTerm>| {
-                variables.iter().zip(row).fold(GraphPattern::default(), |inner, (variable, term)| {
-                    bind(inner, variable.clone(), constant(term))
-                })
-            };
-            union(rows.into_iter().map(bind_row).collect())
-        }
-        Syntax::Basic => {
-            let is_key = |term| Expression::SameTerm(Box::new(key.clone().into()), Box::new(constant(term)));
-            let tests = rows.into_iter().filter_map(|row| row.into_iter().next()).map(is_key).collect();
-            return GraphPattern::Filter { expr: either(tests), inner: Box::new(pattern) };
-        }
-    };
-    if has_constant_subject(&pattern) {
-        // Oxigraph starts from such a triple, and would scan a bare table for every match. A subquery is hashed.
-        return join(GraphPattern::Project { inner: Box::new(table), variables }, pattern);
-    }
-    join(table, pattern)
-}
-
-fn has_constant_subject(pattern: &GraphPattern) -> bool {
-    matches!(pattern, GraphPattern::Bgp { patterns } if patterns.iter().any(|triple| matches!(triple.subject, TermPattern::NamedNode(_))))
-}
-
-fn text_of(term: &Term) -> &str {
-    match term {
-        Term::NamedNode(node) => node.as_str(),
-        Term::BlankNode(node) => node.as_str(),
-        Term::Literal(literal) => literal.value(),
-    }
-}
-
-fn constant(term: GroundTerm) -> Expression {
-    match term {
-        GroundTerm::NamedNode(node) => node.into(),
-        GroundTerm::Literal(literal) => literal.into(),
-    }
-}
-
-fn bind(inner: GraphPattern, variable: Variable, value: impl Into<Expression>) -> GraphPattern {
-    GraphPattern::Extend { inner: Box::new(inner), variable, expression: value.into() }
 }
 
 /// Keeps the modifiers of a subquery from being written as those of the query around it.
@@ -288,7 +194,8 @@ pub(super) fn compose(
     let (mut branches, mut variables) = (Vec::new(), Vec::new());
     for (number, (part, layout)) in parts.iter().zip(layouts).enumerate() {
         let member = Member::new(number, part, layout, dialect.syntax);
-        let slice = window.map(|window| member.slice(window)).or_else(|| part.limit().map(|limit| member.first(limit)));
+        let slice =
+            window.map(|window| member.slice(window)).or_else(|| part.shape.limit.map(|limit| member.first(limit)));
         match slice {
             Some(slice) if dialect.syntax == Syntax::Basic => return slice,
             slice => branches.push(slice.unwrap_or(member.pattern)),

@@ -100,6 +100,11 @@ impl Endpoint {
         request.with_origin_headers(self.secrets.clone())
     }
 
+    /// Whether it has headers or credentials, so that what it shows may not be public.
+    pub fn has_secrets(&self) -> bool {
+        !self.secrets.is_empty()
+    }
+
     /// The `Sluff-Host` header of its last answer, by which a cooperating host makes itself known.
     pub fn host_protocol(&self) -> Option<String> {
         // That protocol names no graphs, so it would answer from other data.

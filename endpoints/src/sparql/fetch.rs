@@ -6,14 +6,13 @@ use parking_lot::Mutex;
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
-use super::compose::{Layout, Tag, Window, compose, query_text};
-use super::dialect::{Dialect, MARKERS, Syntax, is_round, is_very_round, tighten};
-use super::exchange::Reading;
-use super::part::{Matching, Part, Shape, divide, pack, weight};
-use super::receive::{Receipt, Receiver};
-use super::transport::encoded_length;
+use super::attempt::Attempt;
+use super::dialect::{Dialect, tighten};
+use super::keys::Matching;
+use super::part::{Part, Shape, divide, pack, weight};
+use super::receive::Receipt;
 use super::{Atomicity, Branch, Chunk, Endpoint, EndpointError};
-use crate::http::{Meter, backoff};
+use crate::http::Meter;
 
 /// The origin's queue decides how many are really in flight.
 pub(super) const REQUESTS_AT_ONCE: usize = 4;
@@ -63,10 +62,8 @@ impl Endpoint {
 
 pub(super) struct Fetch<'a> {
     pub endpoint: &'a Endpoint,
-    meter: &'a Meter,
-    deliver: &'a (dyn Fn(Chunk) + Sync),
-    /// Whether all the matches of a pattern may be fetched in order to filter them here.
-    pub may_filter_here: bool,
+    pub meter: &'a Meter,
+    pub deliver: &'a (dyn Fn(Chunk) + Sync),
     needs_one_scope: bool,
     /// The first response that had blank nodes with passing labels.
     scope: Mutex<Option<u64>>,
@@ -74,16 +71,10 @@ pub(super) struct Fetch<'a> {
     syntax_is_tested: tokio::sync::Mutex<bool>,
 }
 
-/// One request's outcome. If it is `Ok` the response is whole, and its held rows are yet to be delivered.
-pub(super) struct Attempt {
-    pub outcome: Result<u64, EndpointError>,
-    pub receipt: Receipt,
-}
-
 impl<'a> Fetch<'a> {
     pub fn new(endpoint: &'a Endpoint, meter: &'a Meter, deliver: &'a (dyn Fn(Chunk) + Sync)) -> Self {
         let (scope, syntax_is_tested) = Default::default();
-        Self { endpoint, meter, deliver, may_filter_here: true, needs_one_scope: false, scope, syntax_is_tested }
+        Self { endpoint, meter, deliver, needs_one_scope: false, scope, syntax_is_tested }
     }
 
     pub fn run<'b>(&'b self, parts: Vec<Part<'b>>) -> BoxFuture<'b, Result<(), EndpointError>> {
@@ -107,7 +98,7 @@ impl<'a> Fetch<'a> {
         let Attempt { outcome, receipt } = self.attempt_patiently(&parts, None, &dialect).await;
         match outcome {
             Ok(_) if self.endpoint.dialect().is_virtuoso && parts.iter().any(is_filtered_wrongly_by_virtuoso) => {
-                self.filter_here(parts, EndpointError::NotResults("its filters cannot be relied on".into())).await
+                self.run_unfiltered(parts).await
             }
             Ok(scope) => self.deliver_held(scope, receipt),
             Err(error) if error.is_final() => Err(error),
@@ -155,8 +146,8 @@ impl<'a> Fetch<'a> {
                     return self.run(parts).await;
                 }
                 // Virtuoso fails the whole query where a filter has a type error on one row.
-                if self.may_filter_here && parts.iter().any(Part::has_remote_filters) {
-                    return self.filter_here(parts, error).await;
+                if parts.iter().any(Part::sends_filters) {
+                    return self.run_unfiltered(parts).await;
                 }
             }
             _ => {}
@@ -201,12 +192,8 @@ impl<'a> Fetch<'a> {
         all(requests).await
     }
 
-    async fn filter_here(&self, parts: Vec<Part<'_>>, error: EndpointError) -> Result<(), EndpointError> {
-        if !self.may_filter_here {
-            return Err(error);
-        }
-        self.run(parts.into_iter().map(|part| Part { filters_here: !part.shape.filters.is_empty(), ..part }).collect())
-            .await
+    async fn run_unfiltered(&self, parts: Vec<Part<'_>>) -> Result<(), EndpointError> {
+        self.run(parts.into_iter().map(|part| Part { is_filtered: false, ..part }).collect()).await
     }
 
     async fn test_syntax_once(&self) -> Result<(), EndpointError> {
@@ -231,109 +218,10 @@ impl<'a> Fetch<'a> {
         }
         Ok(())
     }
-
-    /// Sends a request again if its failure may have been chance.
-    pub async fn attempt_patiently(&self, parts: &[Part<'_>], window: Option<Window>, dialect: &Dialect) -> Attempt {
-        let retries = if divide(parts, 2).is_some() && window.is_none() { 1 } else { 2 };
-        for retry in 0..retries {
-            let attempt = self.attempt(parts, window, dialect).await;
-            if !attempt.outcome.as_ref().is_err_and(EndpointError::may_be_passing) {
-                return attempt;
-            }
-            tokio::time::sleep(backoff(retry)).await;
-        }
-        self.attempt(parts, window, dialect).await
-    }
-
-    async fn attempt(&self, parts: &[Part<'_>], window: Option<Window>, dialect: &Dialect) -> Attempt {
-        let layouts: Vec<_> = parts.iter().map(Layout::of).collect();
-        let mut receiver = Receiver::new(parts, &layouts, self.deliver);
-        if dialect.syntax == Syntax::Basic && layouts[0].tag != Tag::FirstVariable {
-            receiver.expect_no_tag();
-        }
-        if window.is_some() {
-            receiver.fingerprint_rows();
-        } else if parts.len() == 1 && parts[0].key_count() > 1 {
-            receiver.count_keys();
-        }
-        let query = query_text(compose(parts, &layouts, window, dialect));
-        // A learned limit is a cautious guess, so what cannot be divided is sent all the same.
-        let allowed = self.endpoint.query_bytes_allowed(dialect);
-        let is_too_long = window.is_none() && query.len() * 3 > allowed && encoded_length(&query) > allowed;
-        let outcome = if is_too_long && divide(parts, 2).is_some() {
-            Err(EndpointError::TooLong)
-        } else {
-            match self.endpoint.exchange(&query, self.meter, &mut receiver).await {
-                Ok(reading) => {
-                    let whole = self.judge(parts, window, &reading, &receiver.receipt, dialect.syntax);
-                    self.settle(whole, &query, &reading).await
-                }
-                Err(error) => Err(error),
-            }
-        };
-        Attempt { outcome, receipt: receiver.receipt }
-    }
-
-    /// Whether a well-formed response is certainly whole (true), may have met a silent cap (false), or is not whole.
-    fn judge(
-        &self,
-        parts: &[Part<'_>],
-        window: Option<Window>,
-        reading: &Reading,
-        receipt: &Receipt,
-        syntax: Syntax,
-    ) -> Result<bool, EndpointError> {
-        if receipt.has_stray_row || reading.outline.boolean.is_some() {
-            return Err(EndpointError::NotResults("its rows do not fit the query".into()));
-        }
-        let rows = || parts.iter().zip(receipt.rows_by_part.iter().copied());
-        let is_full = |(part, rows): (&Part<'_>, usize)| {
-            window.map(|window| window.length).or(part.limit()).is_some_and(|limit| rows >= limit)
-        };
-        if rows().all(is_full) {
-            return Ok(true);
-        }
-        if syntax != Syntax::Basic && !receipt.has_marker {
-            return Err(if reading.is_at_cap || reading.may_be_cap {
-                EndpointError::Capped(reading.rows)
-            } else {
-                EndpointError::GaveUp("the end of the result is missing".into())
-            });
-        }
-        let is_short_of_count = |(part, rows): (&Part<'_>, usize)| {
-            let Branch { pattern, columns, keys } = part.shape.branch;
-            window.is_none() && keys.is_none() && rows < self.endpoint.known_count(pattern, columns)
-        };
-        if reading.is_at_cap && !receipt.ends_with_marker {
-            return Err(EndpointError::Capped(reading.rows));
-        }
-        // Where branches do not run in order, a cap can fall after the marker, or even just after it.
-        let looks_like_cap =
-            if receipt.ends_with_marker { is_very_round(reading.rows) } else { is_round(reading.rows) };
-        let is_untested = syntax == Syntax::Basic || reading.rows <= MARKERS;
-        let is_suspect = looks_like_cap || is_untested || rows().any(is_short_of_count);
-        Ok(!(reading.is_at_cap || (reading.may_be_cap && is_suspect)))
-    }
-
-    async fn settle(
-        &self,
-        whole: Result<bool, EndpointError>,
-        query: &str,
-        reading: &Reading,
-    ) -> Result<u64, EndpointError> {
-        let whole = match whole {
-            Ok(false) => self.endpoint.check_for_more(query, reading.rows, self.meter).await,
-            whole => whole.map(drop),
-        };
-        if let Err(EndpointError::Capped(cap)) = whole {
-            self.endpoint.learn(|dialect| dialect.row_cap = Some(cap));
-        }
-        whole.map(|()| reading.scope)
-    }
 }
 
 fn is_filtered_wrongly_by_virtuoso(part: &Part<'_>) -> bool {
-    part.has_remote_filters() && part.shape.has_filter_that_virtuoso_gets_wrong()
+    part.sends_filters() && part.shape.has_filter_that_virtuoso_gets_wrong()
 }
 
 /// Runs a few at a time, and drops the rest at the first error.

@@ -8,9 +8,10 @@ use futures::future::join_all;
 use rustc_hash::FxHashSet;
 
 use super::EndpointError;
+use super::attempt::Attempt;
 use super::compose::{Order, Window};
 use super::dialect::Syntax;
-use super::fetch::{Attempt, Fetch, REQUESTS_AT_ONCE};
+use super::fetch::{Fetch, REQUESTS_AT_ONCE};
 use super::part::Part;
 
 /// A server that fails on pages this short is not worth the requests.
@@ -35,7 +36,7 @@ impl Fetch<'_> {
     ) -> Result<(), EndpointError> {
         let length = if rows == 0 { BLIND_PAGE } else { (rows * 2 / 3).max(SHORTEST_PAGE) };
         let length = self.endpoint.row_cap().map_or(length, |cap| length.min(self.length_under(cap)));
-        if part.limit().is_some_and(|limit| limit <= length) {
+        if part.shape.limit.is_some_and(|limit| limit <= length) {
             return Err(error);
         }
         self.page(part, length).await.map_err(|later| if later.is_final() { later } else { error })
@@ -61,7 +62,7 @@ impl Fetch<'_> {
 
     async fn page_in_order(&self, part: &Part<'_>, length: &mut usize, order: Order) -> Result<(), EndpointError> {
         let parts = std::slice::from_ref(part);
-        let end = part.limit().unwrap_or(usize::MAX);
+        let end = part.shape.limit.unwrap_or(usize::MAX);
         let (mut seen, mut held) = (FxHashSet::default(), Vec::new());
         let (mut start, mut at_once) = (0, 2);
         'pages: while start < end {

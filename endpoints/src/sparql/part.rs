@@ -1,47 +1,57 @@
 //! Branches cut into parts that can be packed into requests, and cut again when a request fails.
 
-use oxiri::Iri;
 use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 
 use super::Branch;
 use super::dialect::{Dialect, Syntax};
+use super::keys::{KeyBlock, Matching, is_string};
 use super::rewrite::operands;
 
 /// Oxigraph starts a join from `VALUES` only up to this size, and beyond it scans the block for every match.
 const KEYS_PER_PART: usize = 1_000;
 const PARTS_PER_REQUEST: usize = 48;
 
-/// A branch's pattern taken apart: `SELECT DISTINCT columns { body FILTER(filters) } LIMIT limit`.
+/// A branch's pattern taken apart: `SELECT DISTINCT columns { body } LIMIT limit`.
 pub(super) struct Shape<'a> {
     pub index: usize,
     pub branch: &'a Branch,
     pub body: &'a GraphPattern,
-    pub filters: Vec<&'a Expression>,
     pub limit: Option<usize>,
 }
 
 impl<'a> Shape<'a> {
     pub fn new(index: usize, branch: &'a Branch) -> Self {
         let (mut body, mut limit) = (&branch.pattern, None);
-        if let GraphPattern::Slice { inner, start: 0, length: Some(length) } = body
-            && let GraphPattern::Distinct { inner } = &**inner
-            && let GraphPattern::Project { inner, .. } = &**inner
-            && !matches!(**inner, GraphPattern::OrderBy { .. })
-            && branch.keys.is_none()
-        {
-            (body, limit) = (inner, Some(*length));
-        }
-        let mut filters = Vec::new();
-        while let GraphPattern::Filter { expr, inner } = body
-            && !any_part(expr, &|part| matches!(part, Expression::Exists(_)))
-        {
-            filters.push(expr);
-            body = inner;
+        if let (GraphPattern::Slice { inner, start: 0, length }, None) = (body, &branch.keys) {
+            if let GraphPattern::Distinct { inner } = &**inner
+                && let GraphPattern::Project { inner, .. } = &**inner
+                && !matches!(**inner, GraphPattern::OrderBy { .. })
+            {
+                (body, limit) = (inner, *length);
+            } else if branch.columns.is_empty() {
+                (body, limit) = (inner, *length);
+            }
         }
         let limit = if branch.columns.is_empty() { Some(limit.unwrap_or(1).min(1)) } else { limit };
-        Self { index, branch, body, filters, limit }
+        Self { index, branch, body, limit }
+    }
+
+    /// The filters that may be left out.
+    fn filters(&self) -> Vec<&'a Expression> {
+        let (mut filters, mut pending) = (Vec::new(), vec![self.body]);
+        while let Some(pattern) = pending.pop() {
+            match pattern {
+                GraphPattern::Filter { expr, inner } => {
+                    filters.push(expr);
+                    pending.push(inner);
+                }
+                GraphPattern::Join { left, right } => pending.extend([&**left, &**right]),
+                _ => {}
+            }
+        }
+        filters
     }
 
     /// Whether Virtuoso would drop rows in silence: it finds nothing greater or less than a string.
@@ -50,12 +60,12 @@ impl<'a> Shape<'a> {
         let is_typed =
             |operand: &Expression| matches!(operand, Expression::Literal(literal) if literal.datatype() != xsd::STRING);
         let may_order_strings = |part: &Expression| matches!(part, Greater(a, b) | GreaterOrEqual(a, b) | Less(a, b) | LessOrEqual(a, b) if !is_typed(a) && !is_typed(b));
-        self.filters.iter().any(|filter| any_part(filter, &may_order_strings))
+        self.filters().into_iter().any(|filter| any_part(&mut filter.clone(), &may_order_strings))
     }
 
     pub fn parts(&self, dialect: &Dialect) -> Vec<Part<'_>> {
-        let filters_here = dialect.is_virtuoso && self.has_filter_that_virtuoso_gets_wrong();
-        let part = |keys| Part { shape: self, keys, filters_here };
+        let is_filtered = !(dialect.is_virtuoso && self.has_filter_that_virtuoso_gets_wrong());
+        let part = |keys| Part { shape: self, keys, is_filtered };
         let Some(keys) = &self.branch.keys else { return vec![part(None)] };
         let mut blocks = [Matching::Verbatim, Matching::ByPosition, Matching::ByText]
             .map(|matching| KeyBlock { matching, terms: Vec::new() });
@@ -66,50 +76,8 @@ impl<'a> Shape<'a> {
     }
 }
 
-fn any_part(expression: &Expression, test: &impl Fn(&Expression) -> bool) -> bool {
-    fn search(expression: &mut Expression, test: &impl Fn(&Expression) -> bool) -> bool {
-        test(expression) || operands(expression).into_iter().any(|operand| search(operand, test))
-    }
-    search(&mut expression.clone(), test)
-}
-
-/// How rows are matched to their keys.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Matching {
-    /// The key comes back as it was sent.
-    Verbatim,
-    /// Stores rewrite typed literals, so the key's position comes back in its place.
-    ByPosition,
-    /// The key is not valid and cannot be written in a query, so its text is compared.
-    ByText,
-}
-
-impl Matching {
-    fn of(term: &Term) -> Self {
-        let is_iri = |iri: &str| Iri::parse(iri).is_ok();
-        let is_tag = |tag: &str| {
-            tag.split('-').enumerate().all(|(position, subtag)| {
-                !subtag.is_empty()
-                    && subtag.bytes().all(|byte| byte.is_ascii_alphabetic() || (position > 0 && byte.is_ascii_digit()))
-            })
-        };
-        match term {
-            Term::NamedNode(node) if is_iri(node.as_str()) => Self::Verbatim,
-            Term::Literal(literal) => match literal.language() {
-                Some(tag) if is_tag(tag) => Self::Verbatim,
-                None if literal.datatype() == xsd::STRING => Self::Verbatim,
-                None if is_iri(literal.datatype().as_str()) => Self::ByPosition,
-                _ => Self::ByText,
-            },
-            _ => Self::ByText,
-        }
-    }
-}
-
-#[derive(Clone)]
-pub(super) struct KeyBlock<'a> {
-    pub matching: Matching,
-    pub terms: Vec<&'a Term>,
+fn any_part(expression: &mut Expression, test: &impl Fn(&Expression) -> bool) -> bool {
+    test(expression) || operands(expression).into_iter().any(|operand| any_part(operand, test))
 }
 
 /// A branch, or a branch for some of its keys.
@@ -117,8 +85,8 @@ pub(super) struct KeyBlock<'a> {
 pub(super) struct Part<'a> {
     pub shape: &'a Shape<'a>,
     pub keys: Option<KeyBlock<'a>>,
-    /// The filters are evaluated here and not by the server.
-    pub filters_here: bool,
+    /// Whether the filters are sent.
+    pub is_filtered: bool,
 }
 
 impl<'a> Part<'a> {
@@ -128,21 +96,15 @@ impl<'a> Part<'a> {
 
     /// The entries that its keys take in a query, where a string has two spellings.
     fn weight(&self) -> usize {
-        let is_string = |term: &&&Term| matches!(term, Term::Literal(literal) if literal.datatype() == xsd::STRING);
-        self.key_count() + self.keys.as_ref().map_or(0, |keys| keys.terms.iter().filter(is_string).count())
+        self.key_count() + self.keys.as_ref().map_or(0, |keys| keys.terms.iter().filter(|term| is_string(term)).count())
     }
 
     pub fn key_variable(&self) -> Option<&'a Variable> {
         self.shape.branch.keys.as_ref().map(|keys| &keys.variable)
     }
 
-    pub fn has_remote_filters(&self) -> bool {
-        !self.filters_here && !self.shape.filters.is_empty()
-    }
-
-    /// The limit that the server can apply.
-    pub fn limit(&self) -> Option<usize> {
-        self.shape.limit.filter(|_| !self.filters_here)
+    pub fn sends_filters(&self) -> bool {
+        self.is_filtered && !self.shape.filters().is_empty()
     }
 
     /// The same part in blocks of at most `size` keys.

@@ -4,20 +4,18 @@ use std::time::{Duration, Instant};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use oxrdf::{Literal, Term, Variable};
+use oxrdf::{Term, Variable};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, GraphPattern};
-use spargebra::term::GroundTerm;
 
-use super::compose::{Layout, Member, Role, marker, query_text, sealed, select_union};
+use super::compose::{Layout, Member, Role, marker, query_text, select_union};
 use super::dialect::{MARKERS, Syntax};
 use super::exchange::Reader;
 use super::fetch::Fetch;
 use super::part::{Part, Shape};
-use super::receive::{RowBuilder, has_passing_label, number, sort_cells};
+use super::receive::{build_row, has_passing_label, number, sort_cells};
 use super::results::Cells;
-use super::rewrite::join;
 use super::transport::encoded_length;
 use super::{Branch, Chunk, Endpoint, EndpointError};
 use crate::http::Meter;
@@ -114,41 +112,6 @@ impl Endpoint {
         }
         Ok(probed)
     }
-
-    /// Finds how much of SPARQL the server takes, with queries too small to be refused for anything else.
-    pub(super) async fn test_syntax(&self, meter: &Meter) -> Result<(), EndpointError> {
-        let cell = || Role::Cell(1).variable();
-        let subquery =
-            |inner| GraphPattern::Project { inner: Box::new(sealed(inner)), variables: vec![Role::Marker.variable()] };
-        let values = GraphPattern::Values {
-            variables: vec![cell()],
-            bindings: vec![vec![Some(GroundTerm::from(Literal::from("")))]],
-        };
-        let test = |extra| {
-            query_text(select_union(vec![join(extra, subquery(marker(0))), marker(1)], [Role::Marker.variable()]))
-        };
-        let tests = [
-            (Syntax::Full, test(values)),
-            (Syntax::WithoutValues, test(GraphPattern::default())),
-            (Syntax::Basic, "SELECT ?s WHERE { ?s ?p ?o } LIMIT 1".to_owned()),
-        ];
-        let mut refusal = None;
-        for (syntax, query) in tests {
-            match self.exchange_patiently(&query, meter, || ()).await {
-                Ok(_) => {
-                    self.learn(|dialect| dialect.syntax = syntax);
-                    return Ok(());
-                }
-                Err(EndpointError::Refused { status, message }) => {
-                    refusal = Some(EndpointError::Unavailable { status, message })
-                }
-                Err(error) if error.is_final() => return Err(error),
-                // It ran, so it was understood.
-                Err(_) => return Ok(()),
-            }
-        }
-        refusal.map_or(Ok(()), Err)
-    }
 }
 
 /// What a counting request asks for beside the counts.
@@ -191,6 +154,12 @@ impl Prober<'_> {
                 outcome => {
                     let was_refused = outcome
                         .is_err_and(|error| matches!(error, EndpointError::Refused { .. }) && !error.may_be_passing());
+                    if was_refused {
+                        self.endpoint.test_syntax(self.meter).await?;
+                        if self.endpoint.dialect().syntax != dialect.syntax {
+                            return self.learn_about(indices, extras).await;
+                        }
+                    }
                     self.sample(indices).await?;
                     // The patterns were fine without COUNT, so it was the cause.
                     if was_refused && indices.iter().all(|index| self.probed.results[*index].count != Count::Unknown) {
@@ -207,7 +176,7 @@ impl Prober<'_> {
     async fn count(&mut self, indices: &[usize], extras: Extras) -> Result<Vec<usize>, EndpointError> {
         let dialect = self.endpoint.dialect();
         let shapes: Vec<_> = indices.iter().map(|index| Shape::new(*index, &self.branches[*index])).collect();
-        let parts: Vec<_> = shapes.iter().map(|shape| Part { shape, keys: None, filters_here: false }).collect();
+        let parts: Vec<_> = shapes.iter().map(|shape| Part { shape, keys: None, is_filtered: true }).collect();
         let layouts: Vec<_> = parts.iter().map(Layout::of).collect();
         // Under a known cap the samples share what room the counts leave.
         let room = dialect.row_cap.map_or(usize::MAX, |cap| cap.saturating_sub(parts.len() + 1) / parts.len());
@@ -228,7 +197,7 @@ impl Prober<'_> {
             let member = Member::new(position, part, layout, dialect.syntax);
             let count = Role::Count(position).variable();
             branches.push(GraphPattern::Group {
-                inner: Box::new(member.first(part.limit().map_or(*cap, |limit| limit.min(*cap)))),
+                inner: Box::new(member.first(part.shape.limit.map_or(*cap, |limit| limit.min(*cap)))),
                 variables: Vec::new(),
                 aggregates: vec![(count.clone(), AggregateExpression::CountSolutions { distinct: false })],
             });
@@ -266,8 +235,9 @@ impl Prober<'_> {
                 continue;
             };
             is_cut |= cells.len() < count.min(sample);
-            let builder = RowBuilder::new(part, &layouts[position]);
-            let mut rows: Vec<_> = cells.into_iter().filter_map(|cells| builder.build(cells).ok().flatten()).collect();
+
+            let mut rows: Vec<_> =
+                cells.into_iter().filter_map(|cells| build_row(part, &layouts[position], cells)).collect();
             if layouts[position].variables.is_empty() && count > 0 {
                 rows = vec![Vec::new()];
             }
@@ -295,18 +265,18 @@ impl Prober<'_> {
         let shapes: Vec<_> = indices.iter().map(shape).collect();
         let chunks = Mutex::new(Vec::new());
         let hold = |chunk: Chunk| chunks.lock().push(chunk);
-        let mut fetch = Fetch::new(self.endpoint, self.meter, &hold);
-        fetch.may_filter_here = false;
+        let fetch = Fetch::new(self.endpoint, self.meter, &hold);
         let started = Instant::now();
         let outcome =
-            fetch.run(shapes.iter().map(|shape| Part { shape, keys: None, filters_here: false }).collect()).await;
+            fetch.run(shapes.iter().map(|shape| Part { shape, keys: None, is_filtered: true }).collect()).await;
         if self.probed.latency.is_zero() {
             self.probed.latency = started.elapsed();
         }
-        match outcome {
-            Err(error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. })) => return Err(error),
-            Err(error @ EndpointError::NotResults(_)) if !self.endpoint.dialect().is_virtuoso => return Err(error),
-            _ => {}
+        if let Err(
+            error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. } | EndpointError::NotResults(_)),
+        ) = outcome
+        {
+            return Err(error);
         }
         let chunks = chunks.lock();
         for index in indices {

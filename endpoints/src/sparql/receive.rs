@@ -5,8 +5,6 @@ use std::mem;
 
 use oxrdf::{Literal, Term};
 use rustc_hash::FxHashSet;
-use spareval::QueryEvaluator;
-use spargebra::algebra::{Expression, GraphPattern};
 
 use super::Chunk;
 use super::compose::{Layout, Role, Tag};
@@ -30,55 +28,18 @@ pub(super) fn sort_cells(mut cells: Cells<'_>, layouts: &[Layout]) -> Option<(us
     Some((part, terms))
 }
 
-/// Builds a branch's rows from a part's cells.
-pub(super) struct RowBuilder<'a> {
-    part: &'a Part<'a>,
-    layout: &'a Layout,
-    is_identity: bool,
-    filters: Vec<sparopt::algebra::Expression>,
-}
-
-impl<'a> RowBuilder<'a> {
-    pub fn new(part: &'a Part<'a>, layout: &'a Layout) -> Self {
-        let filters = part.shape.filters.iter().filter(|_| part.filters_here).map(|filter| (*filter).clone());
-        let filters: Vec<_> = filters.filter_map(evaluable).collect();
-        let is_identity =
-            filters.is_empty() && layout.tag == Tag::FirstVariable && layout.variables == part.shape.branch.columns;
-        Self { part, layout, is_identity, filters }
+/// A branch's row from a part's cells, or `None` if they name no key.
+pub(super) fn build_row(part: &Part<'_>, layout: &Layout, cells: Vec<Term>) -> Option<Vec<Term>> {
+    let columns = &part.shape.branch.columns;
+    if layout.tag == Tag::FirstVariable && layout.variables.len() == columns.len() {
+        return Some(cells);
     }
-
-    /// `Ok(None)` if a filter drops the row, and `Err` if the cells name no key.
-    pub fn build(&self, cells: Vec<Term>) -> Result<Option<Vec<Term>>, NotARow> {
-        if self.is_identity {
-            return Ok(Some(cells));
-        }
-        let named = &cells[cells.len() - self.layout.variables.len()..];
-        let mut bindings: Vec<_> = self.layout.variables.iter().zip(named).collect();
-        if self.layout.tag == Tag::KeyPosition {
-            let key = number(&cells[0]).and_then(|position| self.part.keys.as_ref()?.terms.get(position).copied());
-            bindings.push(self.part.key_variable().zip(key).ok_or(NotARow)?);
-        }
-        let passes = |filter| {
-            let bindings = bindings.iter().map(|(variable, term)| (*variable, (*term).clone()));
-            QueryEvaluator::new().evaluate_effective_boolean_value_expression(filter, bindings) == Some(true)
-        };
-        if !self.filters.iter().all(passes) {
-            return Ok(None);
-        }
-        let value = |column| bindings.iter().find(|(variable, _)| *variable == column).map(|(_, term)| (*term).clone());
-        self.part.shape.branch.columns.iter().map(value).collect::<Option<_>>().map(Some).ok_or(NotARow)
-    }
-}
-
-pub(super) struct NotARow;
-
-/// sparopt converts only whole patterns, so the expression travels in one.
-fn evaluable(expression: Expression) -> Option<sparopt::algebra::Expression> {
-    let carrier = GraphPattern::Extend { inner: Box::default(), variable: Role::Marker.variable(), expression };
-    match (&carrier).into() {
-        sparopt::algebra::GraphPattern::Extend { expression, .. } => Some(expression),
-        _ => None,
-    }
+    let named = &cells[cells.len() - layout.variables.len()..];
+    let value = |column| match layout.variables.iter().position(|variable| variable == column) {
+        Some(position) => Some(named[position].clone()),
+        None => part.keys.as_ref()?.terms.get(number(&cells[0])?).copied().cloned(),
+    };
+    columns.iter().map(value).collect()
 }
 
 pub(super) fn number(term: &Term) -> Option<usize> {
@@ -114,7 +75,7 @@ pub(super) struct Receipt {
 
 pub(super) struct Receiver<'a> {
     layouts: &'a [Layout],
-    builders: Vec<RowBuilder<'a>>,
+    parts: &'a [Part<'a>],
     /// The one part's rows come without their first cell.
     lacks_tag: bool,
     is_page: bool,
@@ -128,7 +89,7 @@ impl<'a> Receiver<'a> {
     pub fn new(parts: &'a [Part<'a>], layouts: &'a [Layout], deliver: &'a (dyn Fn(Chunk) + Sync)) -> Self {
         Self {
             layouts,
-            builders: parts.iter().zip(layouts).map(|(part, layout)| RowBuilder::new(part, layout)).collect(),
+            parts,
             lacks_tag: false,
             is_page: false,
             key_cell: None,
@@ -148,29 +109,29 @@ impl<'a> Receiver<'a> {
 
     /// Notes which keys of the only part have rows.
     pub fn count_keys(&mut self) {
-        let RowBuilder { part, layout, .. } = self.builders[0];
+        let (part, layout) = (&self.parts[0], &self.layouts[0]);
         self.key_cell = match layout.tag {
             Tag::KeyPosition => Some(0),
             _ => layout.variables.iter().position(|variable| Some(variable) == part.key_variable()),
         };
     }
 
-    fn take(&mut self, mut cells: Cells<'_>) -> Result<(), NotARow> {
+    fn take(&mut self, mut cells: Cells<'_>) -> Option<()> {
         if self.lacks_tag {
             cells.retain(|(name, _)| matches!(Role::of(name), Some(Role::Cell(_))));
             cells.push(("t0".into(), Literal::from("0").into()));
         }
-        let (part, cells) = sort_cells(cells, self.layouts).ok_or(NotARow)?;
+        let (part, cells) = sort_cells(cells, self.layouts)?;
         self.receipt.rows_by_part[part] += 1;
         let must_wait = has_passing_label(&cells);
         if self.is_page && !must_wait {
             self.receipt.fingerprints.insert(fingerprint(&cells));
         }
         self.receipt.keys.extend(self.key_cell.map(|cell| fingerprint(&cells[cell])));
-        let builder = &self.builders[part];
+        let row = build_row(&self.parts[part], &self.layouts[part], cells)?;
         let rows = if must_wait { &mut self.receipt.held } else { &mut self.ready };
-        rows.extend(builder.build(cells)?.map(|row| (builder.part.shape.index, row)));
-        Ok(())
+        rows.push((self.parts[part].shape.index, row));
+        Some(())
     }
 }
 
@@ -181,7 +142,7 @@ impl Reader for Receiver<'_> {
         self.receipt.ends_with_marker = matches!(&cells[..], [(name, _)] if Role::of(name) == Some(Role::Marker));
         if self.receipt.ends_with_marker {
             self.receipt.has_marker = true;
-        } else if self.take(cells).is_err() {
+        } else if self.take(cells).is_none() {
             self.receipt.has_stray_row = true;
         }
     }

@@ -6,7 +6,9 @@ use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Variable};
 use rustc_hash::FxHashMap;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
+
+use super::dialect::Syntax;
 
 /// The base against which [`typed_spelling`] resolves.
 pub(super) const XSD_BASE: &str = "http://www.w3.org/2001/XMLSchema";
@@ -19,16 +21,84 @@ pub(super) fn typed_spelling(literal: &Literal) -> Option<Literal> {
         .then(|| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked("#string")))
 }
 
-/// Renames variables, asks for strings in both spellings, and keeps the grouping of arithmetic.
+/// Renames variables, asks for strings in both spellings, keeps the grouping of arithmetic, and does without
+/// `VALUES` where it must.
 pub(super) struct Rewriter {
     /// Variables by name, and blank nodes by their label after `_:`.
     names: FxHashMap<String, Variable>,
+    syntax: Syntax,
+    keeps_filters: bool,
+    /// The conditions of the outermost joins, which have been taken out of the pattern.
+    filters: Vec<Expression>,
 }
 
 impl Rewriter {
-    /// Variables that are not in `names` become `?v0`, `?v1` and so on.
-    pub fn new<'a>(names: impl IntoIterator<Item = (&'a Variable, Variable)>) -> Self {
-        Self { names: names.into_iter().map(|(from, to)| (from.as_str().to_owned(), to)).collect() }
+    /// Variables that are not in `names` get names that begin with `v`.
+    pub fn new<'a>(
+        names: impl IntoIterator<Item = (&'a Variable, Variable)>,
+        syntax: Syntax,
+        keeps_filters: bool,
+    ) -> Self {
+        let names = names.into_iter().map(|(from, to)| (from.as_str().to_owned(), to)).collect();
+        Self { names, syntax, keeps_filters, filters: Vec::new() }
+    }
+
+    pub fn into_filters(self) -> Vec<Expression> {
+        self.filters
+    }
+
+    /// Rewrites a branch's pattern. Its conditions must be on variables that their own group binds.
+    pub fn pattern(&mut self, pattern: &mut GraphPattern) {
+        match pattern {
+            GraphPattern::Join { left, right } => {
+                self.pattern(left);
+                self.pattern(right);
+            }
+            GraphPattern::Filter { expr, inner } => {
+                if self.keeps_filters {
+                    self.expression(expr);
+                    self.filters.push(expr.clone());
+                }
+                *pattern = mem::take(inner);
+                self.pattern(pattern);
+            }
+            GraphPattern::Values { variables, bindings } => {
+                variables.iter_mut().for_each(|variable| self.variable(variable));
+                let width = variables.len();
+                *pattern = self.table(mem::take(variables), mem::take(bindings), width);
+            }
+            _ => self.nested(pattern),
+        }
+    }
+
+    /// A table to join with, in the server's syntax. SPARQL 1.0 can only test its first `tested` columns.
+    pub fn table(
+        &mut self,
+        variables: Vec<Variable>,
+        bindings: Vec<Vec<Option<GroundTerm>>>,
+        tested: usize,
+    ) -> GraphPattern {
+        let cells = |row: Vec<Option<GroundTerm>>| {
+            let constant = |term| match term {
+                GroundTerm::NamedNode(node) => Expression::from(node),
+                GroundTerm::Literal(literal) => literal.into(),
+            };
+            variables.clone().into_iter().zip(row).filter_map(move |(variable, term)| Some((variable, constant(term?))))
+        };
+        // An empty table, too, is a filter: not every parser takes one.
+        if self.syntax == Syntax::Basic || bindings.is_empty() {
+            let is_same =
+                |(variable, term): (Variable, _)| Expression::SameTerm(Box::new(variable.into()), Box::new(term));
+            let is_row = |row| balanced(cells(row).take(tested).map(is_same).collect(), &Expression::And);
+            self.filters.extend(bindings.into_iter().map(is_row).collect::<Option<_>>().map(any_of));
+            GraphPattern::default()
+        } else if self.syntax == Syntax::WithoutValues {
+            let binds =
+                |row| cells(row).fold(GraphPattern::default(), |inner, (variable, term)| bind(inner, variable, term));
+            union(bindings.into_iter().map(binds).collect())
+        } else {
+            GraphPattern::Values { variables, bindings }
+        }
     }
 
     pub fn name(&mut self, name: &str) -> Variable {
@@ -55,7 +125,7 @@ impl Rewriter {
         }
     }
 
-    pub fn pattern(&mut self, pattern: &mut GraphPattern) {
+    fn nested(&mut self, pattern: &mut GraphPattern) {
         match pattern {
             GraphPattern::Bgp { patterns } => *pattern = self.triples(mem::take(patterns)),
             GraphPattern::Path { subject, object, .. } => {
@@ -66,43 +136,43 @@ impl Rewriter {
             | GraphPattern::Lateral { left, right }
             | GraphPattern::Union { left, right }
             | GraphPattern::Minus { left, right } => {
-                self.pattern(left);
-                self.pattern(right);
+                self.nested(left);
+                self.nested(right);
             }
             GraphPattern::LeftJoin { left, right, expression } => {
-                self.pattern(left);
-                self.pattern(right);
+                self.nested(left);
+                self.nested(right);
                 expression.iter_mut().for_each(|expression| self.expression(expression));
             }
             GraphPattern::Filter { expr, inner } => {
                 self.expression(expr);
-                self.pattern(inner);
+                self.nested(inner);
             }
             GraphPattern::Graph { name, inner } | GraphPattern::Service { name, inner, .. } => {
                 self.named_node(name);
-                self.pattern(inner);
+                self.nested(inner);
             }
             GraphPattern::Extend { inner, variable, expression } => {
-                self.pattern(inner);
+                self.nested(inner);
                 self.variable(variable);
                 self.expression(expression);
             }
             GraphPattern::Values { variables, .. } => variables.iter_mut().for_each(|variable| self.variable(variable)),
             GraphPattern::OrderBy { inner, expression } => {
-                self.pattern(inner);
+                self.nested(inner);
                 for OrderExpression::Asc(key) | OrderExpression::Desc(key) in expression {
                     self.expression(key);
                 }
             }
             GraphPattern::Project { inner, variables } => {
-                self.pattern(inner);
+                self.nested(inner);
                 variables.iter_mut().for_each(|variable| self.variable(variable));
             }
             GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } | GraphPattern::Slice { inner, .. } => {
-                self.pattern(inner);
+                self.nested(inner);
             }
             GraphPattern::Group { inner, variables, aggregates } => {
-                self.pattern(inner);
+                self.nested(inner);
                 variables.iter_mut().for_each(|variable| self.variable(variable));
                 for (variable, aggregate) in aggregates {
                     self.variable(variable);
@@ -133,10 +203,10 @@ impl Rewriter {
         unions.into_iter().rfold(GraphPattern::Bgp { patterns: plain }, |rest, union| join(union, rest))
     }
 
-    pub fn expression(&mut self, expression: &mut Expression) {
+    fn expression(&mut self, expression: &mut Expression) {
         match expression {
             Expression::Variable(variable) | Expression::Bound(variable) => self.variable(variable),
-            Expression::Exists(pattern) => self.pattern(pattern),
+            Expression::Exists(pattern) => self.nested(pattern),
             _ => {}
         }
         let is_arithmetic = needs_brackets(expression);
@@ -208,7 +278,7 @@ pub(super) fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {
 }
 
 /// Combines `items` as a balanced tree, which keeps their order and nests far less than a chain.
-pub(super) fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
+fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
     if items.len() <= 1 {
         return items.pop();
     }
@@ -218,4 +288,12 @@ pub(super) fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -
 
 pub(super) fn union(branches: Vec<GraphPattern>) -> GraphPattern {
     balanced(branches, &|left, right| GraphPattern::Union { left, right }).unwrap_or_default()
+}
+
+pub(super) fn any_of(conditions: Vec<Expression>) -> Expression {
+    balanced(conditions, &Expression::Or).unwrap_or_else(|| Literal::from(false).into())
+}
+
+pub(super) fn bind(inner: GraphPattern, variable: Variable, value: impl Into<Expression>) -> GraphPattern {
+    GraphPattern::Extend { inner: Box::new(inner), variable, expression: value.into() }
 }

@@ -13,6 +13,7 @@ use super::dialect::is_round;
 use super::exchange::{Reader, Reading};
 use super::receive::{fingerprint, has_passing_label};
 use super::results::Cells;
+use super::text::{final_limit, is_ask, split_prologue, wrap};
 use super::{Endpoint, EndpointError};
 use crate::http::{Meter, backoff};
 
@@ -311,39 +312,4 @@ fn has_passing_labels(row: &QuerySolution) -> bool {
 /// The same whatever the order of the variables.
 fn row_fingerprint(row: &QuerySolution) -> u64 {
     row.iter().map(fingerprint).fold(0, u64::wrapping_add)
-}
-
-/// Splits a query where its `BASE` and `PREFIX` declarations end.
-fn split_prologue(query: &str) -> (&str, &str) {
-    let mut rest = query.trim_start();
-    loop {
-        let end = match rest.chars().next() {
-            Some('#') => rest.find(['\n', '\r']),
-            _ if starts_with_keyword(rest, "PREFIX") || starts_with_keyword(rest, "BASE") => rest.find('>'),
-            _ => None,
-        };
-        let Some(end) = end else { return query.split_at(query.len() - rest.len()) };
-        rest = rest[end + 1..].trim_start();
-    }
-}
-
-fn starts_with_keyword(text: &str, keyword: &str) -> bool {
-    text.get(..keyword.len()).is_some_and(|start| start.eq_ignore_ascii_case(keyword))
-}
-
-fn is_ask(query: &str) -> bool {
-    starts_with_keyword(split_prologue(query).1, "ASK")
-}
-
-/// The query as a subquery under other solution modifiers.
-fn wrap(query: &str, modifiers: &str) -> String {
-    let (prologue, select) = split_prologue(query);
-    format!("{prologue}SELECT * WHERE {{ {{ {select}\n}} }} {modifiers}")
-}
-
-/// The number in a `LIMIT` that ends the query.
-fn final_limit(query: &str) -> Option<usize> {
-    let mut words = query.trim_end().lines().last().filter(|line| !line.contains('#'))?.split_whitespace().rev();
-    let number = words.next()?.parse().ok()?;
-    words.next()?.eq_ignore_ascii_case("LIMIT").then_some(number)
 }

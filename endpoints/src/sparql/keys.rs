@@ -1,0 +1,137 @@
+//! Writes the keys of a semi-join into a query.
+
+use oxiri::Iri;
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, Term, Variable};
+use spargebra::algebra::{Expression, Function, GraphPattern};
+use spargebra::term::{GroundTerm, TermPattern};
+
+use super::rewrite::{Rewriter, any_of, join, typed_spelling};
+
+/// A binding with more strings than this has the others in one spelling only.
+const RESPELLED_STRINGS: usize = 3;
+
+/// How rows are matched to their keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Matching {
+    /// The key comes back as it was sent.
+    Verbatim,
+    /// Stores rewrite typed literals, so the key's position comes back in its place.
+    ByPosition,
+    /// The key is not valid and cannot be written in a query, so its text is compared.
+    ByText,
+}
+
+impl Matching {
+    pub fn of(term: &Term) -> Self {
+        let is_iri = |iri: &str| Iri::parse(iri).is_ok();
+        let is_tag = |tag: &str| {
+            tag.split('-').enumerate().all(|(position, subtag)| {
+                !subtag.is_empty()
+                    && subtag.bytes().all(|byte| byte.is_ascii_alphabetic() || (position > 0 && byte.is_ascii_digit()))
+            })
+        };
+        match term {
+            Term::NamedNode(node) if is_iri(node.as_str()) => Self::Verbatim,
+            Term::Literal(literal) => match literal.language() {
+                Some(tag) if is_tag(tag) => Self::Verbatim,
+                None if literal.datatype() == xsd::STRING => Self::Verbatim,
+                None if is_iri(literal.datatype().as_str()) => Self::ByPosition,
+                _ => Self::ByText,
+            },
+            _ => Self::ByText,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct KeyBlock<'a> {
+    pub matching: Matching,
+    pub terms: Vec<&'a Term>,
+}
+
+/// Whether a term can be written in a query. Blank nodes cannot, nor the invalid IRIs and tags that stores hold.
+pub fn can_be_sent(term: &Term) -> bool {
+    Matching::of(term) != Matching::ByText
+}
+
+/// A `VALUES` clause to put before a pattern that someone else wrote. Rows must pass [`can_be_sent`].
+///
+/// It gives each string in both spellings under `DISTINCT`, which leaves one wherever the store takes them for one.
+pub fn values_clause(variables: &[Variable], rows: &[Vec<Term>]) -> String {
+    let mut text = format!("VALUES ({}) {{", variables.iter().map(Variable::to_string).collect::<Vec<_>>().join(" "));
+    let mut has_strings = false;
+    for row in rows {
+        let mut spellings = vec![String::new()];
+        for term in row {
+            let is_respelled = is_string(term) && spellings.len() < 1 << RESPELLED_STRINGS;
+            has_strings |= is_respelled;
+            spellings.iter_mut().for_each(|spelling| *spelling += &format!(" {term}"));
+            if is_respelled {
+                spellings.extend(spellings.clone().into_iter().map(|plain| format!("{plain}^^{}", xsd::STRING)));
+            }
+        }
+        text.extend(spellings.iter().map(|spelling| format!(" ({spelling} )")));
+    }
+    if has_strings { format!("{{ SELECT DISTINCT * WHERE {{ {text} }} }} }}") } else { text + " }" }
+}
+
+pub(super) fn is_string(term: &Term) -> bool {
+    matches!(term, Term::Literal(literal) if literal.datatype() == xsd::STRING)
+}
+
+/// Joins `pattern` with its keys. `position` gets the number of the key.
+pub(super) fn restrict(
+    pattern: GraphPattern,
+    keys: &KeyBlock<'_>,
+    key: Variable,
+    position: Option<Variable>,
+    rewriter: &mut Rewriter,
+) -> GraphPattern {
+    if keys.matching == Matching::ByText {
+        let text = Box::new(Expression::FunctionCall(Function::Str, vec![key.into()]));
+        let has_text = |term: &&Term| Expression::Equal(text.clone(), Box::new(Literal::from(text_of(term)).into()));
+        return GraphPattern::Filter {
+            expr: any_of(keys.terms.iter().map(has_text).collect()),
+            inner: Box::new(pattern),
+        };
+    }
+    let mut bindings = Vec::new();
+    for (index, term) in keys.terms.iter().enumerate() {
+        let (term, typed) = match term {
+            Term::NamedNode(node) => (GroundTerm::from(node.clone()), None),
+            Term::Literal(literal) => (literal.clone().into(), typed_spelling(literal)),
+            Term::BlankNode(_) => continue,
+        };
+        let index = position.as_ref().map(|_| GroundTerm::from(Literal::from(index.to_string())));
+        for spelling in [term].into_iter().chain(typed.map(Into::into)) {
+            bindings.push([spelling].into_iter().chain(index.clone()).map(Some).collect());
+        }
+    }
+    let variables: Vec<_> = [key].into_iter().chain(position).collect();
+    match rewriter.table(variables.clone(), bindings, 1) {
+        // Oxigraph starts from such a triple, and would scan a bare table for every match. A subquery is hashed.
+        table @ GraphPattern::Values { .. } if has_constant_subject(&pattern) => {
+            join(GraphPattern::Project { inner: Box::new(table), variables }, pattern)
+        }
+        table => join(table, pattern),
+    }
+}
+
+fn has_constant_subject(pattern: &GraphPattern) -> bool {
+    match pattern {
+        GraphPattern::Bgp { patterns } => {
+            patterns.iter().any(|triple| matches!(triple.subject, TermPattern::NamedNode(_)))
+        }
+        GraphPattern::Join { left, right } => has_constant_subject(left) || has_constant_subject(right),
+        _ => false,
+    }
+}
+
+fn text_of(term: &Term) -> &str {
+    match term {
+        Term::NamedNode(node) => node.as_str(),
+        Term::BlankNode(node) => node.as_str(),
+        Term::Literal(literal) => literal.value(),
+    }
+}
