@@ -20,6 +20,6 @@ pub mod web;
 
 pub use behaviour::{Behaviour, Ending, Failure, HttpMethod, Profile, Refusal, Rewriting, Spelling};
 pub use bibliography::{Bibliography, ExampleQuery};
-pub use endpoint::MockEndpoint;
+pub use endpoint::{MockEndpoint, cooperate};
 pub use server::{Counters, LoggedRequest, Server, Socket, dead_url};
 pub use turtle::{PREFIXES, parse_turtle};

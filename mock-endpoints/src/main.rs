@@ -4,6 +4,7 @@ use clap::{Args, Parser, Subcommand};
 use mock_endpoints::web::SocialWeb;
 use mock_endpoints::{Behaviour, Bibliography, MockEndpoint, Profile, Socket};
 use sluff_endpoints::files::read_rdf;
+use sluff_endpoints::host::HostOptions;
 use sluff_endpoints::store::MemoryStore;
 use std::error::Error;
 use std::fs::{self, File};
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
+use url::Url;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn Error>>;
 
@@ -70,6 +72,15 @@ struct Serve {
     /// Behave like this kind of endpoint. Flags that set a limit take precedence.
     #[arg(long, value_delimiter = ',')]
     profile: Vec<Profile>,
+    /// Also speak Sluff's host protocol. Five hosts are each other's peers.
+    #[arg(long, help_heading = "Cooperation")]
+    cooperate: bool,
+    /// An endpoint that this host may ask for keys.
+    #[arg(long, value_name = "URL", requires = "cooperate", help_heading = "Cooperation")]
+    peer: Vec<Url>,
+    /// The URL by which its peers know this host.
+    #[arg(long, value_name = "URL", requires = "cooperate", help_heading = "Cooperation")]
+    public_url: Option<Url>,
     #[command(flatten)]
     behaviour: Behaviour,
 }
@@ -113,6 +124,12 @@ impl Serve {
         let mut endpoints = Vec::new();
         for (number, store) in (0..).zip(self.stores()?) {
             endpoints.push(MockEndpoint::start_on(socket(self.listen, number)?, Arc::new(store), behaviour.clone()));
+        }
+        for endpoint in endpoints.iter().filter(|_| self.cooperate) {
+            let others = endpoints.iter().map(MockEndpoint::url).filter(|url| *url != endpoint.url());
+            let peers = others.filter_map(|url| url.parse().ok()).chain(self.peer.clone()).collect();
+            let public_url = self.public_url.clone().filter(|_| endpoints.len() == 1);
+            endpoint.cooperate(HostOptions { peers, public_url, ..HostOptions::default() })?;
         }
         wait_for_signal(endpoints.iter().map(MockEndpoint::url))
     }

@@ -1,5 +1,6 @@
 //! A SPARQL endpoint over a store in memory.
 
+mod cooperation;
 mod dialect;
 mod evaluation;
 mod literals;
@@ -8,7 +9,9 @@ mod writer;
 
 use crate::server::Gate;
 use crate::{Behaviour, Server, Socket, parse_turtle};
-use axum::Router;
+use axum::{Router, middleware};
+use cooperation::Cooperation;
+pub use cooperation::cooperate;
 use oxrdf::Quad;
 use parking_lot::RwLock;
 use sluff_endpoints::store::MemoryStore;
@@ -30,6 +33,7 @@ struct Service {
     origin: String,
     datasets: RwLock<Vec<Arc<Dataset>>>,
     evaluator: RwLock<QueryEvaluator>,
+    cooperation: RwLock<Option<Cooperation>>,
 }
 
 struct Dataset {
@@ -64,8 +68,10 @@ impl MockEndpoint {
             origin: socket.origin(),
             datasets: RwLock::new(vec![Dataset::new(store)]),
             evaluator: RwLock::default(),
+            cooperation: RwLock::default(),
         });
-        let router = Router::new().fallback(protocol::handle).with_state(service.clone());
+        let cooperation = middleware::from_fn_with_state(service.clone(), cooperation::intercept);
+        let router = Router::new().fallback(protocol::handle).layer(cooperation).with_state(service.clone());
         Self { url: format!("{}/sparql", service.origin), server: Server::with_gate(socket, router, gate), service }
     }
 
@@ -93,7 +99,7 @@ impl MockEndpoint {
     }
 
     /// Evaluates later queries with this evaluator, which may have functions and services of its own.
-    /// Without one, a SERVICE clause is an error: a mock never sends a request.
+    /// Without one, a SERVICE clause is an error: a mock never follows one.
     pub fn set_evaluator(&self, evaluator: QueryEvaluator) {
         *self.service.evaluator.write() = evaluator;
     }

@@ -22,7 +22,7 @@ use tokio_util::task::AbortOnDropHandle;
 pub(crate) use transfer::break_connection;
 
 /// Shared by all servers of the process, so that one costs a socket and a task.
-static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
+pub(crate) static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
     tokio::runtime::Builder::new_multi_thread()
         .thread_name("mock-endpoints")
         // Parsing and evaluation recurse once for each branch of a UNION.
