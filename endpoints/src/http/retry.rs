@@ -7,6 +7,8 @@ use super::{HttpError, Response, StatusCode};
 
 /// How often one request is resent after being told to slow down.
 pub(super) const THROTTLED_RETRIES: u32 = 10;
+/// And not again once it has waited this long.
+pub(super) const THROTTLED_PATIENCE: Duration = Duration::from_secs(90);
 
 pub(super) enum Judgement {
     Final,
@@ -33,7 +35,7 @@ pub(super) async fn judge(response: &mut Response, throttles: u32) -> Judgement 
         // QLever reports a timeout as 429 and Fuseki as 503. The same query would only time out again.
         _ if says_too_expensive(&body) => Judgement::Final,
         StatusCode::FORBIDDEN if body.contains("banned until") => Judgement::Throttled(Duration::from_secs(3600)),
-        StatusCode::TOO_MANY_REQUESTS => Judgement::Throttled(backoff(throttles + 3)),
+        StatusCode::TOO_MANY_REQUESTS => Judgement::Throttled(backoff((throttles + 3).min(6))),
         StatusCode::BAD_GATEWAY | StatusCode::SERVICE_UNAVAILABLE | StatusCode::REQUEST_TIMEOUT => Judgement::Failing,
         _ => Judgement::Final,
     }

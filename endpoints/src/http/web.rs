@@ -9,7 +9,7 @@ use url::Url;
 use super::clients::Clients;
 use super::origin::{Origin, Origins};
 use super::response::BodyLimits;
-use super::retry::{Judgement, THROTTLED_RETRIES, backoff, judge, retries_after};
+use super::retry::{Judgement, THROTTLED_PATIENCE, THROTTLED_RETRIES, backoff, judge, retries_after};
 use super::{HttpError, Meter, Method, OriginLimits, Request, Resolver, Response, Trust};
 
 const MAX_REDIRECTS: usize = 10;
@@ -112,7 +112,7 @@ impl Web {
     }
 
     async fn send_with_retries(&self, request: &Request, trust: Trust, meter: &Meter) -> Result<Response, HttpError> {
-        let (mut failures, mut throttles) = (0, 0);
+        let (mut failures, mut throttles, mut waited) = (0, 0, Duration::ZERO);
         loop {
             let outcome = self.send_once(request, trust, meter).await;
             let mut response = match outcome {
@@ -137,7 +137,12 @@ impl Web {
                 response.release();
             }
             match judgement {
-                Judgement::Throttled(_) if request.retries > 0 && throttles < THROTTLED_RETRIES => throttles += 1,
+                Judgement::Throttled(pause)
+                    if request.retries > 0 && throttles < THROTTLED_RETRIES && waited < THROTTLED_PATIENCE =>
+                {
+                    throttles += 1;
+                    waited = waited.saturating_add(pause);
+                }
                 Judgement::Failing if failures < request.retries => {
                     tokio::time::sleep(backoff(failures)).await;
                     failures += 1;

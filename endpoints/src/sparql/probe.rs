@@ -272,11 +272,11 @@ impl Prober<'_> {
         if self.probed.latency.is_zero() {
             self.probed.latency = started.elapsed();
         }
-        if let Err(
-            error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. } | EndpointError::NotResults(_)),
-        ) = outcome
+        // A pattern may be too hard or be refused, but a server that cannot send a few rows is of no use.
+        if let Err(error) = &outcome
+            && (error.is_final() || matches!(error, EndpointError::Broken(_)))
         {
-            return Err(error);
+            return Err(error.clone());
         }
         let chunks = chunks.lock();
         for index in indices {

@@ -1,0 +1,154 @@
+//! Each habit of the test bed, met in a federation, as the only source and behind `SERVICE`.
+
+use crate::support::{Bag, answer, federation, oracle, query, run};
+use crate::{host, plain, problem_of};
+use futures::future::join_all;
+use mock_endpoints::{Behaviour, Ending, Failure, HttpMethod, MockEndpoint, Profile, Refusal, Rewriting, Spelling};
+use oxrdf::{GraphName, NamedNode, Quad, Term};
+use sluff::Tuning;
+
+const JOIN: &str = "SELECT ?person ?country { ?person :livesIn ?name . ?town :name ?name ; :in ?country }";
+const ALONE: [&str; 3] = [
+    "SELECT ?country { ?town :name ?name ; :in ?country }",
+    r#"SELECT ?town { ?town :name "town 7" }"#,
+    "ASK { :t7 :in ?country }",
+];
+
+async fn assert_right(behaviour: Behaviour) {
+    let people = host(90, r#":pN :livesIn "town N" ."#, plain());
+    let towns = host(120, r#":tN :name "town N" ; :in :here ."#, behaviour.clone());
+    let both = [&people, &towns];
+    let check = |rows: Bag, expected: Bag, text: &str| {
+        assert!(rows.is_same(&expected), "{text} under {behaviour:?}\n{}", rows.difference_from(&expected));
+    };
+    let mut by_keys = Tuning::default();
+    (by_keys.sample_rows, by_keys.fetches_whole) = (0, false);
+    for tuning in [Tuning::default(), by_keys] {
+        let outcome = run(&federation(both).await, &query(JOIN).with_tuning(tuning)).await;
+        check(outcome.complete(), oracle(both, JOIN), JOIN);
+    }
+    for text in ALONE {
+        check(answer([&towns], text).await.complete(), oracle([&towns], text), text);
+    }
+    // A clause has the endpoint's own meaning, so one that repeats triples needs DISTINCT.
+    let clause = format!("SERVICE <{}> {{ ?town :name ?name ; :in ?country }}", towns.url());
+    let distinct = if behaviour.duplicates > 0 { "DISTINCT" } else { "" };
+    let text = format!("SELECT {distinct} ?person ?country {{ ?person :livesIn ?name {clause} }}");
+    check(answer([&people], &text).await.complete(), oracle(both, JOIN), &text);
+}
+
+async fn assert_right_under(behaviours: impl IntoIterator<Item = Behaviour>) {
+    join_all(behaviours.into_iter().map(assert_right)).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn methods_lengths_and_redirects() {
+    let get = Some(HttpMethod::Get);
+    assert_right_under([
+        Behaviour { only_method: Some(HttpMethod::Post), require_contact: true, ..plain() },
+        Behaviour { only_method: get, html_for_refused_method: true, ..plain() },
+        Behaviour { only_method: get, max_url_length: Some(2_000), ..plain() },
+        Behaviour { max_url_length: Some(300), max_body_length: Some(3_000), ..plain() },
+        Behaviour { redirect: Some(301), ..plain() },
+        Behaviour { redirect: Some(303), gzip: true, ..plain() },
+    ])
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn missing_syntax() {
+    assert_right_under([
+        Behaviour { no_values: true, ..plain() },
+        Behaviour { max_values: Some(25), ..plain() },
+        Behaviour { no_count: true, no_ask: true, ..plain() },
+        Behaviour { no_values: true, no_subqueries: true, no_count: true, ..plain() },
+    ])
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn spellings_of_results_and_terms() {
+    assert_right_under([
+        Behaviour { xml_only: true, ask_as_table: true, ..plain() },
+        Behaviour { single_accept: true, typed_literal: true, ..plain() },
+        Behaviour { strings: Some(Spelling::Plain), ..plain() },
+        Behaviour { strings: Some(Spelling::Typed), ..plain() },
+        Behaviour { duplicates: 2, ..plain() },
+    ])
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn cut_results() {
+    let endings =
+        [Ending::Disconnect, Ending::Nothing, Ending::Blazegraph, Ending::Qlever, Ending::Fuseki, Ending::Oxigraph];
+    let refusals = [Refusal::Gateway, Refusal::Virtuoso, Refusal::Blazegraph, Refusal::Qlever, Refusal::Fuseki];
+    assert_right_under(endings.map(|ending| Behaviour { break_after: Some(70), ending, ..plain() })).await;
+    assert_right_under(refusals.map(|refusal| Behaviour { refuse_over: Some(70), refusal, ..plain() })).await;
+    assert_right_under([
+        Behaviour { partial_after: Some(70), ..plain() },
+        Behaviour { row_cap: Some(50), shuffle: true, max_sorted_rows: Some(60), ..plain() },
+        Behaviour { row_cap: Some(37), row_cap_header: true, ..plain() },
+    ])
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn profiles() {
+    let busy = Behaviour { max_in_flight: Some(1), ..plain() };
+    let hiccup = Behaviour { fail_after: 1, fail_times: Some(2), ..Behaviour::failing(Failure::BadGateway) };
+    let virtuoso = Profile::Virtuoso.apply(Behaviour {
+        row_cap: Some(40),
+        strings: Some(Spelling::Typed),
+        duplicates: 1,
+        ..plain()
+    });
+    assert_right_under([virtuoso, Profile::Wikidata.into(), Profile::Qlever.into(), busy, hiccup]).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_count_is_not_inflated_by_a_triple_in_two_graphs() {
+    let host = MockEndpoint::from_turtle(":g { :a :p 1, 2 } :h { :a :p 1 }", Profile::Virtuoso.into());
+    let rows = answer([&host], "SELECT (STR(COUNT(*)) AS ?n) { ?s :p ?o }").await.complete();
+    assert_eq!(rows.column("n"), [r#""2""#]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_rewritten_key_still_joins() {
+    let numbers = MockEndpoint::from_turtle(":a :p 7 .", plain());
+    let rewriting = host(600, ":bN :q N .", Behaviour { rewrite_literals: Some(Rewriting::Qlever), ..plain() });
+    let mut by_keys = Tuning::default();
+    by_keys.fetches_whole = false;
+    let text = "SELECT ?b { ?a :p ?n . ?b :q ?n }";
+    let outcome = run(&federation([&numbers, &rewriting]).await, &query(text).with_tuning(by_keys)).await;
+    outcome.complete().assert_same(&oracle([&numbers, &rewriting], text));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_iri_that_is_not_valid_joins_and_stays_text() {
+    let node = NamedNode::new_unchecked;
+    let odd = node("http://ex/a> ) } ?x ?y ?z . VALUES (?w) { ( <b");
+    let quad = |subject, predicate, object: Term| Quad::new(subject, node(predicate), object, GraphName::DefaultGraph);
+    let first = MockEndpoint::start([quad(node("http://ex/s"), "http://ex/p", odd.clone().into())], plain());
+    let second = MockEndpoint::start(
+        [odd, node("http://ex/other")].map(|subject| quad(subject, "http://ex/q", node("http://ex/o").into())),
+        plain(),
+    );
+    let text = format!("SELECT ?o {{ ?s :p ?x SERVICE <{}> {{ ?x :q ?o }} }}", second.url());
+    assert_eq!(answer([&first], &text).await.complete().len(), 1);
+    assert!(!second.queries().concat().contains("?x ?y ?z"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn blank_nodes_beyond_a_cap_join_if_their_labels_last_and_are_reported_if_not() {
+    let text = "SELECT ?s ?n { ?s :p ?b . ?b :q ?n }";
+    let capped = Behaviour { row_cap: Some(50), row_cap_header: true, ..plain() };
+    let other = host(2, ":oN :p [ :q N ] .", plain());
+    let lasting = host(80, ":sN :p [ :q N ] .", Behaviour { stable_blank_labels: true, ..capped.clone() });
+    answer([&other, &lasting], text).await.complete().assert_same(&oracle([&other, &lasting], text));
+
+    let passing = host(80, ":sN :p [ :q N ] .", capped);
+    let outcome = answer([&other, &passing], text).await;
+    assert!(problem_of(passing.url(), &outcome).contains("blank nodes"));
+    assert!(outcome.bag().is_part_of(&oracle([&other, &passing], text)));
+}

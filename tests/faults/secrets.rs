@@ -1,0 +1,34 @@
+//! Credentials reach their endpoint and nothing else.
+
+use crate::support::{query, run};
+use crate::{host, plain, problem_of};
+use mock_endpoints::Behaviour;
+use sluff::{Endpoint, Federation};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn credentials_reach_no_report_cache_or_other_source() {
+    let guarded = |authorization: &str| Behaviour { authorization: Some(authorization.into()), ..plain() };
+    let bearer = host(1, ":a :p 1 .", guarded("Bearer s3cret"));
+    let basic = host(1, ":b :p 1 .", guarded("Basic YW5uOnMzY3JldA=="));
+    let (refusing, open) = (host(1, ":c :p 1 .", guarded("Bearer other")), host(1, ":d :p 1 .", plain()));
+    let cache = tempfile::tempdir().unwrap();
+    let federation = Federation::builder()
+        .with_endpoint(Endpoint::new(bearer.url()).with_bearer_token("s3cret").with_header("X-Key", "s3cret"))
+        .with_source(basic.url().replace("://", "://ann:s3cret@"))
+        .with_endpoint(Endpoint::new(refusing.url()).with_bearer_token("s3cret"))
+        .with_source(open.url())
+        .with_cache_directory(cache.path());
+    let federation = federation.build().await.unwrap();
+    let all = query("SELECT * { ?s :p ?o }").with_provenance();
+    let outcome = run(&federation, &all).await;
+    assert!(problem_of(refusing.url(), &outcome).contains("401"));
+    assert_eq!(outcome.rows.len(), 3);
+
+    let mut seen = format!("{outcome:?} {federation:?} {:?}", federation.explain(&all).await.unwrap());
+    seen.extend(open.log().iter().map(|request| format!("{:?}", request.headers)));
+    drop(federation);
+    for file in std::fs::read_dir(cache.path().join("v1")).unwrap() {
+        seen += &std::fs::read_to_string(file.unwrap().path()).unwrap_or_default();
+    }
+    assert!(!seen.contains("s3cret") && !seen.contains("YW5uOnMzY3JldA"), "{seen}");
+}
