@@ -4,6 +4,7 @@
 mod closure;
 mod demo;
 mod explain;
+mod host;
 mod mcp;
 mod query;
 mod serve;
@@ -68,6 +69,9 @@ enum Command {
     /// Offer the sources as one SPARQL endpoint, with a query page
     #[command(after_help = serve::EXAMPLES)]
     Serve(serve::Args),
+    /// Publish files or an endpoint as a host that joins with its peers
+    #[command(after_help = host::EXAMPLES)]
+    Host(host::Args),
     /// Offer the sources to an agent, over the Model Context Protocol
     #[command(after_help = mcp::EXAMPLES)]
     Mcp(gateway::GatewayArgs),
@@ -96,6 +100,7 @@ fn run(cli: Cli) -> Result<ExitCode, Failure> {
         Command::Query(args) => block_on(query::run(args, cli.verbose > 0)),
         Command::Explain(args) => block_on(explain::run(args)),
         Command::Serve(args) => block_on(serve::run(args)),
+        Command::Host(args) => block_on(host::run(args)),
         Command::Mcp(args) => block_on(mcp::run(args)),
         Command::Closure(args) => closure::run(args),
         Command::Demo(args) => block_on(demo::run(args)),

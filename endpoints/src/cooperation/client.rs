@@ -4,7 +4,7 @@ use super::{
     Condition, DecodeError, Id, KeyForm, KeySet, MEDIA_TYPE, Message, Opened, Reduced, Rows, Selection, TableName,
     VERSION, ViewName, Wire,
 };
-use crate::http::{HttpError, Meter, Request, StatusCode, printable_excerpt};
+use crate::http::{HttpError, Meter, Request, StatusCode};
 use crate::sparql::Endpoint;
 use oxrdf::Term;
 use sluff_planner::statistics::Cardinality;
@@ -41,12 +41,18 @@ pub enum CooperationError {
 pub struct Client {
     endpoint: Arc<Endpoint>,
     meter: Meter,
+    is_peer: bool,
 }
 
 impl Client {
     /// A client of an endpoint that is known to be a host.
     pub fn new(endpoint: Arc<Endpoint>, meter: Meter) -> Self {
-        Self { endpoint, meter }
+        Self { endpoint, meter, is_peer: false }
+    }
+
+    /// A host's client of its peer. It does not queue, as the requests ahead of it may be waiting for this very host.
+    pub fn for_peer(endpoint: Arc<Endpoint>, meter: Meter) -> Self {
+        Self { endpoint, meter, is_peer: true }
     }
 
     /// A client, if the endpoint's answers have said that it speaks this version. Sends nothing.
@@ -119,13 +125,14 @@ impl Client {
             .without_redirects()
             .with_retries(1)
             .with_max_body_bytes(MAX_REPLY_BYTES);
-        let Self { endpoint, meter } = self;
+        let Self { endpoint, meter, is_peer } = self;
+        let request = if *is_peer { request.without_queueing() } else { request };
         let mut response = endpoint.web().send(endpoint.authorize(request), endpoint.trust(), meter).await?;
         let (status, body) = (response.status(), response.bytes().await?);
         if status != StatusCode::OK {
             return Err(CooperationError::Refused {
                 status,
-                message: printable_excerpt(&String::from_utf8_lossy(&body)),
+                message: endpoint.excerpt(&String::from_utf8_lossy(&body)),
             });
         }
         if response.media_type().as_deref() != Some(MEDIA_TYPE) {

@@ -57,9 +57,9 @@ impl Shared {
         let solutions = async {
             match self.backend.clone() {
                 Backend::Store(store) => {
-                    let solutions = self.workers.run(move |cancellation| match screening::query(text)? {
+                    let solutions = self.workers.run(move || match screening::query(text)? {
                         Query::Select { pattern, .. } => {
-                            local::select(&store, pattern, cancellation)?.map(|row| row.map_err(internal)).collect()
+                            local::select(&store, pattern)?.map(|row| row.map_err(internal)).collect()
                         }
                         _ => Ok(Vec::new()),
                     });

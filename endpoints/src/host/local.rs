@@ -4,6 +4,7 @@ use super::delivery::{CHUNK_BYTES, Reply};
 use super::protocol::{Accept, QueryRequest, Refusal};
 use super::screening::{self, Molecule};
 use super::table::TableBuilder;
+use super::watch::{self, Watched};
 use super::workers::{Workers, internal};
 use crate::store::MemoryStore;
 use bytes::Bytes;
@@ -12,7 +13,7 @@ use oxrdf::{GraphNameRef, TermRef, Variable};
 use oxrdfio::RdfSerializer;
 use sluff_planner::statistics::Cardinality;
 use sparesults::QueryResultsSerializer;
-use spareval::{CancellationToken, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter};
+use spareval::{QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern};
@@ -29,15 +30,15 @@ pub(super) async fn answer(
 ) -> Result<Reply, Refusal> {
     let (announce, media_type) = oneshot::channel();
     let (sender, mut chunks) = mpsc::channel(2);
-    let job = workers.start(move |cancellation| {
+    let job = workers.start(move || {
         let query = screening::query(&request.query)?;
-        let evaluator = QueryEvaluator::new().with_cancellation_token(cancellation.clone());
+        let evaluator = QueryEvaluator::new();
         let mut prepared = evaluator.prepare(&query);
         if let Some(dataset) = request.dataset() {
             *prepared.dataset_mut() = dataset.into();
         }
         let mut output = BufWriter::with_capacity(CHUNK_BYTES, Channel(sender));
-        write(prepared.execute(&*store).map_err(failure)?, &accept, announce, &mut output)?;
+        write(prepared.execute(Watched(&store)).map_err(failure)?, &accept, announce, &mut output)?;
         output.flush().map_err(internal)
     });
     let outcome = job.await?.finish();
@@ -99,60 +100,44 @@ impl Write for Channel {
     }
 }
 
-pub(super) fn count(
-    store: &MemoryStore,
-    molecule: Molecule,
-    cap: usize,
-    cancellation: &CancellationToken,
-) -> Result<Cardinality, Refusal> {
+pub(super) fn count(store: &MemoryStore, molecule: Molecule, cap: usize) -> Result<Cardinality, Refusal> {
     if let Some(Lookup { constants: [subject, predicate, object], .. }) = Lookup::new(&molecule) {
         let count = store.count(subject, predicate, object, Some(GraphNameRef::DefaultGraph));
         return Ok(Cardinality::Exact(count as u64));
     }
     let pattern = GraphPattern::Project { inner: Box::new(molecule.pattern), variables: Vec::new() };
-    let mut matches = select(store, pattern, cancellation)?.take(cap);
+    let mut matches = select(store, pattern)?.take(cap);
     let count = matches.try_fold(0, |count, solution| solution.map(|_| count + 1)).map_err(failure)?;
     Ok(if count < cap as u64 { Cardinality::Exact(count) } else { Cardinality::AtLeast(count) })
 }
 
 /// Puts the matches of a molecule into `table`.
-pub(super) fn fill(
-    store: &MemoryStore,
-    molecule: Molecule,
-    table: &mut TableBuilder,
-    cancellation: &CancellationToken,
-) -> Result<(), Refusal> {
+pub(super) fn fill(store: &MemoryStore, molecule: Molecule, table: &mut TableBuilder) -> Result<(), Refusal> {
     if let Some(Lookup { constants: [subject, predicate, object], places }) = Lookup::new(&molecule) {
         for quad in store.quads_for_pattern(subject, predicate, object, Some(GraphNameRef::DefaultGraph)) {
-            if cancellation.is_cancelled() {
-                return Err(failure(QueryEvaluationError::Cancelled));
-            }
+            watch::step(size_of_val(&quad));
             let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
             table.push(places.iter().map(|&place| Some(triple[place])))?;
         }
         return Ok(());
     }
     let pattern = GraphPattern::Project { inner: Box::new(molecule.pattern), variables: molecule.columns };
-    select(store, pattern, cancellation)?.try_for_each(|solution| {
+    select(store, pattern)?.try_for_each(|solution| {
         table.push(solution.map_err(failure)?.values().iter().map(|term| term.as_ref().map(Into::into)))
     })
 }
 
-pub(super) fn select<'a>(
-    store: &'a MemoryStore,
-    pattern: GraphPattern,
-    cancellation: &CancellationToken,
-) -> Result<QuerySolutionIter<'a>, Refusal> {
+pub(super) fn select(store: &MemoryStore, pattern: GraphPattern) -> Result<QuerySolutionIter<'_>, Refusal> {
     let query = Query::Select { dataset: None, pattern, base_iri: None };
-    let evaluator = QueryEvaluator::new().with_cancellation_token(cancellation.clone());
-    match evaluator.prepare(&query).execute(store).map_err(failure)? {
+    let evaluator = QueryEvaluator::new();
+    match evaluator.prepare(&query).execute(Watched(store)).map_err(failure)? {
         QueryResults::Solutions(solutions) => Ok(solutions),
         _ => Err(internal("a SELECT gave no solutions")),
     }
 }
 
 /// A store cannot fail, so what fails is the query: it calls an unknown function, say.
-pub(super) fn failure(error: QueryEvaluationError) -> Refusal {
+fn failure(error: QueryEvaluationError) -> Refusal {
     Refusal::bad_request(format!("the query cannot be evaluated: {error}"))
 }
 

@@ -42,11 +42,11 @@ impl Shared {
             Message::Reduce { table, conditions } => self.reduce(self.shelf.get(table)?, conditions).await?.encode(),
             Message::Ids { table, columns } => {
                 let table = self.shelf.get(table)?;
-                self.workers.run(move |_| table.ids(&columns)).await?
+                self.workers.run(move || table.ids(&columns)).await?
             }
             Message::Terms { table: name, rows, closes } => {
                 let table = self.shelf.get(name)?;
-                let terms = self.workers.run(move |_| table.terms(&rows)).await?;
+                let terms = self.workers.run(move || table.terms(&rows)).await?;
                 if closes {
                     self.shelf.remove(name);
                 }
@@ -57,15 +57,15 @@ impl Shared {
     }
 
     async fn parse(&self, texts: Vec<String>) -> Result<Vec<Molecule>, Refusal> {
-        self.workers.run(move |_| texts.iter().map(|text| screening::molecule(text)).collect()).await
+        self.workers.run(move || texts.iter().map(|text| screening::molecule(text)).collect()).await
     }
 
     async fn count(&self, molecules: Vec<Molecule>, cap: usize) -> Result<Vec<Cardinality>, Refusal> {
         match self.backend.clone() {
             Backend::Store(store) => {
-                let counts = self.workers.run(move |cancellation| {
-                    molecules.into_iter().map(|molecule| local::count(&store, molecule, cap, cancellation)).collect()
-                });
+                let counts = self
+                    .workers
+                    .run(move || molecules.into_iter().map(|molecule| local::count(&store, molecule, cap)).collect());
                 counts.await
             }
             Backend::Upstream(endpoint) => {
@@ -81,9 +81,9 @@ impl Shared {
         let mut builders = molecules.iter().map(empty).collect::<Result<Vec<_>, _>>()?;
         let builders = match self.backend.clone() {
             Backend::Store(store) => {
-                let filled = self.workers.run(move |cancellation| {
+                let filled = self.workers.run(move || {
                     for (molecule, builder) in molecules.into_iter().zip(&mut builders) {
-                        local::fill(&store, molecule, builder, cancellation)?;
+                        local::fill(&store, molecule, builder)?;
                     }
                     Ok(builders)
                 });
@@ -94,7 +94,7 @@ impl Shared {
                 upstream::fill(&endpoint, molecules, builders).await?
             }
         };
-        let finished = self.workers.run(|_| {
+        let finished = self.workers.run(|| {
             Ok(Vec::from_iter(builders.into_iter().map(TableBuilder::finish).map(|table| (table.summary(), table))))
         });
         let tables = finished.await?.into_iter().map(|(summary, table)| Ok((self.shelf.put(table)?, summary)));
@@ -106,13 +106,13 @@ impl Shared {
     }
 
     async fn keys(&self, table: Arc<Table>, column: usize, form: KeyForm) -> Result<KeySet, Refusal> {
-        self.workers.run(move |_| Ok(KeySet::new(table.keys(column)?, form))).await
+        self.workers.run(move || Ok(KeySet::new(table.keys(column)?, form))).await
     }
 
     async fn reduce(&self, table: Arc<Table>, conditions: Vec<Condition>) -> Result<Reduced, Refusal> {
         let meter = Meter::default();
         let summarized = table.clone();
-        let mut summary = self.workers.run(move |_| Ok(summarized.summary())).await?;
+        let mut summary = self.workers.run(move || Ok(summarized.summary())).await?;
         for Condition { column, sources } in conditions {
             let unknown = || Refusal::bad_request(format!("the table has no column {column}"));
             let candidates = *summary.keys.get(column).ok_or_else(unknown)?;
@@ -127,7 +127,7 @@ impl Shared {
                 sets.push(set);
             }
             let table = table.clone();
-            summary = self.workers.run(move |_| table.retain(column, &sets).map(|()| table.summary())).await?;
+            summary = self.workers.run(move || table.retain(column, &sets).map(|()| table.summary())).await?;
         }
         Ok(Reduced { summary, peer_bytes: meter.bytes() })
     }
@@ -140,7 +140,7 @@ impl Shared {
             }
             KeySource::Table { peer: Some(peer), view, column } => {
                 let stranger = || Refusal::new(StatusCode::FORBIDDEN, "that host is not a peer of this one");
-                let client = Client::new(self.peers.get(&peer).ok_or_else(stranger)?.clone(), meter.clone());
+                let client = Client::for_peer(self.peers.get(&peer).ok_or_else(stranger)?.clone(), meter.clone());
                 client.keys(view, column, KeyForm::Smaller { candidates }).await.map_err(|error| {
                     // The cause may tell of the host's network, so only its operator sees it.
                     tracing::warn!(peer = client.url().as_str(), %error, "a peer gave no keys");

@@ -10,6 +10,7 @@ mod screening;
 mod shelf;
 mod table;
 mod upstream;
+mod watch;
 mod workers;
 
 use crate::cooperation::{self, Id};
@@ -60,8 +61,6 @@ struct Shared {
 
 impl Host {
     /// A host that reaches its peers through `web`.
-    ///
-    /// Share `web` with no mediator: its requests would hold the places at an origin that the host needs to answer them.
     pub fn new(backend: Backend, web: Web, options: HostOptions) -> Self {
         let concurrency = options.concurrency.clamp(1, 4_096);
         let peers =
@@ -70,7 +69,7 @@ impl Host {
             backend,
             peers: peers.map(|peer| (Id::of_host(peer.url()), Arc::new(peer))).collect(),
             shelf: Shelf::new(options.table_memory, options.table_lifetime),
-            workers: Workers::new(concurrency),
+            workers: Workers::new(concurrency, options.query_memory),
             admissions: Arc::new(Semaphore::new(concurrency * REQUESTS_A_WORKER)),
             statistics: description::Statistics::default(),
             options,

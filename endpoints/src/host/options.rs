@@ -18,6 +18,8 @@ pub struct HostOptions {
     pub time_limit: Duration,
     /// The requests that are evaluated at once.
     pub concurrency: usize,
+    /// About how many bytes of intermediate rows one query over a store may hold.
+    pub query_memory: usize,
     /// The bytes that all tables together may take.
     pub table_memory: usize,
     /// How long a table is kept after its mediator last used it.
@@ -33,6 +35,7 @@ impl Default for HostOptions {
             max_request_bytes: 16 << 20,
             time_limit: Duration::from_secs(60),
             concurrency: 8,
+            query_memory: 512 << 20,
             table_memory: 1 << 30,
             table_lifetime: Duration::from_secs(120),
         }

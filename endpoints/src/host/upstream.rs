@@ -32,7 +32,7 @@ pub(super) async fn forward(
     headers: &HeaderMap,
     workers: &Workers,
 ) -> Result<Reply, Refusal> {
-    let request = workers.run(move |_| screening::forwarded(&request.query).map(|()| request)).await?;
+    let request = workers.run(move || screening::forwarded(&request.query).map(|()| request)).await?;
     let mut forwarded = outgoing(endpoint, &request, method).without_redirects().with_retries(0);
     if let Some(accept) = headers.get(ACCEPT) {
         forwarded = forwarded.with_header(ACCEPT, accept.clone());
