@@ -5,6 +5,7 @@ mod closure;
 mod demo;
 mod explain;
 mod host;
+mod index;
 mod mcp;
 mod query;
 mod serve;
@@ -75,6 +76,9 @@ enum Command {
     /// Offer the sources to an agent, over the Model Context Protocol
     #[command(after_help = mcp::EXAMPLES)]
     Mcp(gateway::GatewayArgs),
+    /// Describe endpoints in a directory, for --directory
+    #[command(after_help = index::EXAMPLES)]
+    Index(index::Args),
     /// Write data together with what a schema entails from it
     #[command(after_help = closure::EXAMPLES)]
     Closure(closure::Args),
@@ -102,6 +106,7 @@ fn run(cli: Cli) -> Result<ExitCode, Failure> {
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Host(args) => block_on(host::run(args)),
         Command::Mcp(args) => block_on(mcp::run(args)),
+        Command::Index(args) => block_on(index::run(args)),
         Command::Closure(args) => closure::run(args),
         Command::Demo(args) => block_on(demo::run(args)),
         Command::Completions { shell } => {

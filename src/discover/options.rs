@@ -106,7 +106,8 @@ impl Traversal {
         self
     }
 
-    /// Sets how many links may be looked up, dead ones included. The default is 10,000.
+    /// Sets how many documents may be asked for, dead links included. A lookup at an endpoint counts as one.
+    /// The default is 10,000.
     pub fn with_max_documents(mut self, documents: u64) -> Self {
         self.max_documents = documents;
         self
@@ -143,10 +144,25 @@ impl Traversal {
     }
 
     /// Follows only the links that `filter` accepts. It is also asked about the query's IRIs, the seeds, redirects,
-    /// JSON-LD contexts and discovered endpoints. What it refuses is out of reach and leaves the answer complete.
+    /// JSON-LD contexts and discovered endpoints. What it refuses is out of reach and leaves the answer complete,
+    /// unless it is the context of a document that was reached.
     pub fn with_link_filter(mut self, filter: impl Fn(&Link<'_>) -> bool + Send + Sync + 'static) -> Self {
         self.link_filter = Some(Arc::new(filter));
         self
+    }
+}
+
+impl Traversal {
+    pub(crate) fn accepts(&self, link: &Link<'_>) -> bool {
+        self.link_filter.as_ref().is_none_or(|filter| filter(link))
+    }
+
+    pub(super) fn limits_depth(&self) -> bool {
+        self.max_depth != u32::MAX
+    }
+
+    pub(super) fn looks_for_endpoints(&self) -> bool {
+        self.discovers_endpoints && self.reachability != Reachability::None
     }
 }
 

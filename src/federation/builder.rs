@@ -5,6 +5,7 @@ use crate::discover::Discovery;
 use crate::source::AnySource;
 use crate::{Endpoint, FederationError, Source};
 use sluff_endpoints::cache::Cache;
+use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::{Resolver, Url, Web, WebOptions};
 use sluff_endpoints::store::MemoryStore;
 use std::path::PathBuf;
@@ -101,6 +102,13 @@ impl FederationBuilder {
         self
     }
 
+    /// Keeps up to `requests` in flight at an origin that has no limit of its own. More than the default of 4 is for
+    /// servers that you run.
+    pub fn with_max_concurrency(mut self, requests: usize) -> Self {
+        self.web.max_concurrency = requests.max(1);
+        self
+    }
+
     /// Sends all requests through the proxy at `url`.
     pub fn with_proxy(mut self, url: impl Into<String>) -> Self {
         self.web.proxy = Some(url.into());
@@ -145,9 +153,11 @@ impl FederationBuilder {
             self.web.allowed_origins.push(Url::parse(&origin).map_err(invalid)?);
         }
         let web = Web::new(self.web).map_err(|error| FederationError::Network(error.into()))?;
-        let discovery = Discovery::load(&web, &self.directories).await?;
         let cache = self.cache_directory.filter(|_| self.uses_cache).map(Cache::open).transpose();
         let cache = cache.map_err(|error| FederationError::File(error.into()))?;
+        let documents = cache.iter().cloned().fold(Documents::new(web.clone()), Documents::with_cache);
+        let documents = if self.uses_cache { documents } else { documents.without_cache() };
+        let discovery = Discovery::load(documents, &self.directories).await?;
         let shared = Shared {
             schemas: crate::reason::SchemaCache::new(self.uses_cache),
             web,

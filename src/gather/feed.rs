@@ -4,6 +4,8 @@ use super::{Gather, Relation, Supplier};
 use crate::terms::{Id, Table, Terms};
 use oxrdf::{GraphNameRef, Quad, TermRef};
 use parking_lot::Mutex;
+use sluff_endpoints::http::Url;
+use sluff_endpoints::sparql::Endpoint;
 use std::sync::Arc;
 
 /// Pushes triples into a running query. Until it is dropped, no relation is whole and no demand is met.
@@ -33,11 +35,16 @@ impl Gather {
     /// Whether a feed is open, so that suppliers may still be added and waiting for a ticket may take long.
     pub(crate) fn is_open(&self) -> bool {
         let registry = self.registry.lock();
-        registry
-            .suppliers
-            .iter()
-            .zip(&registry.closed)
-            .any(|(supplier, is_closed)| matches!(**supplier, Supplier::Feed(_)) && !is_closed)
+        let mut suppliers = registry.suppliers.iter().zip(&registry.closed);
+        suppliers.any(|(supplier, is_closed)| matches!(**supplier, Supplier::Feed(_)) && !is_closed)
+    }
+
+    /// The endpoint at `url`, if it takes part already.
+    pub(crate) fn endpoint(&self, url: &Url) -> Option<Arc<Endpoint>> {
+        self.registry.lock().suppliers.iter().find_map(|supplier| match &**supplier {
+            Supplier::Remote(remote) if remote.endpoint.url() == url => Some(Arc::clone(&remote.endpoint)),
+            _ => None,
+        })
     }
 }
 

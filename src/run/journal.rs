@@ -74,6 +74,10 @@ impl Journal {
         (source, meter)
     }
 
+    pub(crate) fn set_kind(&self, source: usize, kind: SourceKind) {
+        self.entries().sources[source].0.kind = kind;
+    }
+
     pub(crate) fn count_rows(&self, source: usize, rows: usize) {
         self.entries().sources[source].0.rows += rows as u64;
     }

@@ -112,7 +112,6 @@ impl Run {
         if !matches.is_empty() {
             let sources = self.terms.source_sets.single(source);
             self.journal.count_rows(source, matches.len());
-            discover::observe(self, &relation.molecule, matches);
             relation.insert(supplier, matches.rows().map(|row| (row, sources)));
         }
     }

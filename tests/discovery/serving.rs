@@ -1,7 +1,7 @@
 //! Documents as they are really served.
 
-use mock_endpoints::Behaviour;
-use mock_endpoints::web::{MockSite, Page};
+use crate::site;
+use mock_endpoints::web::Page;
 use sluff_endpoints::documents::{Document, DocumentError, Documents};
 use sluff_endpoints::http::{Meter, StaticResolver, Trust, Web, WebOptions};
 use std::io::Write;
@@ -13,10 +13,6 @@ const JSON_LD: &str = r#"{"@id": "urn:ex:a", "urn:ex:p": "é"}"#;
 const XML: &str = r#"<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns="urn:ex:">
     <r:Description r:about="urn:ex:a"><p>é</p></r:Description></r:RDF>"#;
 const CONTEXT: &str = r#"{"@context": {"p": "urn:ex:p", "id": "@id"}}"#;
-
-fn site() -> MockSite {
-    MockSite::start(Behaviour::default())
-}
 
 fn documents() -> Documents {
     let resolver = Some(Arc::new(StaticResolver::default()) as _);

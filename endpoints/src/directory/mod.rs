@@ -4,19 +4,24 @@ mod entry;
 mod index;
 mod lists;
 mod load;
+mod profile;
 mod rdf;
 #[cfg(test)]
 mod tests;
 mod vocabulary;
 mod write;
 
+use crate::documents::Document;
+use crate::http::without_userinfo;
 pub use entry::{Description, Entry, EntryLimits};
 use index::Index;
 pub use index::PatternIris;
 pub use load::DirectoryError;
-use oxrdf::Quad;
+use oxrdf::{Quad, Term};
+pub use profile::{Profile, profile};
 use std::collections::BTreeMap;
 use url::Url;
+use vocabulary::void;
 pub use write::write_void;
 
 /// A set of described endpoints. Nothing in it has been contacted, and every address in it is remote data.
@@ -27,9 +32,12 @@ pub struct Directory {
 }
 
 impl Directory {
-    /// The endpoints that VoID, service descriptions or DCAT among `quads` describe.
-    pub fn from_quads(quads: Vec<Quad>) -> Result<Self, String> {
-        rdf::entries(quads).map(Self::new)
+    /// The endpoints that VoID among a document's quads describes, if there are any.
+    pub fn within(quads: &[Quad]) -> Option<Self> {
+        quads.iter().find(|quad| quad.predicate == void::SPARQL_ENDPOINT)?;
+        let mut entries = rdf::entries(quads.to_vec()).ok().filter(|entries| !entries.is_empty())?;
+        entries.iter_mut().for_each(|entry| entry.url = without_userinfo(entry.url.clone()));
+        Some(Self::new(entries))
     }
 
     /// The endpoints of several directories. One that describes an endpoint counts for more than one that only lists it.
@@ -71,6 +79,16 @@ impl Directory {
     pub fn publishers<'a>(&'a self, iri: &'a str) -> impl Iterator<Item = usize> + 'a {
         self.index.publishers(iri)
     }
+}
+
+/// The other documents that describe the dataset which `document` says it is in.
+pub fn descriptions_named_by(document: &Document) -> Vec<Url> {
+    const MOST: usize = 4;
+    let datasets = document.quads.iter().filter(|quad| quad.predicate == void::IN_DATASET).filter_map(|quad| {
+        let Term::NamedNode(dataset) = &quad.object else { return None };
+        Url::parse(dataset.as_str().split('#').next()?).ok().map(without_userinfo)
+    });
+    datasets.filter(|url| matches!(url.scheme(), "http" | "https") && *url != document.url).take(MOST).collect()
 }
 
 /// A count as people write it, with or without thousands separators.

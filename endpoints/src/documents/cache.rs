@@ -1,6 +1,7 @@
 //! A private [HTTP cache](https://www.rfc-editor.org/rfc/rfc9111).
 
 use super::served::Served;
+use crate::cache::Cache;
 use crate::http::{Request, Response, header};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -17,6 +18,16 @@ const LONGEST_LIFE: Duration = Duration::from_secs(24 * 60 * 60);
 pub(super) struct Stored {
     pub served: Served,
     pub terms: Terms,
+}
+
+impl Stored {
+    /// On disk it is a line of JSON and then the body. The key holds the version of this format.
+    fn from_bytes(bytes: bytes::Bytes) -> Option<Self> {
+        let end = bytes.iter().position(|&byte| byte == b'\n')?;
+        let mut stored: Self = serde_json::from_slice(&bytes[..end]).ok()?;
+        stored.served.body = bytes.slice(end + 1..);
+        Some(stored)
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -77,10 +88,14 @@ impl Terms {
     }
 }
 
-/// Two generations: when the young one is full, the old one is dropped.
 #[derive(Default)]
-pub(super) struct ResponseCache(Mutex<Generations>);
+pub(super) struct ResponseCache {
+    memory: Mutex<Generations>,
+    disk: Option<Cache>,
+    is_disabled: bool,
+}
 
+/// When the young one is full, the old one is dropped.
 #[derive(Default)]
 struct Generations {
     young: FxHashMap<String, Stored>,
@@ -89,18 +104,37 @@ struct Generations {
 }
 
 impl ResponseCache {
+    pub fn on_disk(cache: Cache) -> Self {
+        Self { disk: Some(cache), ..Self::default() }
+    }
+
+    pub fn disabled() -> Self {
+        Self { is_disabled: true, ..Self::default() }
+    }
+
     pub fn get(&self, key: &str) -> Option<Stored> {
-        let generations = self.0.lock();
-        generations.young.get(key).or_else(|| generations.old.get(key)).cloned()
+        let in_memory = {
+            let generations = self.memory.lock();
+            generations.young.get(key).or_else(|| generations.old.get(key)).cloned()
+        };
+        in_memory.or_else(|| Stored::from_bytes(self.disk.as_ref()?.get(key)?.into()))
     }
 
     pub fn put(&self, key: String, stored: Stored) {
+        if self.is_disabled {
+            return;
+        }
+        if let Some(disk) = &self.disk
+            && let Ok(head) = serde_json::to_vec(&stored)
+        {
+            disk.put(&key, &[&head, b"\n".as_slice(), &stored.served.body].concat());
+        }
         const OVERHEAD: usize = 512;
         let bytes = stored.served.body.len() + key.len() + OVERHEAD;
         if bytes > GENERATION_BYTES {
             return;
         }
-        let mut generations = self.0.lock();
+        let mut generations = self.memory.lock();
         if generations.young_bytes + bytes > GENERATION_BYTES {
             generations.old = mem::take(&mut generations.young);
             generations.young_bytes = 0;

@@ -6,12 +6,14 @@
 mod cache;
 mod content;
 mod error;
+mod exchange;
 mod html;
 mod links;
 mod reader;
 mod robots;
 mod served;
 
+use crate::cache::Cache;
 use crate::files::{FileError, RdfFile};
 use crate::http::{Meter, Trust, Web};
 use cache::ResponseCache;
@@ -48,6 +50,20 @@ impl Documents {
     /// Keeps responses in memory for as long as their headers allow.
     pub fn new(web: Web) -> Self {
         Self { web, cache: Arc::default() }
+    }
+
+    /// Keeps them on disk too, for later processes.
+    #[must_use]
+    pub fn with_cache(mut self, cache: Cache) -> Self {
+        self.cache = Arc::new(ResponseCache::on_disk(cache));
+        self
+    }
+
+    /// Keeps no response from one reader to the next.
+    #[must_use]
+    pub fn without_cache(mut self) -> Self {
+        self.cache = Arc::new(ResponseCache::disabled());
+        self
     }
 
     /// The client that it sends with.

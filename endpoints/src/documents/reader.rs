@@ -1,22 +1,18 @@
 //! From a URL to a document: redirects, robots.txt, the cache, alternates and contexts.
 
-use super::cache::{Stored, Terms};
 use super::content::{ContextSet, Extract, LoadedContext, extract};
+use super::exchange::{Exchange, Purpose};
 use super::links::TypedLink;
 use super::robots::Robots;
 use super::served::Served;
 use super::{Document, DocumentError, Documents, off_the_runtime};
-use crate::files::{decode_served, gunzip_if_needed};
-use crate::http::{Meter, Request, Response, StatusCode, Trust, printable_excerpt, without_userinfo};
-use bytes::Bytes;
+use crate::files::decode_served;
+use crate::http::{Meter, Trust, printable_excerpt, without_userinfo};
+use crate::sparql::Endpoint;
 use parking_lot::Mutex;
-use rustc_hash::FxHashSet;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
-use std::io::ErrorKind;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 use tokio::sync::OnceCell;
 use url::{Origin, Url};
 
@@ -27,47 +23,16 @@ const INLINE_BYTES: usize = 64 << 10;
 /// Says whether an address that a server names (a redirect, an alternate, a context) may be fetched.
 pub type UrlFilter<'a> = &'a (dyn Fn(&Url) -> bool + Sync);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Purpose {
-    Document,
-    /// A document that is read for what it says of endpoints, which does not count as reading its data.
-    Description,
-    Context,
-    Robots,
-}
-
-impl Purpose {
-    fn accept(self) -> &'static str {
-        match self {
-            Self::Document | Self::Description => {
-                "text/turtle, application/n-triples, application/trig;q=0.9, application/n-quads;q=0.9, \
-                 application/rdf+xml;q=0.8, application/ld+json;q=0.7, text/html;q=0.2, */*;q=0.1"
-            }
-            Self::Context => "application/ld+json, application/json;q=0.9, */*;q=0.1",
-            Self::Robots => "text/plain, */*;q=0.1",
-        }
-    }
-
-    /// The largest body, decompressed.
-    fn max_bytes(self) -> u64 {
-        if self == Self::Document { 1 << 30 } else { 16 << 20 }
-    }
-
-    /// How long a response that does not say may be reused.
-    fn default_life(self) -> Duration {
-        match self {
-            Self::Document | Self::Description => Duration::ZERO,
-            Self::Context | Self::Robots => Duration::from_secs(60 * 60),
-        }
-    }
-}
-
-/// Reads documents for one query, each at most once however many names lead to it. Tasks may share it.
+/// Reads documents for one query, each at most once however many names lead to it, and whichever clone is asked.
+#[derive(Clone)]
 pub struct Reader {
-    documents: Documents,
-    meter: Meter,
-    bytes_left: AtomicU64,
-    visited: Mutex<FxHashSet<Box<str>>>,
+    exchange: Exchange,
+    known: Arc<Known>,
+}
+
+#[derive(Default)]
+struct Known {
+    visited: Mutex<HashSet<Box<str>>>,
     robots: Once<Origin, Robots>,
     contexts: Once<String, LoadedContext>,
 }
@@ -81,21 +46,35 @@ fn cell<K: Eq + Hash, V>(map: &Once<K, V>, key: K) -> Arc<OnceCell<V>> {
 
 impl Reader {
     pub(super) fn new(documents: Documents, meter: Meter) -> Self {
-        let (visited, robots, contexts) = Default::default();
-        Self { documents, meter, bytes_left: u64::MAX.into(), visited, robots, contexts }
+        let exchange = Exchange { documents, meter, authority: None, bytes_left: Arc::new(u64::MAX.into()) };
+        Self { exchange, known: Arc::default() }
+    }
+
+    /// Counts its traffic on another meter.
+    #[must_use]
+    pub fn with_meter(mut self, meter: Meter) -> Self {
+        self.exchange.meter = meter;
+        self
+    }
+
+    /// Sends the headers and credentials of `endpoint` to that one's origin.
+    #[must_use]
+    pub fn with_secrets_of(mut self, endpoint: Arc<Endpoint>) -> Self {
+        self.exchange.authority = Some(endpoint);
+        self
     }
 
     /// Limits the size of all that it reads, decompressed, from the cache too.
     #[must_use]
     pub fn with_max_bytes(mut self, bytes: u64) -> Self {
-        self.bytes_left = bytes.into();
+        self.exchange.bytes_left = Arc::new(bytes.into());
         self
     }
 
     /// Takes the document at `url` as read. Returns whether it was not yet.
     pub fn mark_read(&self, url: &Url) -> bool {
         let shown = if url.username().is_empty() { url } else { &without_userinfo(url.clone()) };
-        self.visited.lock().insert(shown[..url::Position::AfterQuery].into())
+        self.known.visited.lock().insert(shown[..url::Position::AfterQuery].into())
     }
 
     /// Dereferences `url`. robots.txt is obeyed for every address that is not the user's own.
@@ -169,7 +148,7 @@ impl Reader {
         let Some(iri) = contexts.take_missing() else { return false };
         let explain = |error| format!("the JSON-LD context {} cannot be read: {error}", printable_excerpt(&iri));
         let load = async || self.context(&iri, filter).await.map_err(explain);
-        let loaded = cell(&self.contexts, iri.clone()).get_or_init(load).await.clone();
+        let loaded = cell(&self.known.contexts, iri.clone()).get_or_init(load).await.clone();
         contexts.insert(iri, loaded);
         true
     }
@@ -208,7 +187,7 @@ impl Reader {
             if trust == Trust::Remote && matches!(purpose, Purpose::Document | Purpose::Description) {
                 self.obey_robots(&url, filter).await?;
             }
-            let served = self.fetch(&url, trust, purpose).await?;
+            let served = self.exchange.fetch(&url, trust, purpose).await?;
             let Some(mut target) = served.redirect() else {
                 let status = served.status();
                 let outcome = status.is_success().then(|| (without_userinfo(url), served));
@@ -239,70 +218,7 @@ impl Reader {
                     |target: &Url| target.host() == url.host() && target.path() == "/robots.txt" || filter(target);
                 Robots::new(self.follow(&address, Trust::Remote, Purpose::Robots, &filter).await.map(|(_, file)| file))
             };
-            cell(&self.robots, url.origin()).get_or_init(load).await.admit(url).await
+            cell(&self.known.robots, url.origin()).get_or_init(load).await.admit(url).await
         })
     }
-
-    /// One request, or none if the cache can answer.
-    async fn fetch(&self, url: &Url, trust: Trust, purpose: Purpose) -> Result<Served, DocumentError> {
-        let Documents { web, cache } = &self.documents;
-        // What an unguarded request brought must not answer a guarded one, and credentials are kept nowhere.
-        let options = web.options();
-        let is_guarded = trust == Trust::Remote && !options.allow_private;
-        let has_login = !url.username().is_empty() || url.password().is_some();
-        let key = (!has_login).then(|| format!("{purpose:?} {is_guarded} {url}"));
-        let stored = key.as_ref().and_then(|key| cache.get(key));
-        let mut request = Request::get(url.clone()).with_accept(purpose.accept()).without_redirects();
-        if let Some(stored) = &stored {
-            if stored.terms.is_fresh() {
-                return self.spend(stored.served.body.len()).map(|()| stored.served.clone());
-            }
-            request = stored.terms.make_conditional(request);
-        }
-        let request = request.with_retries(2).with_max_body_bytes(purpose.max_bytes());
-        let mut response =
-            web.send(request.with_stall_timeout(STALL.min(options.stall_timeout)), trust, &self.meter).await?;
-        let terms = Terms::of(&response, purpose.default_life());
-        let served = match stored.filter(|_| response.status() == StatusCode::NOT_MODIFIED) {
-            Some(stored) => self.spend(stored.served.body.len()).map(|()| stored.served)?,
-            None => self.receive(&mut response, purpose).await?,
-        };
-        if let Some((key, terms)) = key.zip(terms) {
-            cache.put(key, Stored { served: served.clone(), terms });
-        }
-        Ok(served)
-    }
-
-    async fn receive(&self, response: &mut Response, purpose: Purpose) -> Result<Served, DocumentError> {
-        let mut served = Served::head_of(response);
-        if served.is_media() || !response.status().is_success() {
-            // A short body is read only so that its connection can be used again.
-            if !served.is_media() && response.chunk().await.is_ok() {
-                let _ = response.chunk().await;
-            }
-            return Ok(served);
-        }
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await? {
-            self.spend(chunk.len())?;
-            body.extend_from_slice(&chunk);
-        }
-        let room = self.bytes_left.load(Ordering::Relaxed).min(purpose.max_bytes());
-        served.body = match gunzip_if_needed(&body, room) {
-            Ok(Some(unpacked)) => self.spend(unpacked.len()).map(|()| Bytes::from(unpacked))?,
-            Ok(None) => body.into(),
-            Err(error) if error.kind() == ErrorKind::FileTooLarge => return Err(DocumentError::ByteLimit),
-            Err(error) => return Err(DocumentError::Failed(format!("bad gzip data ({error})"))),
-        };
-        Ok(served)
-    }
-
-    fn spend(&self, bytes: usize) -> Result<(), DocumentError> {
-        let take = |left: u64| left.checked_sub(bytes as u64);
-        let taken = self.bytes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take);
-        taken.map(drop).map_err(|_| DocumentError::ByteLimit)
-    }
 }
-
-/// A server of documents has no query to run first, so it gets less patience than an endpoint.
-const STALL: Duration = Duration::from_secs(30);

@@ -1,0 +1,139 @@
+//! One request for one URL, through the cache and within a limit on bytes.
+
+use super::cache::{Stored, Terms};
+use super::served::Served;
+use super::{DocumentError, Documents};
+use crate::files::gunzip_if_needed;
+use crate::http::{Meter, Request, Response, StatusCode, Trust};
+use crate::sparql::Endpoint;
+use bytes::Bytes;
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+use url::Url;
+
+/// A server of documents has no query to run first, so it gets less patience than an endpoint.
+const STALL: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Document,
+    /// A document that is read for what it says of endpoints, which does not count as reading its data.
+    Description,
+    Context,
+    Robots,
+}
+
+impl Purpose {
+    fn accept(self) -> &'static str {
+        match self {
+            Self::Document | Self::Description => {
+                "text/turtle, application/n-triples, application/trig;q=0.9, application/n-quads;q=0.9, \
+                 application/rdf+xml;q=0.8, application/ld+json;q=0.7, text/html;q=0.2, */*;q=0.1"
+            }
+            Self::Context => "application/ld+json, application/json;q=0.9, */*;q=0.1",
+            Self::Robots => "text/plain, */*;q=0.1",
+        }
+    }
+
+    /// The largest body, decompressed.
+    fn max_bytes(self) -> u64 {
+        if self == Self::Document { 1 << 30 } else { 16 << 20 }
+    }
+
+    /// How long a response that does not say may be reused.
+    fn default_life(self) -> Duration {
+        match self {
+            Self::Document | Self::Description => Duration::ZERO,
+            Self::Context | Self::Robots => Duration::from_secs(60 * 60),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Exchange {
+    pub documents: Documents,
+    pub meter: Meter,
+    /// Whose headers and credentials go to its own origin.
+    pub authority: Option<Arc<Endpoint>>,
+    pub bytes_left: Arc<AtomicU64>,
+}
+
+impl Exchange {
+    /// One request, or none if the cache can answer.
+    pub async fn fetch(&self, url: &Url, trust: Trust, purpose: Purpose) -> Result<Served, DocumentError> {
+        let Documents { web, cache } = &self.documents;
+        let options = web.options();
+        let key = self.cache_key(url, trust, purpose);
+        let stored = key.as_ref().and_then(|key| cache.get(key));
+        let request = Request::get(url.clone()).with_accept(purpose.accept()).without_redirects();
+        let mut request = self.authority.iter().fold(request, |request, endpoint| endpoint.authorize(request));
+        if let Some(stored) = &stored {
+            if stored.terms.is_fresh() {
+                return self.spend(stored.served.body.len()).map(|()| stored.served.clone());
+            }
+            request = stored.terms.make_conditional(request);
+        }
+        let request = request.with_retries(2).with_max_body_bytes(purpose.max_bytes());
+        let mut response =
+            web.send(request.with_stall_timeout(STALL.min(options.stall_timeout)), trust, &self.meter).await?;
+        let terms = Terms::of(&response, purpose.default_life());
+        let served = match stored.filter(|_| response.status() == StatusCode::NOT_MODIFIED) {
+            Some(stored) => self.spend(stored.served.body.len()).map(|()| stored.served)?,
+            None => self.receive(&mut response, purpose).await?,
+        };
+        if let Some((key, terms)) = key.zip(terms) {
+            cache.put(key, Stored { served: served.clone(), terms });
+        }
+        Ok(served)
+    }
+
+    /// `None` where credentials may shape the response.
+    fn cache_key(&self, url: &Url, trust: Trust, purpose: Purpose) -> Option<String> {
+        let has_login = !url.username().is_empty() || url.password().is_some();
+        if has_login || self.authority.as_ref().is_some_and(|endpoint| endpoint.has_secrets()) {
+            return None;
+        }
+        // What came past a lax guard must not answer a request that a stricter one would refuse.
+        let options = self.documents.web.options();
+        let guard = match trust {
+            Trust::User => "lifted",
+            _ if options.allowed_origins.iter().any(|allowed| allowed.origin() == url.origin()) => "lifted",
+            _ if options.only_allowed_origins => return None,
+            _ if options.allow_private => "lifted",
+            _ => "public",
+        };
+        Some(format!("document v1 {purpose:?} {guard} {url}"))
+    }
+
+    async fn receive(&self, response: &mut Response, purpose: Purpose) -> Result<Served, DocumentError> {
+        let mut served = Served::head_of(response);
+        if served.is_media() || !response.status().is_success() {
+            // A short body is read only so that its connection can be used again.
+            if !served.is_media() && response.chunk().await.is_ok() {
+                let _ = response.chunk().await;
+            }
+            return Ok(served);
+        }
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await? {
+            self.spend(chunk.len())?;
+            body.extend_from_slice(&chunk);
+        }
+        let room = self.bytes_left.load(Ordering::Relaxed).min(purpose.max_bytes());
+        served.body = match gunzip_if_needed(&body, room) {
+            Ok(Some(unpacked)) => self.spend(unpacked.len()).map(|()| Bytes::from(unpacked))?,
+            Ok(None) => body.into(),
+            Err(error) if error.kind() == ErrorKind::FileTooLarge => return Err(DocumentError::ByteLimit),
+            Err(error) => return Err(DocumentError::Failed(format!("bad gzip data ({error})"))),
+        };
+        Ok(served)
+    }
+
+    fn spend(&self, bytes: usize) -> Result<(), DocumentError> {
+        let take = |left: u64| left.checked_sub(bytes as u64);
+        let taken = self.bytes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take);
+        taken.map(drop).map_err(|_| DocumentError::ByteLimit)
+    }
+}

@@ -1,0 +1,230 @@
+//! Which endpoints of the directories take part in a query.
+//!
+//! Take `?gene :encodes ?protein . ?protein rdfs:label ?name`. The index has few candidates for the first pattern, and
+//! they all join. For the second it has hundreds, but only one that describes a `?protein` can matter. So those that
+//! state their IRI spaces wait, and one joins when a match of the first pattern names an IRI of its own.
+
+use super::patterns::{Pattern, Patterns, iri_at};
+use crate::FederationError;
+use crate::gather::Relation;
+use crate::run::Run;
+use oxrdf::TermRef;
+use sluff_endpoints::directory::{Directory, PatternIris};
+use sluff_endpoints::documents::Documents;
+use sluff_endpoints::http::Trust;
+use sluff_endpoints::sparql::{Endpoint, EndpointConfig, Limits, QueryMethod};
+use sluff_planner::algebra::Form;
+use sluff_planner::molecule::{Molecule, Position, QuadPattern};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, OnceLock};
+
+/// Up to this many candidates for a pattern, asking them all at once costs less than the round trip of waiting.
+const FEW_CANDIDATES: usize = 12;
+
+/// A federation's directories as one.
+pub(super) struct Directories {
+    pub directory: Directory,
+    /// For each entry that a query has used, the endpoint with what has been learned of it.
+    endpoints: Vec<OnceLock<Option<Arc<Endpoint>>>>,
+}
+
+impl Directories {
+    pub async fn load(locations: &[String], documents: &Documents) -> Result<Self, FederationError> {
+        let all = futures::future::try_join_all(locations.iter().map(|location| Directory::load(location, documents)));
+        let directory = Directory::merge(all.await.map_err(|error| FederationError::Directory(error.into()))?);
+        Ok(Self { endpoints: vec![OnceLock::new(); directory.entries().len()], directory })
+    }
+
+    /// `None` if the entry's URL holds credentials that cannot be sent.
+    pub fn endpoint(&self, run: &Run, number: usize) -> Option<Arc<Endpoint>> {
+        let entry = &self.directory.entries()[number];
+        let count = |limit: Option<u64>| limit.and_then(|limit| limit.try_into().ok()).filter(|limit| *limit > 0);
+        let limits = Limits {
+            max_rows: count(entry.limits.max_rows),
+            max_concurrency: count(entry.limits.max_concurrency),
+            method: entry.limits.get_only.then_some(QueryMethod::Get),
+            ..Limits::default()
+        };
+        let config = || EndpointConfig { trust: Trust::Remote, limits, ..EndpointConfig::new(entry.url.clone()) };
+        let own = || run.gather.endpoint(&entry.url);
+        own().or_else(|| self.endpoints[number].get_or_init(|| run.federation.shared.connect(config()).ok()).clone())
+    }
+
+    /// The entries that may match, each with whether it states its IRI spaces.
+    fn candidates(&self, molecule: &Molecule, triple: &QuadPattern) -> BTreeMap<usize, bool> {
+        /// Past this, a list of values is taken for any value.
+        const LONGEST_LIST: usize = 64;
+        let options = |position: &'_ Position| -> Vec<Option<String>> {
+            match molecule.domains.iter().find(|(variable, _)| position.variable() == Some(*variable)) {
+                Some((_, iris)) if iris.len() <= LONGEST_LIST => {
+                    iris.iter().map(|iri| Some(iri.as_str().into())).collect()
+                }
+                _ => vec![iri_at(position).map(|iri| iri.as_str().into())],
+            }
+        };
+        let [subjects, predicates, objects] = [&triple.subject, &triple.predicate, &triple.object].map(options);
+        let mut candidates = BTreeMap::new();
+        for (subject, predicate) in subjects.iter().flat_map(|subject| predicates.iter().map(move |p| (subject, p))) {
+            for object in &objects {
+                let [subject, predicate, object] = [subject, predicate, object].map(Option::as_deref);
+                for (entry, has_spaces) in self.directory.candidates(PatternIris { subject, predicate, object }) {
+                    *candidates.entry(entry).or_insert(true) &= has_spaces;
+                }
+            }
+        }
+        candidates
+    }
+}
+
+/// The endpoints that one query has taken, and those that wait.
+pub(super) struct Shortlist<'a> {
+    run: &'a Run,
+    directories: &'a Directories,
+    followers: Vec<Follower>,
+}
+
+/// A pattern whose subjects are the values in a column of another's matches.
+struct Follower {
+    leader: Arc<Relation>,
+    column: usize,
+    rows_read: usize,
+    waiting: BTreeSet<usize>,
+    /// Its own matches and their subject column, if it leads a pattern in turn.
+    demanded: Option<(Arc<Relation>, usize)>,
+}
+
+impl<'a> Shortlist<'a> {
+    pub fn new(run: &'a Run, patterns: &Patterns<'_>) -> Self {
+        let directories = &run.federation.shared.discovery.directories;
+        let mut shortlist = Self { run, directories, followers: Vec::new() };
+        if run.federation.uses_directories {
+            run.journal.note(format!(
+                "\"Complete\" is relative to what the directory describes: of its {} endpoints, those whose description \
+                 rules out a match were not asked.",
+                directories.endpoints.len()
+            ));
+            if run.query.reasoning.is_on() { shortlist.choose_as_patterns_come() } else { shortlist.choose(patterns) }
+        }
+        shortlist
+    }
+
+    pub fn may_grow(&self) -> bool {
+        !self.followers.is_empty()
+    }
+
+    /// Reads the leaders' new matches.
+    pub fn advance(&mut self) {
+        let mut called = Vec::new();
+        for follower in &mut self.followers {
+            let subjects: Vec<_> = {
+                let state = follower.leader.lock();
+                let rows = std::mem::replace(&mut follower.rows_read, state.matches().len())..state.matches().len();
+                rows.map(|row| state.matches().row(row)[follower.column]).collect()
+            };
+            let dictionary = self.run.terms.read();
+            for subject in subjects.iter().filter_map(|id| dictionary.term(*id)) {
+                if let TermRef::NamedNode(iri) = subject {
+                    let publishers = self.directories.directory.publishers(iri.as_str());
+                    called.extend(publishers.filter(|entry| follower.waiting.remove(entry)));
+                }
+            }
+            drop(dictionary);
+            if let Some((relation, column)) = &follower.demanded {
+                relation.demand_keys(*column, subjects);
+            }
+        }
+        called.into_iter().for_each(|entry| self.take(entry));
+    }
+
+    fn choose(&mut self, patterns: &Patterns<'_>) {
+        let candidates: Vec<_> = patterns.all.iter().map(|pattern| self.candidates(pattern)).collect();
+        let order = leaders(&patterns.all, &candidates);
+        let relation = |index: usize| self.run.gather.relation(&patterns.all[index].atom.molecule);
+        let mut leads = vec![false; order.len()];
+        let mut taken = BTreeSet::new();
+        for &(index, leader) in order.iter().rev() {
+            let with_spaces = candidates[index].iter().filter(|(_, has_spaces)| **has_spaces).map(|(entry, _)| *entry);
+            let mut waiting: BTreeSet<_> = with_spaces.collect();
+            if leader.is_none() || waiting.len() <= FEW_CANDIDATES {
+                waiting.clear();
+            }
+            taken.extend(candidates[index].keys().filter(|entry| !waiting.contains(entry)));
+            match leader {
+                Some((leader, column)) if leads[index] || !waiting.is_empty() => {
+                    leads[leader] = true;
+                    let subject = patterns.all[index].triple.subject.variable().filter(|_| leads[index]);
+                    let demanded = subject.map(|subject| (relation(index), subject));
+                    self.followers.push(Follower { leader: relation(leader), column, rows_read: 0, waiting, demanded });
+                }
+                None if leads[index] => drop(relation(index).demand_all()),
+                _ => {}
+            }
+        }
+        taken.into_iter().for_each(|entry| self.take(entry));
+    }
+
+    fn candidates(&self, pattern: &Pattern<'_>) -> BTreeMap<usize, bool> {
+        match &self.run.program.form {
+            Form::Describe { iris, slots, .. } if pattern.is_description && slots.is_empty() => {
+                let about =
+                    |iri: &'a oxrdf::NamedNode| PatternIris { subject: Some(iri.as_str()), ..Default::default() };
+                iris.iter().flat_map(|iri| self.directories.directory.candidates(about(iri))).collect()
+            }
+            _ => self.directories.candidates(&pattern.atom.molecule, pattern.triple),
+        }
+    }
+
+    /// Reasoning makes patterns as it learns the schema. So every entry stands by, and is asked those that it may match.
+    fn choose_as_patterns_come(&self) {
+        type Choices = parking_lot::Mutex<rustc_hash::FxHashMap<Molecule, BTreeSet<usize>>>;
+        let choices = Arc::new(Choices::default());
+        for (number, entry) in self.directories.directory.entries().iter().enumerate() {
+            let (shared, choices) = (Arc::clone(&self.run.federation.shared), Arc::clone(&choices));
+            let may_have = move |molecule: &Molecule| {
+                let mut choices = choices.lock();
+                if !choices.contains_key(molecule) {
+                    let directories = &shared.discovery.directories;
+                    let chosen = molecule.patterns.iter().flat_map(|triple| directories.candidates(molecule, triple));
+                    choices.insert(molecule.clone(), chosen.map(|(entry, _)| entry).collect());
+                }
+                choices[molecule].contains(&number)
+            };
+            if let Some(endpoint) = self.directories.endpoint(self.run, number) {
+                super::join(self.run, &endpoint, entry.name.as_deref(), |remote| remote.only_for(may_have));
+            }
+        }
+    }
+
+    /// An endpoint is asked for all patterns, not only its own: that is the same one probe, and descriptions fall short.
+    fn take(&self, entry: usize) {
+        if let Some(endpoint) = self.directories.endpoint(self.run, entry) {
+            super::join(self.run, &endpoint, self.directories.directory.entries()[entry].name.as_deref(), |remote| {
+                remote
+            });
+        }
+    }
+}
+
+/// A pattern, and its column that holds the subjects of another.
+type Leader = (usize, usize);
+
+/// Orders the patterns so that each comes after its leader, and those that have none have the fewest candidates.
+fn leaders(patterns: &[Pattern<'_>], candidates: &[BTreeMap<usize, bool>]) -> Vec<(usize, Option<Leader>)> {
+    let mut left: Vec<usize> = (0..patterns.len()).collect();
+    let is_anchored = |index: usize| patterns[index].atom.molecule.is_anchored();
+    left.sort_by_key(|&index| (candidates[index].len().max(FEW_CANDIDATES), !is_anchored(index)));
+    let mut order: Vec<(usize, Option<Leader>)> = Vec::new();
+    while !left.is_empty() {
+        let leader_of = |follower: &Pattern<'_>| {
+            let slot = follower.subject_slot()?;
+            let is_companion =
+                |index: &usize| follower.companions.iter().any(|atom| std::ptr::eq(*atom, patterns[*index].atom));
+            let mut earlier = order.iter().map(|(index, _)| *index).filter(is_companion);
+            earlier.find_map(|index| Some((index, patterns[index].atom.column(slot)?)))
+        };
+        let led = left.iter().enumerate().find_map(|(place, index)| Some((place, Some(leader_of(&patterns[*index])?))));
+        let (place, leader) = led.unwrap_or((0, None));
+        order.push((left.remove(place), leader));
+    }
+    order
+}

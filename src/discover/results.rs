@@ -1,0 +1,123 @@
+//! The rows that endpoints and custom sources give, as a place where links are found.
+//!
+//! The operators' own demands would not do. A join may begin at a pattern whose matches lie in documents that only an
+//! endpoint's rows lead to, and would then never ask for those rows.
+
+use super::patterns::Patterns;
+use crate::gather::{Extent, Relation};
+use crate::run::Run;
+use crate::terms::Id;
+use sluff_planner::statistics::Cardinality;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub(super) struct Results<'a> {
+    run: &'a Run,
+    watched: Vec<Watched>,
+    /// For each subject that no link leads to, its patterns, as places in `watched`.
+    entrances: Vec<Vec<usize>>,
+    /// How many suppliers there were before anything was discovered.
+    given_suppliers: usize,
+    /// The IRIs met whose triples have not been demanded.
+    subjects: Vec<Id>,
+}
+
+struct Watched {
+    relation: Arc<Relation>,
+    subject_column: Option<usize>,
+    node_columns: Vec<usize>,
+    /// For each supplier, how many of its rows have been read.
+    rows_read: Vec<usize>,
+}
+
+/// The subject and object of a row, where they are IRIs, and the report's number for its source.
+pub(super) type Found = (Vec<Id>, usize);
+
+impl<'a> Results<'a> {
+    pub fn new(run: &'a Run, patterns: &Patterns<'_>) -> Self {
+        let mut watched = Vec::new();
+        let mut by_subject: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for pattern in patterns.all.iter().filter(|pattern| !pattern.is_description) {
+            let molecule = &pattern.atom.molecule;
+            if !pattern.subject_slot().is_some_and(|slot| patterns.is_object(slot)) {
+                by_subject.entry(pattern.subject_slot().ok_or(watched.len())).or_default().push(watched.len());
+            }
+            watched.push(Watched {
+                relation: run.gather.relation(molecule),
+                subject_column: pattern.triple.subject.variable().filter(|column| *column < molecule.columns),
+                node_columns: (0..molecule.columns).filter(|column| molecule.is_node(*column)).collect(),
+                rows_read: Vec::new(),
+            });
+        }
+        let mut entrances: Vec<_> = by_subject.into_values().collect();
+        if entrances.is_empty() {
+            entrances.push((0..watched.len()).collect());
+        }
+        Self { run, watched, entrances, given_suppliers: run.gather.suppliers().len(), subjects: Vec::new() }
+    }
+
+    /// Has every source asked for the matches of which `iri` is the subject, as its document would be.
+    pub fn want(&mut self, iri: Id) {
+        self.subjects.push(iri);
+    }
+
+    /// Makes the demands that are due.
+    pub fn demand(&mut self) {
+        // With documents alone there is nobody to ask.
+        if self.run.gather.suppliers().len() > 1 && !self.subjects.is_empty() {
+            for watched in &self.watched {
+                if let Some(column) = watched.subject_column {
+                    watched.relation.demand_keys(column, self.subjects.iter().copied());
+                }
+            }
+            self.subjects.clear();
+        }
+        let (watched, suppliers) = (&self.watched, self.given_suppliers);
+        self.entrances.retain(|patterns| {
+            let relations: Vec<_> = patterns.iter().map(|pattern| &*watched[*pattern].relation).collect();
+            let is_probed =
+                |relation: &&Relation| relation.lock().shares[..suppliers].iter().all(|share| share.is_probed());
+            let can_choose = relations.iter().all(is_probed);
+            if let Some(relation) = can_choose.then(|| narrowest(self.run, &relations, suppliers)).flatten() {
+                (0..suppliers).for_each(|supplier| relation.demand_from(supplier, Extent::All));
+            }
+            !can_choose
+        });
+    }
+
+    /// The rows that have come since the last call.
+    pub fn read(&mut self) -> Vec<Found> {
+        let mut found = Vec::new();
+        let suppliers = self.run.gather.suppliers();
+        for watched in &mut self.watched {
+            watched.rows_read.resize(suppliers.len(), 0);
+            let state = watched.relation.lock();
+            for ((supplier, share), read) in suppliers.iter().zip(&state.shares).zip(&mut watched.rows_read) {
+                let Some(source) = supplier.source() else { continue };
+                for row in &share.rows[std::mem::replace(read, share.rows.len())..] {
+                    let nodes = watched.node_columns.iter().map(|column| state.matches().row(*row as usize)[*column]);
+                    found.push((nodes.filter(|id| id.is_iri()).collect(), source));
+                }
+            }
+        }
+        found
+    }
+}
+
+/// The pattern of one subject that has the fewest matches, but some, on the first `suppliers`. One with too many to count
+/// is passed over where an anchored pattern will find the subjects elsewhere.
+fn narrowest<'r>(run: &Run, relations: &[&'r Relation], suppliers: usize) -> Option<&'r Relation> {
+    let has_anchor = relations.iter().any(|relation| relation.molecule.is_anchored());
+    let all = run.gather.suppliers();
+    let size = |relation: &Relation| {
+        let state = relation.lock();
+        let shares = state.shares[..suppliers].iter().zip(&all).filter(|(_, supplier)| supplier.source().is_some());
+        let counts: Vec<_> =
+            shares.filter(|(share, _)| share.may_match()).map(|(share, _)| share.cardinality).collect();
+        let is_counted = counts.iter().all(|count| matches!(count, Cardinality::Exact(_)));
+        let is_affordable = is_counted || !has_anchor || relation.molecule.is_anchored();
+        (is_affordable && !counts.is_empty()).then(|| counts.iter().map(|count| count.estimate()).sum::<f64>())
+    };
+    let sized = relations.iter().filter_map(|relation| Some((*relation, size(relation)?)));
+    sized.min_by(|(_, left), (_, right)| left.total_cmp(right)).map(|(relation, _)| relation)
+}
