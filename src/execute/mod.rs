@@ -17,6 +17,7 @@ mod record;
 mod scope;
 mod service;
 mod spareval;
+mod synonyms;
 mod whole;
 
 pub(crate) use basic::{Input, lookup};
@@ -72,7 +73,10 @@ fn start<'a>(scope: Scope<'a>, node: &'a Node, seeds: Option<Seeds>) -> Rows<'a>
             correlate::minus(&scope, below(left), left.possible.intersection(&right.possible), right)
         }
         Operator::Filter { inner, condition } => filter(&scope, below(inner), condition),
-        Operator::Extend { inner, assignments } => extend(&scope, below(inner), assignments),
+        Operator::Extend { inner, assignments } => {
+            let assigned = assignments.iter().map(|(slot, _)| *slot).collect();
+            synonyms::represented(&scope, extend(&scope, below(inner), assignments), assigned)
+        }
         Operator::Values { slots, rows } => values(&scope, slots, rows),
         Operator::Graph { name, active, graphs, inner } => graph(scope, name, *active, graphs, inner, seeds),
         Operator::Group { inner, keys, aggregates } => {
@@ -87,7 +91,11 @@ fn start<'a>(scope: Scope<'a>, node: &'a Node, seeds: Option<Seeds>) -> Rows<'a>
             let wanted = length.or(scope.limit).map(|length| length.saturating_add(*start));
             slice(evaluate(&scope.with_limit(wanted), inner, None), *start, *length)
         }
-        Operator::Service(service) => service::solutions(scope, service, &node.seedable, seeds),
+        Operator::Service(service) => {
+            let seeds = synonyms::under_all_names(&scope, service, seeds);
+            let rows = service::solutions(scope.clone(), service, &node.seedable, seeds);
+            synonyms::represented(&scope, rows, node.possible.clone())
+        }
     }
 }
 

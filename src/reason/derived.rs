@@ -133,7 +133,7 @@ impl Derivation {
     /// Hands new matches of the lookups to the evaluation. Tells whether those were all.
     async fn take_in(&mut self, run: &Run, evaluation: &mut Evaluation) -> bool {
         // Rows that only came with a probe are not worth a round of requests for their synonyms.
-        if !self.is_asked && run.reasoner.same_as.get().is_some() {
+        if !self.is_asked && run.reasoner.same_as().is_some() {
             return true;
         }
         let mut batches: Vec<_> = self.inputs.iter_mut().map(|input| input.read(self.intake)).collect();
@@ -141,7 +141,7 @@ impl Derivation {
         if !is_all {
             self.intake = (4 * self.intake).min(MAX_INTAKE);
         }
-        if let Some(same_as) = run.reasoner.same_as.get() {
+        if let Some(same_as) = run.reasoner.same_as() {
             let terms = batches.iter_mut().flatten().flat_map(|(fact, _)| &mut fact[..3]).filter(|term| **term != NONE);
             same_as.replace(run, terms.collect()).await;
         }
@@ -170,7 +170,7 @@ impl Derivation {
             }
         }
         for ((lookup, position), mut keys) in keys {
-            if let Some(same_as) = run.reasoner.same_as.get() {
+            if let Some(same_as) = run.reasoner.same_as() {
                 keys = same_as.members(keys);
             }
             self.tickets.push((lookup, self.inputs[lookup].demand_keys(position, keys)));

@@ -1,6 +1,6 @@
 //! Reasoning across sources.
 //!
-//! The operators know nothing of it. Where the schema bears on a triple pattern, they get a [derived](derived) relation in
+//! The operators know nothing of it. Where the schema bears on a triple pattern, they get a [derived] relation in
 //! place of the sources' own, and it meets their demands with demands of its own. So joins, `OPTIONAL`, negation and paths
 //! all see the entailed graph, in which every triple is once.
 
@@ -44,7 +44,6 @@ const MAX_EXPLAINED: usize = 5_000;
 pub(crate) struct Reasoner {
     /// `None` where the query does not reason.
     state: Mutex<Option<State>>,
-    /// Set if the query follows `owl:sameAs`, and there may be links.
     same_as: OnceLock<SameAs>,
     has_new_derivations: Notify,
 }
@@ -137,12 +136,13 @@ pub(crate) async fn explain(run: &Run) {
     if run.query.reasoning.is_on() && !run.query.reasoning.follows_same_as {
         complete_schema(run).await;
     }
-    for (_, network) in networks(run, Reach::All) {
-        let mut lines = network.describe();
-        let mut note: Vec<_> = lines.by_ref().take(MAX_EXPLAINED).collect();
-        note.extend(Some(lines.count()).filter(|more| *more > 0).map(|more| format!("  and {more} more")));
-        if !note.is_empty() {
-            run.journal.note(note.join("\n"));
+    let mut explained = Vec::new();
+    for (pattern, network) in networks(run, Reach::All) {
+        if !explained.contains(&pattern.places) {
+            let (mut lines, notes) = (network.describe(), &mut run.journal.entries().notes);
+            notes.extend(lines.by_ref().take(MAX_EXPLAINED));
+            notes.extend(Some(lines.count()).filter(|more| *more > 0).map(|more| format!("  and {more} more")));
+            explained.push(pattern.places);
         }
     }
 }
@@ -172,7 +172,7 @@ fn networks(run: &Run, reach: Reach) -> Vec<(Pattern, Network)> {
 fn rewrite(run: &Run, schema: &Arc<Schema>, molecule: &Arc<Molecule>, reach: Reach) -> Option<(Pattern, Network)> {
     let pattern = Pattern::new(run, molecule)?;
     match Network::new(Arc::clone(schema), &pattern.places, reach) {
-        Ok(network) if network.is_trivial() && run.reasoner.same_as.get().is_none() => None,
+        Ok(network) if network.is_trivial() && run.reasoner.same_as().is_none() => None,
         Ok(network) => Some((pattern, network)),
         Err(error) => {
             run.journal.fail(Cause::Evaluation, format!("A pattern is answered without reasoning: {error}."));
@@ -197,6 +197,11 @@ impl Reasoner {
             Arc::clone(relation)
         });
         derived.unwrap_or_else(|| run.gather.relation(molecule))
+    }
+
+    /// The groups of synonyms, if the query follows `owl:sameAs` and there may be links.
+    pub(crate) fn same_as(&self) -> Option<&SameAs> {
+        self.same_as.get()
     }
 
     /// The term that rows have in place of one that the query names.

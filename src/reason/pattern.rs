@@ -90,7 +90,7 @@ impl Pattern {
             }
         });
         // A filter speaks of representatives, which a source does not know.
-        if run.reasoner.same_as.get().is_none() {
+        if run.reasoner.same_as().is_none() {
             draft.filters.extend(self.molecule.filters.iter().filter_map(|filter| self.moved(filter, is_preserved)));
         }
         let Atom { molecule, slots } = Atom::new(draft, |variable| variable < HIDDEN);
@@ -204,7 +204,7 @@ fn representative(run: &Run, term: &Term) -> Term {
 /// The place that matches every name of what `place` names. Where those cannot be spelled out, it is left open, and they
 /// are given beside it, to be sent as keys.
 fn with_synonyms(run: &Run, place: &Place) -> (Place, Option<Vec<Id>>) {
-    let (same_as, iris) = match (run.reasoner.same_as.get(), place) {
+    let (same_as, iris) = match (run.reasoner.same_as(), place) {
         (Some(same_as), Place::Constant(Term::NamedNode(iri))) => (same_as, std::slice::from_ref(iri)),
         (Some(same_as), Place::OneOf(iris)) => (same_as, iris.as_slice()),
         _ => return (place.clone(), None),

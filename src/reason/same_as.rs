@@ -6,19 +6,20 @@
 
 use super::axioms::relation_of;
 use super::mentions::mentions;
-use crate::gather::Relation;
+use crate::gather::{Extent, Relation};
 use crate::run::Run;
 use crate::terms::{Dictionary, Id};
 use oxrdf::{Term, TermRef, Triple};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_planner::reasoning::{Synonyms, vocabulary};
+use sluff_planner::statistics::Cardinality;
 use std::sync::Arc;
 
 /// A source with no more links than this sends them all at once.
 const FEW_LINKS: u64 = 2_000;
 
-pub(super) struct SameAs {
+pub(crate) struct SameAs {
     links: Arc<Relation>,
     /// The IRIs that the query names, each with its claim to be a representative. Lower is stronger.
     mentions: FxHashMap<Id, u8>,
@@ -48,11 +49,9 @@ impl SameAs {
         if self.links.lock().is_certainly_empty() && stated.is_empty() {
             return false;
         }
-        for host in
-            self.links.statistics(false).hosts.iter().filter(|host| host.cardinality.estimate() <= FEW_LINKS as f64)
-        {
-            if matches!(host.cardinality, sluff_planner::statistics::Cardinality::Exact(_)) {
-                self.links.demand_from(host.host, crate::gather::Extent::All);
+        for host in self.links.statistics(false).hosts {
+            if matches!(host.cardinality, Cardinality::Exact(count) if count <= FEW_LINKS) {
+                self.links.demand_from(host.host, Extent::All);
             }
         }
         // The regime's own rules name these.
@@ -63,12 +62,12 @@ impl SameAs {
     }
 
     /// Of a term that is settled.
-    pub(super) fn representative(&self, term: Id) -> Id {
+    pub(crate) fn representative(&self, term: Id) -> Id {
         Id(self.state.lock().synonyms.representative(term.0))
     }
 
     /// All names of terms that are settled.
-    pub(super) fn members(&self, terms: Vec<Id>) -> Vec<Id> {
+    pub(crate) fn members(&self, terms: Vec<Id>) -> Vec<Id> {
         let synonyms = &self.state.lock().synonyms;
         terms.iter().flat_map(|term| synonyms.members(&term.0)).map(|member| Id(*member)).collect()
     }
@@ -97,7 +96,8 @@ impl SameAs {
         ids.into_iter().filter_map(triple).collect()
     }
 
-    async fn settle(&self, run: &Run, mut next: Vec<Id>) {
+    /// Finds the whole group of each of these terms.
+    pub(crate) async fn settle(&self, run: &Run, mut next: Vec<Id>) {
         let is_whole = self.links.lock().is_whole();
         if is_whole {
             return self.absorb(run);

@@ -52,7 +52,9 @@ def measure(sluff: str, urls: list[str], number: int) -> tuple[bool, float]:
         command = [sluff, "query", "--no-cache", "--format", "csv", "--report", report_file.name]
         command += ["--reason", "owl", "--ontology", str(LUBM / "univ-bench.owl"), "-f", f"{LUBM}/queries/q{number}.rq"]
         start = time.perf_counter()
-        done = subprocess.run(command + [f"--source={url}" for url in urls], capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            command + [f"--source={url}" for url in urls], capture_output=True, text=True, check=False
+        )
         seconds = time.perf_counter() - start
         if done.returncode not in (0, 3):
             sys.exit(done.stderr)

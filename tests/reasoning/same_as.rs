@@ -71,3 +71,16 @@ async fn rules_see_through_links() {
     let reasoning = owl().with_same_as().with_ontology(location(&ontology));
     assert_eq!(lines(&hosts, reasoning, "SELECT * { ?x :in :c ; a :Place }").await, ["x=:a"]);
 }
+
+#[tokio::test]
+async fn services_and_computed_iris_join_under_any_name() {
+    let (hosts, service) = (hosts(BRIDGED), hosts(&[":p2 :founded 508 ."]));
+    let federation = support::federation(&hosts).await;
+    for pattern in [
+        format!(":mint :place ?p . SERVICE <{}> {{ ?p :founded 508 }}", service[0].url()),
+        "BIND(IRI(CONCAT('http://ex/', 'p3')) AS ?p) ?p :in :attica".to_owned(),
+    ] {
+        let query = support::query(&format!("SELECT * {{ {pattern} }}")).with_reasoning(same_as());
+        assert_eq!(support::run(&federation, &query).await.complete().lines(), ["p=:p1"], "{pattern}");
+    }
+}
