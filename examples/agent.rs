@@ -49,9 +49,14 @@ impl Agent {
 
     async fn investigate(&self, name: &str) -> Result<()> {
         println!("What is called {name:?}?");
-        let found = self.ask("SELECT ?thing ?class { ?thing ?property ?name ; a ?class }", "name", Literal::from(name).into()).await?;
+        let found = self
+            .ask("SELECT ?thing ?class { ?thing ?property ?name ; a ?class }", "name", Literal::from(name).into())
+            .await?;
         if found.rows.is_empty() {
-            println!("{}", if found.is_whole { "Nothing is." } else { "Nothing was found, but not all sources were heard." });
+            println!(
+                "{}",
+                if found.is_whole { "Nothing is." } else { "Nothing was found, but not all sources were heard." }
+            );
         }
         for row in &found.rows {
             let [Some(thing), Some(class)] = row.values() else { continue };
@@ -73,7 +78,8 @@ impl Agent {
 async fn main() -> Result<()> {
     let name = std::env::args().nth(1).unwrap_or_else(|| "Author 7".to_owned());
     let hosts = Bibliography::new(2_000, 1).start(&Behaviour::with_latency(Duration::from_millis(20)));
-    let federation = hosts.iter().fold(Federation::builder(), |builder, host| builder.with_source(host.url())).build().await?;
+    let federation =
+        hosts.iter().fold(Federation::builder(), |builder, host| builder.with_source(host.url())).build().await?;
     let agent = Agent { federation, give_up: CancellationToken::new() };
 
     let patience = async {

@@ -100,7 +100,10 @@ impl File {
         }
         match toml::from_str::<Versioned>(text)?.version {
             Some(version) if *version.get_ref() == VERSION => Ok(toml::from_str(text)?),
-            Some(version) => Err(Mistake::at(&version, format!("this Sluff reads version {VERSION}, not version {}", version.get_ref()))),
+            Some(version) => Err(Mistake::at(
+                &version,
+                format!("this Sluff reads version {VERSION}, not version {}", version.get_ref()),
+            )),
             None => Err(Mistake { offset: 0, message: format!("the file must begin with `version = {VERSION}`") }),
         }
     }
@@ -119,9 +122,13 @@ impl File {
             let mistake = |message: &str| Err(Mistake { offset, message: message.to_owned() });
             let mut source = source.into_inner();
             match (source.url.take(), source.file.take()) {
-                (Some(_), None) if source.basic.is_some() && source.bearer.is_some() => mistake("a source has `basic` or `bearer`, not both"),
+                (Some(_), None) if source.basic.is_some() && source.bearer.is_some() => {
+                    mistake("a source has `basic` or `bearer`, not both")
+                }
                 (Some(url), None) => Ok(builder.with_endpoint(source.endpoint(url.value)?)),
-                (None, Some(_)) if source != Source::default() => mistake("a source with `file` takes no other setting"),
+                (None, Some(_)) if source != Source::default() => {
+                    mistake("a source with `file` takes no other setting")
+                }
                 (None, Some(path)) => Ok(builder.with_file(folder.join(path))),
                 _ => mistake("a source has either `url` or `file`"),
             }
@@ -143,7 +150,8 @@ impl Source {
         }
         endpoint = self.bearer.map(|token| token.0).into_iter().fold(endpoint, Endpoint::with_bearer_token);
         endpoint = self.graphs.into_iter().map(|graph| graph.0).fold(endpoint, Endpoint::with_graph);
-        endpoint = self.requests_per_second.map(|rate| rate.0).into_iter().fold(endpoint, Endpoint::with_requests_per_second);
+        endpoint =
+            self.requests_per_second.map(|rate| rate.0).into_iter().fold(endpoint, Endpoint::with_requests_per_second);
         endpoint = self.max_concurrency.map(usize::from).into_iter().fold(endpoint, Endpoint::with_max_concurrency);
         endpoint = self.max_rows.map(usize::from).into_iter().fold(endpoint, Endpoint::with_max_rows);
         endpoint = self.max_values.map(usize::from).into_iter().fold(endpoint, Endpoint::with_max_values);
@@ -233,7 +241,8 @@ impl Mistake {
 impl From<toml::de::Error> for Mistake {
     fn from(error: toml::de::Error) -> Self {
         let quoting = error.message().strip_prefix("invalid type: ").and_then(|rest| rest.rsplit_once(", expected "));
-        let message = quoting.map_or_else(|| error.message().to_owned(), |(_, expected)| format!("expected {expected}"));
+        let message =
+            quoting.map_or_else(|| error.message().to_owned(), |(_, expected)| format!("expected {expected}"));
         Self { offset: error.span().map_or(0, |span| span.start), message }
     }
 }

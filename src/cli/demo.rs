@@ -131,12 +131,15 @@ impl Scene {
         }
         let report = answer.report().await;
 
-        let mut parts = vec![format!("{}\n{text}", style(title).bold().cyan()), first_rows(&query, text, &rows, &report)];
+        let mut parts =
+            vec![format!("{}\n{text}", style(title).bold().cyan()), first_rows(&query, text, &rows, &report)];
         if self.federation.sources().is_empty() {
             parts.push(report.notes.iter().map(|note| format!("note: {note}\n")).collect());
         } else {
-            let plans = report.joins.iter().map(|join| explain::plans_table(&join.plans, &report.sources, Screen::of_stdout()));
-            let sent: Vec<_> = report.sources.iter().map(|host| format!("{} {}", host.name, number(host.rows))).collect();
+            let plans =
+                report.joins.iter().map(|join| explain::plans_table(&join.plans, &report.sources, Screen::of_stdout()));
+            let sent: Vec<_> =
+                report.sources.iter().map(|host| format!("{} {}", host.name, number(host.rows))).collect();
             parts.extend(plans.chain([format!("Matches from each host: {}\n", sent.join(", "))]));
         }
         Ok((format!("{}{}\n\n\n", parts.join("\n"), verdict::line(&report, Style::new())), report.verdict))
@@ -146,7 +149,9 @@ impl Scene {
 fn first_rows(query: &Query, text: &str, rows: &[Row], report: &Report) -> String {
     let (prefixes, variables) = (Prefixes::of_query(text), query.variables());
     let header: Vec<&str> = variables.iter().map(|variable| variable.as_str()).chain(["from"]).collect();
-    let name = |url: &String| report.sources.iter().find(|source| source.url == *url).map_or(url, |source| &source.name).clone();
+    let name = |url: &String| {
+        report.sources.iter().find(|source| source.url == *url).map_or(url, |source| &source.name).clone()
+    };
     let shown = rows.iter().take(ROWS_SHOWN).map(|row| {
         let values = row.values().iter().map(|value| value.as_ref().map(|term| prefixes.term(term.as_ref())));
         let from = row.sources().iter().map(name).collect::<Vec<_>>().join(" ");

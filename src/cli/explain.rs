@@ -66,7 +66,9 @@ pub fn render(explanation: &Explanation, prefixes: &Prefixes, screen: Screen) ->
     let heading = |text: &str| format!("{}\n", Style::new().force_styling(screen.styled).bold().cyan().apply_to(text));
     let mut sections = vec![heading("Sources") + &sources_table(explanation, screen)];
     for (index, join) in joins.iter().enumerate() {
-        sections.push(heading(&format!("Basic graph pattern {}", index + 1)) + &molecules_table(join, sources, prefixes, screen));
+        sections.push(
+            heading(&format!("Basic graph pattern {}", index + 1)) + &molecules_table(join, sources, prefixes, screen),
+        );
         if !join.plans.is_empty() {
             sections.push(plans_table(&join.plans, sources, screen));
         }
@@ -79,9 +81,11 @@ pub fn render(explanation: &Explanation, prefixes: &Prefixes, screen: Screen) ->
 }
 
 pub fn sources_table(explanation: &Explanation, screen: Screen) -> String {
-    let statistics = || explanation.joins.iter().flat_map(|join| &join.molecules).flat_map(|molecule| &molecule.sources);
+    let statistics =
+        || explanation.joins.iter().flat_map(|join| &join.molecules).flat_map(|molecule| &molecule.sources);
     let rows = explanation.sources.iter().enumerate().map(|(index, source)| {
-        let latency = statistics().find(|statistics| statistics.source == Some(index)).map(|statistics| statistics.latency);
+        let latency =
+            statistics().find(|statistics| statistics.source == Some(index)).map(|statistics| statistics.latency);
         vec![
             short_name(&explanation.sources, Some(index)),
             source.url.clone(),
@@ -111,7 +115,8 @@ fn molecules_table(join: &JoinExplanation, sources: &[SourceReport], prefixes: &
         ]
     };
     let rows = join.molecules.iter().enumerate().map(row).collect();
-    let has_filters = join.molecules.iter().flat_map(|molecule| &molecule.sources).any(|statistics| statistics.has_bloom_filter);
+    let has_filters =
+        join.molecules.iter().flat_map(|molecule| &molecule.sources).any(|statistics| statistics.has_bloom_filter);
     let legend = if has_filters { "* with a Bloom filter of its keys\n" } else { "" };
     table(&["step", "molecule", "matches", "fetched", "expected", "rows"], rows, screen) + legend
 }
@@ -119,8 +124,17 @@ fn molecules_table(join: &JoinExplanation, sources: &[SourceReport], prefixes: &
 pub fn plans_table(plans: &[Plan], sources: &[SourceReport], screen: Screen) -> String {
     let rows = plans.iter().map(|plan| {
         let cost = Duration::try_from_secs_f64(plan.cost).map_or_else(|_| plan.cost.to_string(), time);
-        let planned = [(plan.rank + 1).to_string(), short_name(sources, plan.source), estimate(plan.utility), cost, estimate(plan.objective)];
-        let real = plan.outcome.as_ref().map(|outcome| [number(outcome.rows), number(outcome.requests), time(outcome.elapsed)]);
+        let planned = [
+            (plan.rank + 1).to_string(),
+            short_name(sources, plan.source),
+            estimate(plan.utility),
+            cost,
+            estimate(plan.objective),
+        ];
+        let real = plan
+            .outcome
+            .as_ref()
+            .map(|outcome| [number(outcome.rows), number(outcome.requests), time(outcome.elapsed)]);
         planned.into_iter().chain(real.unwrap_or_default()).collect()
     });
     table(&["plan", "starts at", "utility", "cost", "objective", "rows", "requests", "time"], rows.collect(), screen)

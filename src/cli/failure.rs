@@ -46,7 +46,8 @@ impl Display for Failure {
 /// The message of `error`, and for a syntax error the line of `text` with a mark under the place.
 pub fn with_excerpt(error: &QueryError, text: &str) -> String {
     let QueryError::Syntax { line, column, .. } = *error else { return error.to_string() };
-    let characters: Vec<char> = text.lines().nth(line.saturating_sub(1)).unwrap_or("").replace('\t', " ").chars().collect();
+    let characters: Vec<char> =
+        text.lines().nth(line.saturating_sub(1)).unwrap_or("").replace('\t', " ").chars().collect();
     let place = column.saturating_sub(1).min(characters.len());
     let (start, end) = (place.saturating_sub(EXCERPT_RADIUS), characters.len().min(place + EXCERPT_RADIUS));
     let before = String::from_iter((start > 0).then_some(&'…').into_iter().chain(&characters[start..place]));

@@ -31,10 +31,14 @@ impl GatewayArgs {
         let allows_any = self.allow_public || self.sources.allow_private;
         let finds_sources = self.options.traversal().is_some() || self.sources.has_directories();
         if finds_sources && !allows_any && self.allow_origin.is_empty() {
-            let message = "directories and links lead to addresses that you must allow: add --allow-origin URL or --allow-public";
+            let message =
+                "directories and links lead to addresses that you must allow: add --allow-origin URL or --allow-public";
             return Err(Failure::usage(message));
         }
-        let builder = self.allow_origin.into_iter().fold(self.sources.builder()?, |builder, url| builder.with_allowed_origin(url));
+        let builder = self
+            .allow_origin
+            .into_iter()
+            .fold(self.sources.builder()?, |builder, url| builder.with_allowed_origin(url));
         let builder = if allows_any { builder } else { builder.with_only_allowed_origins() };
         Ok(Gateway { federation: builder.build().await.map_err(Failure::error)?, options: self.options })
     }
@@ -55,6 +59,8 @@ impl Gateway {
 
 /// Reads `scheme://host[:port]`. A path is refused, since it would look like a limit and be none.
 pub fn origin(text: &str) -> Result<Url, &'static str> {
-    let is_origin = |url: &Url| matches!(url.scheme(), "http" | "https") && url.as_str() == url.origin().ascii_serialization() + "/";
+    let is_origin = |url: &Url| {
+        matches!(url.scheme(), "http" | "https") && url.as_str() == url.origin().ascii_serialization() + "/"
+    };
     Url::parse(text).ok().filter(is_origin).ok_or("expected an origin with no path, such as https://example.org")
 }

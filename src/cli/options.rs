@@ -114,7 +114,9 @@ struct TraversalArgs {
 impl TraversalArgs {
     fn traversal(&self) -> Option<Traversal> {
         (self.traverse || !self.seed.is_empty()).then(|| {
-            let traversal = Traversal::default().with_seeds(self.seed.iter().cloned()).with_endpoint_discovery(!self.no_endpoint_discovery);
+            let traversal = Traversal::default()
+                .with_seeds(self.seed.iter().cloned())
+                .with_endpoint_discovery(!self.no_endpoint_discovery);
             let traversal = with_given(traversal, self.follow, Traversal::with_reachability);
             let traversal = with_given(traversal, self.max_documents, Traversal::with_max_documents);
             let traversal = with_given(traversal, self.max_depth, Traversal::with_max_depth);

@@ -86,7 +86,9 @@ impl ReportFile {
     }
 
     pub fn write(mut self, report: &Report) -> Result<(), Failure> {
-        self.file.write_all(Versioned::new(report).to_json()?.as_bytes()).map_err(|error| unwritable(&self.path, &error))
+        self.file
+            .write_all(Versioned::new(report).to_json()?.as_bytes())
+            .map_err(|error| unwritable(&self.path, &error))
     }
 }
 

@@ -38,7 +38,13 @@ pub struct BoundedAnswer {
 }
 
 impl BoundedAnswer {
-    pub async fn of(gateway: &Gateway, query: Query, prefixes: &Prefixes, max_rows: u64, has_provenance: bool) -> Result<Self, String> {
+    pub async fn of(
+        gateway: &Gateway,
+        query: Query,
+        prefixes: &Prefixes,
+        max_rows: u64,
+        has_provenance: bool,
+    ) -> Result<Self, String> {
         if !(1..=MOST_ROWS).contains(&max_rows) {
             return Err(format!("`max_rows` must be from 1 to {MOST_ROWS}; to see more, aggregate or filter"));
         }
@@ -67,7 +73,8 @@ impl BoundedAnswer {
             Some(reason) if report.verdict != Verdict::Incomplete => (Verdict::Stopped, Some(reason)),
             _ => (report.verdict, report.cause.map(|cause| cause.to_string())),
         };
-        let doubt = report.rows_may_be_wrong.then(|| "the query is not monotonic, so some rows may be wrong".to_owned());
+        let doubt =
+            report.rows_may_be_wrong.then(|| "the query is not monotonic, so some rows may be wrong".to_owned());
         let remarks = doubt.into_iter().chain(verdict::problems(&report)).chain(report.notes.iter().cloned());
         let is_ask = query.form() == QueryForm::Ask;
         Ok(Self {

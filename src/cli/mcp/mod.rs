@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use oxrdf::NamedNode;
 use rmcp::handler::server::wrapper::Parameters;
-use rmcp::schemars::{self, JsonSchema};
 use rmcp::model::{CacheScope, ListToolsResult, PaginatedRequestParams};
+use rmcp::schemars::{self, JsonSchema};
 use rmcp::service::RequestContext;
 use rmcp::{ErrorData, Json, RoleServer, ServerHandler, ServiceExt, tool, tool_handler, tool_router};
 use serde::{Deserialize, Serialize};
@@ -94,14 +94,22 @@ impl Tools {
     /// Runs a SPARQL query over all sources as if one store held them; no SERVICE clause is needed. Only the verdict
     /// "complete" means that these are all the rows, or that there are none.
     #[tool(annotations(read_only_hint = true))]
-    async fn query(&self, Parameters(arguments): Parameters<QueryArguments>, call: CancellationToken) -> Result<Json<BoundedAnswer>, String> {
+    async fn query(
+        &self,
+        Parameters(arguments): Parameters<QueryArguments>,
+        call: CancellationToken,
+    ) -> Result<Json<BoundedAnswer>, String> {
         unless_cancelled(call, self.answer(&arguments.query, arguments.max_rows, arguments.provenance)).await.map(Json)
     }
 
     /// Shows, without running a query, how many matches each source has for each of its patterns, and the plans. Use it to
     /// find the pattern that makes a query empty or slow.
     #[tool(annotations(read_only_hint = true))]
-    async fn explain(&self, Parameters(arguments): Parameters<ExplainArguments>, call: CancellationToken) -> Result<String, String> {
+    async fn explain(
+        &self,
+        Parameters(arguments): Parameters<ExplainArguments>,
+        call: CancellationToken,
+    ) -> Result<String, String> {
         let query = self.gateway.parse(&arguments.query, None)?;
         let explaining = async { self.gateway.federation.explain(&query).await.map_err(|error| error.to_string()) };
         let explanation = unless_cancelled(call, explaining).await?;
@@ -111,12 +119,19 @@ impl Tools {
 
     /// Gives what all sources say about an IRI, and what points to it.
     #[tool(annotations(read_only_hint = true))]
-    async fn describe(&self, Parameters(arguments): Parameters<DescribeArguments>, call: CancellationToken) -> Result<Json<Description>, String> {
+    async fn describe(
+        &self,
+        Parameters(arguments): Parameters<DescribeArguments>,
+        call: CancellationToken,
+    ) -> Result<Json<Description>, String> {
         let bare = arguments.iri.trim().trim_start_matches('<').trim_end_matches('>');
         let iri = NamedNode::new(bare).map_err(|error| format!("`iri` is not an IRI: {error}"))?;
         let outgoing = format!("SELECT ?predicate ?object {{ {iri} ?predicate ?object }}");
         let incoming = format!("SELECT ?subject ?predicate {{ ?subject ?predicate {iri} }}");
-        let both = futures::future::try_join(self.answer(&outgoing, arguments.max_rows, false), self.answer(&incoming, arguments.max_rows, false));
+        let both = futures::future::try_join(
+            self.answer(&outgoing, arguments.max_rows, false),
+            self.answer(&incoming, arguments.max_rows, false),
+        );
         unless_cancelled(call, both).await.map(|(outgoing, incoming)| Json(Description { outgoing, incoming }))
     }
 
@@ -135,13 +150,20 @@ impl Tools {
 )]
 impl ServerHandler for Tools {
     // Written out, since the macro's version needs a later rmcp than the macro crate asks for.
-    async fn list_tools(&self, _: Option<PaginatedRequestParams>, _: RequestContext<RoleServer>) -> Result<ListToolsResult, ErrorData> {
+    async fn list_tools(
+        &self,
+        _: Option<PaginatedRequestParams>,
+        _: RequestContext<RoleServer>,
+    ) -> Result<ListToolsResult, ErrorData> {
         let tools = ListToolsResult::with_all_items(Self::tool_router().list_all());
         Ok(ListToolsResult { ttl_ms: Some(0), cache_scope: Some(CacheScope::Public), ..tools })
     }
 }
 
 /// Dropping `work` cancels its requests.
-async fn unless_cancelled<T>(call: CancellationToken, work: impl Future<Output = Result<T, String>>) -> Result<T, String> {
+async fn unless_cancelled<T>(
+    call: CancellationToken,
+    work: impl Future<Output = Result<T, String>>,
+) -> Result<T, String> {
     call.run_until_cancelled(work).await.unwrap_or_else(|| Err("cancelled".to_owned()))
 }

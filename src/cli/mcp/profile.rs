@@ -59,7 +59,8 @@ impl Profiles {
         let views = (0..).map_while(|index| gateway.federation.only(index));
         let profiles = self.0.iter().zip(sources).zip(views).map(|((kept, source), alone)| async move {
             let profiling = async || {
-                let (classes, predicates) = join(usage(&alone, "?s a ?term", time), usage(&alone, "?s ?term ?o", time)).await;
+                let (classes, predicates) =
+                    join(usage(&alone, "?s a ?term", time), usage(&alone, "?s ?term ?o", time)).await;
                 let profile = Profile {
                     name: source.name,
                     url: source.url,
@@ -95,7 +96,9 @@ async fn usage(source: &Federation, pattern: &str, time: Duration) -> Counted {
 }
 
 async fn count(source: &Federation, pattern: &str, time: Duration) -> Result<Vec<Usage>, String> {
-    let text = format!("SELECT ?term (COUNT(*) AS ?count) {{ {pattern} }} GROUP BY ?term ORDER BY DESC(?count) LIMIT {MOST_TERMS}");
+    let text = format!(
+        "SELECT ?term (COUNT(*) AS ?count) {{ {pattern} }} GROUP BY ?term ORDER BY DESC(?count) LIMIT {MOST_TERMS}"
+    );
     let started = Query::parse(&text).and_then(|query| source.query(&query.with_timeout(time)));
     let mut answer = started.map_err(|error| error.to_string())?;
     let mut terms = Vec::new();

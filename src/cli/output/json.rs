@@ -39,7 +39,10 @@ pub fn write_head(variables: &[Variable], out: &mut Vec<u8>) -> io::Result<()> {
     Ok(())
 }
 
-pub fn write_solution<'a>(bindings: impl Iterator<Item = (&'a Variable, &'a Term)>, out: &mut Vec<u8>) -> io::Result<()> {
+pub fn write_solution<'a>(
+    bindings: impl Iterator<Item = (&'a Variable, &'a Term)>,
+    out: &mut Vec<u8>,
+) -> io::Result<()> {
     let entries = bindings.map(|(variable, term)| (variable.as_str(), JsonTerm::from(term)));
     Ok(serde_json::Serializer::new(out).collect_map(entries)?)
 }

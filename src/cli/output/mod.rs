@@ -61,7 +61,13 @@ enum Syntax {
 
 impl Encoder {
     /// Writes what comes before the first row.
-    pub fn start(format: Format, query: &Query, prefixes: Prefixes, has_provenance: bool, out: &mut Vec<u8>) -> io::Result<Self> {
+    pub fn start(
+        format: Format,
+        query: &Query,
+        prefixes: Prefixes,
+        has_provenance: bool,
+        out: &mut Vec<u8>,
+    ) -> io::Result<Self> {
         let mut columns = query.variables();
         if has_provenance {
             columns.push(sources_column(&columns));
@@ -75,16 +81,17 @@ impl Encoder {
                 let serializer = QueryResultsSerializer::from_format(format);
                 let serializer = lend(out, || serializer.serialize_solutions_to_writer(Lent, columns.clone()))?;
                 match format {
-QueryResultsFormat::Csv => Syntax::Csv(serializer),
-QueryResultsFormat::Tsv => Syntax::Tsv(serializer),
-_ => Syntax::Xml(serializer),
-}
+                    QueryResultsFormat::Csv => Syntax::Csv(serializer),
+                    QueryResultsFormat::Tsv => Syntax::Tsv(serializer),
+                    _ => Syntax::Xml(serializer),
+                }
             }
             Format::Rdf(_) if has_provenance => Syntax::CommentedTriples,
             Format::Rdf(format) => {
-                let serializer = prefixes
-                    .iter()
-                    .try_fold(RdfSerializer::from_format(format), |serializer, (name, iri)| serializer.with_prefix(name, iri));
+                let serializer =
+                    prefixes.iter().try_fold(RdfSerializer::from_format(format), |serializer, (name, iri)| {
+                        serializer.with_prefix(name, iri)
+                    });
                 Syntax::Rdf(serializer.map_err(io::Error::other)?.for_writer(Lent))
             }
         };
@@ -110,13 +117,17 @@ _ => Syntax::Xml(serializer),
             }
             Syntax::JsonLines => json::write_solution(bindings, out).map(|()| out.push(b'\n')),
             Syntax::Xml(serializer) => lend(out, || serializer.serialize(bindings)),
-            Syntax::Csv(serializer) => lend(out, || serializer.serialize(bindings.map(|(variable, term)| (variable, quotable(term))))),
+            Syntax::Csv(serializer) => {
+                lend(out, || serializer.serialize(bindings.map(|(variable, term)| (variable, quotable(term)))))
+            }
             Syntax::Tsv(serializer) => {
                 let bindings: Vec<_> = bindings.map(|(variable, term)| (variable, repaired(term))).collect();
                 lend(out, || serializer.serialize(bindings.iter().map(|(variable, term)| (*variable, &**term))))
             }
             Syntax::Rdf(serializer) => lend(out, || serializer.serialize_triple(&triple(row)?)),
-            Syntax::CommentedTriples => writeln!(out, "{} . # {}", triple(row)?, printable(&sources.unwrap_or_default())),
+            Syntax::CommentedTriples => {
+                writeln!(out, "{} . # {}", triple(row)?, printable(&sources.unwrap_or_default()))
+            }
         }
     }
 
@@ -152,7 +163,9 @@ _ => Syntax::Xml(serializer),
             Syntax::Boolean(_) => write!(out, "{answer}")?,
             Syntax::Table(table) => table.finish(out),
             Syntax::Json => out.extend_from_slice(b"\n]}}"),
-            Syntax::Xml(serializer) | Syntax::Csv(serializer) | Syntax::Tsv(serializer) => lend(out, || serializer.finish().map(drop))?,
+            Syntax::Xml(serializer) | Syntax::Csv(serializer) | Syntax::Tsv(serializer) => {
+                lend(out, || serializer.finish().map(drop))?
+            }
             Syntax::Rdf(serializer) => lend(out, || serializer.finish().map(drop))?,
             Syntax::JsonLines | Syntax::CommentedTriples => {}
         }

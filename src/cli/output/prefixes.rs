@@ -80,7 +80,8 @@ fn needs_no_quotes(literal: LiteralRef<'_>) -> bool {
 /// Splits off `PREFIX name: <iri>` or `BASE <iri>`, which has no name.
 fn next_declaration(text: &str) -> Option<(Option<&str>, &str, &str)> {
     let text = skip_blanks(text);
-    let after = |keyword: &str| text.split_at_checked(keyword.len()).filter(|(word, _)| word.eq_ignore_ascii_case(keyword));
+    let after =
+        |keyword: &str| text.split_at_checked(keyword.len()).filter(|(word, _)| word.eq_ignore_ascii_case(keyword));
     let (name, rest) = match after("PREFIX") {
         Some((_, rest)) => skip_blanks(rest).split_once(':').map(|(name, rest)| (Some(name), rest))?,
         None => (None, after("BASE")?.1),

@@ -85,7 +85,8 @@ impl Table {
         };
         let needed: Vec<usize> = (0..self.header.len()).map(widest).collect();
         let roomy: Vec<usize> = needed.iter().map(|&width| with_room(width)).collect();
-        let widths = match self.screen.width.map(|line| line.saturating_sub(GAP.len() * needed.len().saturating_sub(1))) {
+        let widths = match self.screen.width.map(|line| line.saturating_sub(GAP.len() * needed.len().saturating_sub(1)))
+        {
             Some(line) if roomy.iter().sum::<usize>() > line => narrowed(needed, line),
             _ => roomy,
         };
@@ -104,7 +105,8 @@ impl Table {
         loop {
             let mut line = String::new();
             for (rest, &width) in rests.iter_mut().zip(widths) {
-                let (piece, after) = if self.screen.width.is_some() { split_at_width(rest, width) } else { (*rest, "") };
+                let (piece, after) =
+                    if self.screen.width.is_some() { split_at_width(rest, width) } else { (*rest, "") };
                 line.push_str(piece);
                 line.extend(std::iter::repeat_n(' ', width.saturating_sub(measure_text_width(piece))));
                 line.push_str(GAP);

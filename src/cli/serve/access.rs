@@ -17,10 +17,11 @@ use crate::gateway;
 
 pub async fn guard(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
     let headers = request.headers();
-    let response = match check_token(headers, service.args.token.as_deref()).and_then(|()| check_host(&service, headers)) {
-        Ok(()) => next.run(request).await,
-        Err(refusal) => refusal.into_response(),
-    };
+    let response =
+        match check_token(headers, service.args.token.as_deref()).and_then(|()| check_host(&service, headers)) {
+            Ok(()) => next.run(request).await,
+            Err(refusal) => refusal.into_response(),
+        };
     service.queries.metrics().count_response(response.status());
     response
 }
@@ -31,7 +32,9 @@ fn check_host(service: &Service, headers: &HeaderMap) -> Result<(), Refusal> {
     let addressed = addressed_url(headers);
     match addressed.as_ref().and_then(Url::host) {
         Some(Host::Domain(name))
-            if trusts_loopback && name != "localhost" && service.args.public_url.as_ref().and_then(Url::domain) != Some(name) =>
+            if trusts_loopback
+                && name != "localhost"
+                && service.args.public_url.as_ref().and_then(Url::domain) != Some(name) =>
         {
             Err(Refusal::new(StatusCode::FORBIDDEN, format!("to serve under the name {name}, give it as --public-url")))
         }

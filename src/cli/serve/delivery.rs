@@ -79,7 +79,9 @@ impl Delivery {
             }
             if self.buffer.len() > MOST_HELD_BYTES {
                 let limit = size(MOST_HELD_BYTES as u64);
-                return Err(internal(format!("an answer over {limit} must be streamed: use HTTP/1.1, without partial=true")));
+                return Err(internal(format!(
+                    "an answer over {limit} must be streamed: use HTTP/1.1, without partial=true"
+                )));
             }
         }
         Ok((headers, Body::from_stream(self.stream())).into_response())
@@ -129,7 +131,8 @@ fn shortfall(report: &Report) -> Refusal {
 }
 
 fn reasons(report: &Report) -> String {
-    let lines = std::iter::once(report.to_string()).chain(verdict::problems(report)).chain(report.notes.iter().cloned());
+    let lines =
+        std::iter::once(report.to_string()).chain(verdict::problems(report)).chain(report.notes.iter().cloned());
     lines.map(|line| printable(&line).into_owned()).collect::<Vec<_>>().join("\n")
 }
 

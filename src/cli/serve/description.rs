@@ -29,13 +29,16 @@ pub fn respond(endpoint: &str, accept: &Accept) -> Result<Response, Refusal> {
         (term("supportedLanguage"), term("SPARQL11Query")),
         (term("feature"), term("BasicFederatedQuery")),
     ];
-    let formats = RESULT_FORMATS.map(|name| (term("resultFormat"), NamedNode::new_unchecked(format!("http://www.w3.org/ns/formats/{name}"))));
+    let formats = RESULT_FORMATS
+        .map(|name| (term("resultFormat"), NamedNode::new_unchecked(format!("http://www.w3.org/ns/formats/{name}"))));
 
     let format = accept.graph_format()?;
-    let mut serializer = RdfSerializer::from_format(format).with_prefix("sd", VOCABULARY).map_err(internal)?.for_writer(Vec::new());
+    let mut serializer =
+        RdfSerializer::from_format(format).with_prefix("sd", VOCABULARY).map_err(internal)?.for_writer(Vec::new());
     let service = BlankNode::new_unchecked("service");
     for (predicate, object) in facts.iter().chain(&formats) {
         serializer.serialize_triple(TripleRef::new(&service, predicate, object)).map_err(internal)?;
     }
-    Ok(([(CONTENT_TYPE, format.media_type()), (VARY, "accept")], serializer.finish().map_err(internal)?).into_response())
+    Ok(([(CONTENT_TYPE, format.media_type()), (VARY, "accept")], serializer.finish().map_err(internal)?)
+        .into_response())
 }

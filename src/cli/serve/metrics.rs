@@ -40,7 +40,10 @@ struct SourceCounts {
 }
 
 pub async fn respond(State(service): State<Arc<Service>>) -> impl IntoResponse {
-    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], service.queries.metrics().text(service.queries.running()))
+    (
+        [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
+        service.queries.metrics().text(service.queries.running()),
+    )
 }
 
 impl Metrics {
@@ -81,19 +84,38 @@ impl Metrics {
             let _ = writeln!(text, "# HELP sluff_{name} {help}\n# TYPE sluff_{name} {kind}");
             text.extend(samples.iter().map(|sample| format!("sluff_{name}{sample}\n")));
         };
-        let by_source = |count: fn(&SourceCounts) -> u64| labelled("source", counts.sources.iter().map(|(name, counts)| (name, count(counts))));
+        let by_source = |count: fn(&SourceCounts) -> u64| {
+            labelled("source", counts.sources.iter().map(|(name, counts)| (name, count(counts))))
+        };
         let bounds = BUCKET_SECONDS.map(|bound| if bound.is_finite() { bound.to_string() } else { "+Inf".to_owned() });
-        let mut durations: Vec<_> = labelled("le", bounds.iter().zip(counts.buckets)).iter().map(|bucket| format!("_bucket{bucket}")).collect();
-        durations.extend([format!("_sum {}", counts.seconds), format!("_count {}", counts.verdicts.iter().sum::<u64>())]);
+        let mut durations: Vec<_> =
+            labelled("le", bounds.iter().zip(counts.buckets)).iter().map(|bucket| format!("_bucket{bucket}")).collect();
+        durations
+            .extend([format!("_sum {}", counts.seconds), format!("_count {}", counts.verdicts.iter().sum::<u64>())]);
 
         family("queries_running", "gauge", "Queries that are running.", vec![format!(" {running}")]);
-        family("queries_total", "counter", "Queries that have ended.", labelled("verdict", VERDICTS.iter().zip(counts.verdicts)));
+        family(
+            "queries_total",
+            "counter",
+            "Queries that have ended.",
+            labelled("verdict", VERDICTS.iter().zip(counts.verdicts)),
+        );
         family("query_duration_seconds", "histogram", "How long queries ran.", durations);
         family("rows_total", "counter", "Rows found.", vec![format!(" {}", counts.rows)]);
         family("responses_total", "counter", "HTTP responses.", labelled("status", &counts.responses));
         family("source_requests_total", "counter", "Requests sent to sources.", by_source(|counts| counts.requests));
-        family("source_bytes_total", "counter", "Bytes sent to and received from sources.", by_source(|counts| counts.bytes));
-        family("source_problems_total", "counter", "Queries in which a source failed or was cut.", by_source(|counts| counts.problems));
+        family(
+            "source_bytes_total",
+            "counter",
+            "Bytes sent to and received from sources.",
+            by_source(|counts| counts.bytes),
+        );
+        family(
+            "source_problems_total",
+            "counter",
+            "Queries in which a source failed or was cut.",
+            by_source(|counts| counts.problems),
+        );
         text
     }
 }

@@ -116,7 +116,8 @@ impl Server {
         }
 
         let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-        let serving = axum::serve(listener, router(&service)).with_graceful_shutdown(stopping.clone().cancelled_owned());
+        let serving =
+            axum::serve(listener, router(&service)).with_graceful_shutdown(stopping.clone().cancelled_owned());
         let deadline = async {
             stopping.cancelled().await;
             tokio::time::sleep(service.args.grace).await;

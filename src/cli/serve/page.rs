@@ -6,7 +6,9 @@ use std::time::Instant;
 
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{
+    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
+};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
@@ -64,7 +66,15 @@ pub(super) fn file_routes() -> Router<Arc<Service>> {
         ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
     ];
     let scripts = scripts!(
-        "dom.js", "downloads.js", "editor.js", "lane.js", "main.js", "results.js", "server.js", "sources.js", "trace.js",
+        "dom.js",
+        "downloads.js",
+        "editor.js",
+        "lane.js",
+        "main.js",
+        "results.js",
+        "server.js",
+        "sources.js",
+        "trace.js",
         "units.js"
     );
     files.into_iter().chain(scripts).fold(Router::new(), |router, (path, media_type, content)| {
@@ -90,9 +100,19 @@ async fn about(State(service): State<Arc<Service>>) -> Json<Value> {
 #[derive(Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 enum Message<'a> {
-    Head { form: &'static str, variables: Vec<&'a str>, prefixes: Vec<(&'a str, &'a str)> },
-    Rows { rows: Vec<JsonRow<'a>> },
-    End { report: &'a Report, cause: Option<String>, problems: Vec<String> },
+    Head {
+        form: &'static str,
+        variables: Vec<&'a str>,
+        prefixes: Vec<(&'a str, &'a str)>,
+    },
+    Rows {
+        rows: Vec<JsonRow<'a>>,
+    },
+    End {
+        report: &'a Report,
+        cause: Option<String>,
+        problems: Vec<String>,
+    },
     #[serde(untagged)]
     Engine(Event),
 }
@@ -137,7 +157,8 @@ async fn run(State(service): State<Arc<Service>>, request: Request) -> Result<Re
         }
     };
     // The last header keeps nginx from gathering the lines.
-    Ok(([("content-type", "application/x-ndjson"), ("x-accel-buffering", "no")], Body::from_stream(lines)).into_response())
+    Ok(([("content-type", "application/x-ndjson"), ("x-accel-buffering", "no")], Body::from_stream(lines))
+        .into_response())
 }
 
 fn message(piece: &Piece) -> Message<'_> {

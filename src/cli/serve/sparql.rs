@@ -35,11 +35,14 @@ pub async fn respond(State(service): State<Arc<Service>>, request: Request) -> R
     let (format, media_type) = if gives_triples(&query) {
         accept.graph_format().map(|format| (Format::Rdf(format), format.media_type()))?
     } else {
-        accept.results_format(query.form() == QueryForm::Ask).map(|format| (Format::Results(format), format.media_type()))?
+        accept
+            .results_format(query.form() == QueryForm::Ask)
+            .map(|format| (Format::Results(format), format.media_type()))?
     };
 
     let mut buffer = Vec::new();
-    let encoder = Encoder::start(format, &query, Prefixes::of_query(&request.query), false, &mut buffer).map_err(internal)?;
+    let encoder =
+        Encoder::start(format, &query, Prefixes::of_query(&request.query), false, &mut buffer).map_err(internal)?;
     let pieces = place.run(service.gateway.federation.query(&query).map_err(Refusal::bad_request)?);
     let terms = match (extras.takes_partial, can_break_off) {
         (true, _) => Terms::Partial,
@@ -61,10 +64,13 @@ impl Extras {
     fn read(parameters: &[(String, String)]) -> Result<Self, Refusal> {
         let mut extras = Self::default();
         for (name, value) in parameters {
-            let wrong = |error: &dyn std::fmt::Display| Refusal::bad_request(format!("the parameter `{name}`: {error}"));
+            let wrong =
+                |error: &dyn std::fmt::Display| Refusal::bad_request(format!("the parameter `{name}`: {error}"));
             match name.as_str() {
                 "partial" => extras.takes_partial = value.parse().map_err(|_| wrong(&"expected true or false"))?,
-                "timeout" if !value.is_empty() => extras.timeout = Some(units::duration(value).map_err(|error| wrong(&error))?),
+                "timeout" if !value.is_empty() => {
+                    extras.timeout = Some(units::duration(value).map_err(|error| wrong(&error))?)
+                }
                 "seed" => extras.seeds.push(NamedNode::new(value).map_err(|error| wrong(&error))?),
                 _ => {}
             }
@@ -74,11 +80,14 @@ impl Extras {
 
     /// A client can tighten the operator's limits and never widen them.
     fn apply(&self, query: Query, operator: &QueryOptions) -> Result<Query, Refusal> {
-        let query = query.with_timeout(self.timeout.map_or(operator.timeout(), |timeout| timeout.min(operator.timeout())));
+        let query =
+            query.with_timeout(self.timeout.map_or(operator.timeout(), |timeout| timeout.min(operator.timeout())));
         if self.seeds.is_empty() {
             return Ok(query);
         }
-        let traversal = operator.traversal().ok_or_else(|| Refusal::bad_request("this endpoint follows no links, so it takes no seed"))?;
+        let traversal = operator
+            .traversal()
+            .ok_or_else(|| Refusal::bad_request("this endpoint follows no links, so it takes no seed"))?;
         Ok(query.with_traversal(traversal.with_seeds(self.seeds.iter().cloned())))
     }
 }
