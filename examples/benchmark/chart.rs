@@ -45,7 +45,9 @@ pub fn arrivals<const N: usize>(title: &str, series: [&str; N], panels: &[(&str,
                 format!("H{}V{:.0}", x(&together[0]), bottom - count as f64 / rows as f64 * height)
             };
             let steps: String = times.chunk_by(|a, b| x(a) == x(b)).map(step).collect();
-            body += &format!("<path d='M{left} {bottom}{steps}' fill='none' stroke='{colour}' stroke-width='2' opacity='0.85'/>\n");
+            body += &format!(
+                "<path d='M{left} {bottom}{steps}' fill='none' stroke='{colour}' stroke-width='2' opacity='0.85'/>\n"
+            );
         }
     }
     document(title, &series, TOP + (height + 56.0) * panels.len().div_ceil(COLUMNS) as f64, &body)

@@ -25,7 +25,9 @@ fn main() -> Fallible {
             mediator::ARGUMENT => return mediator::serve_one_job(),
             "--charts" => charts = arguments.next().ok_or("--charts needs a directory")?.into(),
             "speed" | "scale" | "ranking" => parts.push(argument),
-            other => return Err(format!("unknown argument {other}: give speed, scale, ranking or --charts DIRECTORY").into()),
+            other => {
+                return Err(format!("unknown argument {other}: give speed, scale, ranking or --charts DIRECTORY").into());
+            }
         }
     }
     std::fs::create_dir_all(&charts)?;
@@ -44,7 +46,11 @@ fn main() -> Fallible {
 
 /// A host behind a link with this round trip, 50 Mbit/s and gzip.
 fn link(milliseconds: u64) -> Behaviour {
-    Behaviour { bandwidth: Some(50_000_000 / 8), gzip: true, ..Behaviour::with_latency(Duration::from_millis(milliseconds)) }
+    Behaviour {
+        bandwidth: Some(50_000_000 / 8),
+        gzip: true,
+        ..Behaviour::with_latency(Duration::from_millis(milliseconds))
+    }
 }
 
 fn urls(hosts: &[MockEndpoint]) -> Vec<String> {

@@ -53,7 +53,11 @@ impl Job {
     }
 
     pub fn run(&self) -> Fallible<Outcome> {
-        let mut child = Command::new(std::env::current_exe()?).arg(ARGUMENT).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+        let mut child = Command::new(std::env::current_exe()?)
+            .arg(ARGUMENT)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()?;
         serde_json::to_writer(child.stdin.take().ok_or("the mediator has no input")?, self)?;
         let outcome: Outcome = serde_json::from_slice(&child.wait_with_output()?.stdout)?;
         if !outcome.is_complete && self.saturation.is_none() {
@@ -77,7 +81,11 @@ impl Outcome {
 
     pub fn check_equals(&self, other: &Self) -> Fallible {
         let is_equal = (self.rows, self.digest) == (other.rows, other.digest);
-        if is_equal { Ok(()) } else { Err(format!("two answers differ, with {} and {} rows", self.rows, other.rows).into()) }
+        if is_equal {
+            Ok(())
+        } else {
+            Err(format!("two answers differ, with {} and {} rows", self.rows, other.rows).into())
+        }
     }
 }
 
@@ -98,7 +106,8 @@ pub async fn serve_one_job() -> Fallible {
     };
     let tuning = Tuning { ranking, concurrent_plans: job.concurrent_plans, ..Tuning::default() };
     let query = job.saturation.into_iter().fold(Query::parse(&job.query)?.with_tuning(tuning), Query::with_saturation);
-    let mut outcome = if job.only_plans { plan(&federation, &query).await? } else { answer(&federation, &query).await? };
+    let mut outcome =
+        if job.only_plans { plan(&federation, &query).await? } else { answer(&federation, &query).await? };
     outcome.peak_megabytes = peak_kilobytes().unwrap_or(0.0) * 1.024 / 1e3;
     Ok(serde_json::to_writer(std::io::stdout().lock(), &outcome)?)
 }
@@ -121,7 +130,8 @@ async fn answer(federation: &Federation, query: &Query) -> Fallible<Outcome> {
     let mut answer = federation.query(query)?;
     let mut outcome = Outcome::default();
     while let Some(row) = answer.next_row().await {
-        outcome.digest = outcome.digest.wrapping_add(BuildHasherDefault::<DefaultHasher>::default().hash_one(row.values()));
+        outcome.digest =
+            outcome.digest.wrapping_add(BuildHasherDefault::<DefaultHasher>::default().hash_one(row.values()));
         if outcome.arrivals.len() < MAX_ARRIVALS {
             outcome.arrivals.push(started.elapsed().as_secs_f64());
         }

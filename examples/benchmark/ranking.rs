@@ -26,7 +26,8 @@ pub fn run(charts: &Path) -> Fallible {
         ),
     ];
     let queries = Bibliography::queries().map(|query| (query.name, query.text)).into_iter();
-    let columns = ["query", "rows", "random", "basic", "extended", "all plans at once", "rows at saturation 0.9", "its requests"];
+    let columns =
+        ["query", "rows", "random", "basic", "extended", "all plans at once", "rows at saturation 0.9", "its requests"];
     print_header(&format!("Mean milliseconds until a row arrives, over {HOSTS} hosts"), &columns);
     let mut panels = Vec::new();
     for (name, query) in queries.chain(further.map(|(name, body)| (name, about_papers(&body)))) {
@@ -34,7 +35,8 @@ pub fn run(charts: &Path) -> Fallible {
         let in_order = |order| Job { order, concurrent_plans: Some(1), ..job.clone() }.run();
         let mut random = (0..RANDOM_ORDERS).map(|seed| in_order(Order::Random(seed))).collect::<Fallible<Vec<_>>>()?;
         random.sort_by(|a, b| mean_arrival(a).total_cmp(&mean_arrival(b)));
-        let runs = [random.swap_remove(random.len() / 2), in_order(Order::Basic)?, in_order(Order::Extended)?, job.run()?];
+        let runs =
+            [random.swap_remove(random.len() / 2), in_order(Order::Basic)?, in_order(Order::Extended)?, job.run()?];
         runs.iter().try_for_each(|run| run.check_equals(&runs[3]))?;
         let saturated = Job { saturation: Some(0.9), ..job }.run()?;
         let means: Vec<_> = runs.iter().map(|run| format!("{:.0}", 1e3 * mean_arrival(run))).collect();

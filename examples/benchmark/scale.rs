@@ -25,7 +25,11 @@ pub fn run() -> Fallible {
 
 fn print(case: &str, outcome: &Outcome) {
     let Outcome { rows, seconds, requests, peak_megabytes, .. } = outcome;
-    println!("| {case} | {rows} | {:.0} | {:.0} | {requests} | {peak_megabytes:.0} |", 1e3 * outcome.first_row(), 1e3 * seconds);
+    println!(
+        "| {case} | {rows} | {:.0} | {:.0} | {requests} | {peak_megabytes:.0} |",
+        1e3 * outcome.first_row(),
+        1e3 * seconds
+    );
 }
 
 /// The bibliography with each subject on the host that `place` picks from a number between 0 and 1.
@@ -42,7 +46,10 @@ fn many_hosts() -> Fallible {
     let [query, ..] = Bibliography::queries();
     let mut expected = None;
     for count in [10, 100, 1_000] {
-        let hosts: Vec<_> = by_subject(20_000, count, |draw| draw).into_iter().map(|quads| MockEndpoint::start(quads, link(50))).collect();
+        let hosts: Vec<_> = by_subject(20_000, count, |draw| draw)
+            .into_iter()
+            .map(|quads| MockEndpoint::start(quads, link(50)))
+            .collect();
         let outcome = Job::new(urls(&hosts), &query.text).median()?;
         outcome.check_equals(expected.get_or_insert(outcome.clone()))?;
         print(&format!("`{}` over {count} hosts", query.name), &outcome);
@@ -62,9 +69,14 @@ fn node(name: String) -> NamedNode {
 /// Every row has three terms of its own, which is the worst case for memory.
 fn large_join(rows: usize) -> Fallible {
     let orders = (0..rows).map(|row| fact(format!("order/{row}"), "item", node(format!("item/{row}"))));
-    let items = (0..rows).map(|row| fact(format!("item/{row}"), "label", Literal::from(format!("The label of item {row}"))));
+    let items =
+        (0..rows).map(|row| fact(format!("item/{row}"), "label", Literal::from(format!("The label of item {row}"))));
     let hosts = [MockEndpoint::start(orders, link(50)), MockEndpoint::start(items, link(50))];
-    let outcome = Job::new(urls(&hosts), "PREFIX : <http://scale.example/> SELECT * { ?order :item ?item . ?item :label ?label }").run()?;
+    let outcome = Job::new(
+        urls(&hosts),
+        "PREFIX : <http://scale.example/> SELECT * { ?order :item ?item . ?item :label ?label }",
+    )
+    .run()?;
     if outcome.rows != rows as u64 {
         return Err(format!("{} rows came in place of {rows}", outcome.rows).into());
     }
@@ -87,13 +99,19 @@ fn slow_host() -> Fallible {
 fn long_query() -> Fallible {
     const PATTERNS: usize = 20;
     let share = |host: usize| {
-        let links = move |step: usize| (0..5 + (7 * host + 3 * step) % 40).map(move |number| (step, host * 50 + number));
-        (0..PATTERNS).flat_map(links).map(|(step, number)| fact(format!("n{number}"), &format!("p{step}"), node(format!("n{}", number * 7 % 5_000))))
+        let links =
+            move |step: usize| (0..5 + (7 * host + 3 * step) % 40).map(move |number| (step, host * 50 + number));
+        (0..PATTERNS).flat_map(links).map(|(step, number)| {
+            fact(format!("n{number}"), &format!("p{step}"), node(format!("n{}", number * 7 % 5_000)))
+        })
     };
     let hosts: Vec<_> = (0..100).map(|host| MockEndpoint::start(share(host), link(50))).collect();
     let patterns: String = (0..PATTERNS).map(|step| format!("?x{} :p{step} ?x{} . ", step / 2, step + 1)).collect();
     let job = Job::new(urls(&hosts), &format!("PREFIX : <http://scale.example/> SELECT * {{ {patterns} }}"));
     let Outcome { rows: plans, seconds, requests, .. } = Job { only_plans: true, ..job }.median()?;
-    println!("\n{PATTERNS} patterns over 100 hosts, with the counts at hand: all {plans} plans in {:.0} ms and {requests} requests.", 1e3 * seconds);
+    println!(
+        "\n{PATTERNS} patterns over 100 hosts, with the counts at hand: all {plans} plans in {:.0} ms and {requests} requests.",
+        1e3 * seconds
+    );
     Ok(())
 }

@@ -18,12 +18,18 @@ const FURTHER_QUERIES: [(&str, &str); 6] = [
         r#"SELECT ?paper { ?author portal:full-name "Author 7" . ?paper portal:has-author ?author
            FILTER NOT EXISTS { ?other portal:cites ?paper } }"#,
     ),
-    ("path", r#"SELECT DISTINCT ?old { ?author portal:full-name "Author 4000" . ?paper portal:has-author ?author ; portal:cites+ ?old }"#),
+    (
+        "path",
+        r#"SELECT DISTINCT ?old { ?author portal:full-name "Author 4000" . ?paper portal:has-author ?author ; portal:cites+ ?old }"#,
+    ),
     (
         "aggregate",
         "SELECT ?name (COUNT(*) AS ?papers) { ?paper portal:article-of-journal/portal:has-title ?name } GROUP BY ?name",
     ),
-    ("filter", r#"SELECT ?date { ?paper portal:has-title ?title ; portal:has-date ?date FILTER STRSTARTS(?title, "Lazy Joins") }"#),
+    (
+        "filter",
+        r#"SELECT ?date { ?paper portal:has-title ?title ; portal:has-date ?date FILTER STRSTARTS(?title, "Lazy Joins") }"#,
+    ),
     (
         "cycle",
         r#"SELECT ?paper ?cited { ?journal portal:has-title "Journal 30" . ?paper portal:article-of-journal ?journal ; portal:cites ?cited .
@@ -49,10 +55,15 @@ pub fn run(charts: &Path) -> Fallible {
         warm.check_equals(&central)?;
         let times = [central.seconds, cold.seconds, warm.seconds].map(|seconds| 1e3 * seconds);
         let (first, kilobytes) = (1e3 * cold.first_row(), cold.bytes / 1_000);
-        println!("| {name} | {} | {:.0} | {:.0} | {:.0} | {first:.0} | {} | {kilobytes} |", cold.rows, times[0], times[1], times[2], cold.requests);
+        println!(
+            "| {name} | {} | {:.0} | {:.0} | {:.0} | {first:.0} | {} | {kilobytes} |",
+            cold.rows, times[0], times[1], times[2], cold.requests
+        );
         bars.push((name, times));
     }
-    let mean = |series: usize| (bars.iter().map(|(_, times)| (times[series] / times[0]).ln()).sum::<f64>() / bars.len() as f64).exp();
+    let mean = |series: usize| {
+        (bars.iter().map(|(_, times)| (times[series] / times[0]).ln()).sum::<f64>() / bars.len() as f64).exp()
+    };
     println!("\nAgainst the floor: {:.1} times cold and {:.1} times warm (geometric means).", mean(1), mean(2));
     let series = ["one central store", "Sluff, cold", "Sluff, warm"];
     Ok(std::fs::write(charts.join("speed.svg"), chart::bars("Milliseconds for the whole answer", series, &bars))?)

@@ -19,6 +19,8 @@ use std::collections::VecDeque;
 
 /// The most keys, over all hosts, that are sent for a later stage before it is known whether their rows get there.
 const SPECULATIVE_KEYS: usize = 4_000;
+/// With more groups than this, a stage merges them.
+const MAX_GROUPS: usize = 32;
 /// With more molecules to go than this, the order is not worked out again.
 const MAX_REPLANNED: usize = 12;
 
@@ -289,6 +291,19 @@ impl Stage {
             }
         }
         self.produced += output.len() as u64;
-        self.groups.extract_if(.., |group| group.joined == known && state.is_answered(group.ticket)).collect()
+        let done =
+            self.groups.extract_if(.., |group| group.joined == known && state.is_answered(group.ticket)).collect();
+        // While a feed is open or a host is slow, no group ends. Those that are level become one, or each match would visit all.
+        if self.groups.len() > MAX_GROUPS {
+            self.groups.dedup_by(|later, earlier| {
+                let are_level = earlier.joined == known && later.joined == known;
+                if are_level {
+                    earlier.rows.append(&later.rows);
+                    earlier.ticket = earlier.ticket.and(later.ticket);
+                }
+                are_level
+            });
+        }
+        done
     }
 }

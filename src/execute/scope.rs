@@ -31,7 +31,7 @@ pub(crate) struct Scope<'a> {
 impl<'a> Scope<'a> {
     pub(crate) fn outermost(run: &'a Arc<Run>) -> Self {
         let slot = |name| run.program.outermost.iter().find(|(variable, _)| variable == name).map(|(_, slot)| *slot);
-        let bindings = run.query.bindings.iter().filter_map(|(name, term)| Some((slot(name)?, run.terms.intern(term))));
+        let bindings = run.query.bindings.iter().filter_map(|(name, term)| Some((slot(name)?, run.constant(term))));
         let limit = run.query.first.map(|rows| usize::try_from(rows).unwrap_or(usize::MAX));
         let scope = Self { run, limit, outer: None, memo: None };
         if run.query.bindings.is_empty() { scope } else { scope.with_bindings(bindings) }

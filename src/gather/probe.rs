@@ -107,6 +107,9 @@ fn recall(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) -> bool
 
 async fn send(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) {
     let Host { run, remote, supplier } = host;
+    if crate::discover::read_as_document(run, remote).await {
+        return run.gather.close(supplier);
+    }
     let mut probed = match remote.endpoint.probe(probes, &remote.meter).await {
         Ok(probed) => probed,
         Err(error) => {

@@ -52,6 +52,18 @@ pub(crate) enum Ticket {
     Keys { column: usize, ends: [usize; 2] },
 }
 
+impl Ticket {
+    /// The ticket for both demands, which are on the same column.
+    pub(crate) fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Keys { column, ends: a }, Self::Keys { ends: b, .. }) => {
+                Self::Keys { column, ends: [a[0].max(b[0]), a[1].max(b[1])] }
+            }
+            _ => Self::All,
+        }
+    }
+}
+
 impl Relation {
     pub(super) fn new(
         molecule: Arc<Molecule>,
