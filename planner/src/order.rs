@@ -39,9 +39,10 @@ pub struct Step {
     pub is_fetched_whole: bool,
 }
 
-/// Whether fetching all of a host's matches costs less than sending it `keys` keys.
-pub fn prefers_whole(cardinality: Cardinality, keys: usize) -> bool {
-    matches!(cardinality, Cardinality::Exact(count) if count as f64 <= 1.5 * KEY_COST * keys as f64)
+/// Whether fetching all of a host's matches costs less than sending it `keys` keys, of which it has had `requests` blocks.
+pub fn prefers_whole(cardinality: Cardinality, keys: usize, requests: usize) -> bool {
+    let spent = 1.5 * KEY_COST * keys as f64 + ROUND_COST / 3.0 * requests as f64;
+    matches!(cardinality, Cardinality::Exact(count) if count as f64 <= spent)
 }
 
 /// The cheapest order found for joining `candidates` to `rows` rows that bind `bound`.

@@ -120,20 +120,20 @@ impl Dispatcher<'_> {
         owed.sort_by(|a, b| b.promise.total_cmp(&a.promise));
 
         let now = Instant::now();
-        let round_trip = self.run.gather.round_trip();
+        let patience = self.run.gather.pace.lock().patience(now);
         let mut load: FxHashMap<usize, (usize, Instant)> = FxHashMap::default();
         for job in self.under_way.values() {
             let (count, overdue) = load.entry(job.supplier).or_insert((0, now));
             (*count, *overdue) = (*count + 1, job.overdue.max(*overdue));
         }
         let last_expected = load.values().map(|(_, overdue)| *overdue).max().unwrap_or(now);
-        let release = last_expected.min(last_activity + round_trip / 3).min(self.held.unwrap_or(now) + 3 * round_trip);
+        let release = last_expected.min(last_activity + patience / 3).min(self.held.unwrap_or(now) + 3 * patience);
 
         let mut retry: Option<Instant> = None;
         for owed in owed {
             let supplier = &suppliers[owed.supplier];
             let (mut count, overdue) = load.get(&owed.supplier).copied().unwrap_or((0, now));
-            let overdue_after = now + 3 * round_trip;
+            let overdue_after = now + 3 * patience;
             if !owed.probes.is_empty() && self.jobs.len() < MAX_JOBS {
                 for probes in owed.probes.chunks(MAX_BRANCHES) {
                     let work = probe::start(self.run, owed.supplier, supplier, probes, suppliers.len());

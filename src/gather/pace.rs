@@ -13,11 +13,12 @@ pub(super) struct Pace {
     /// In ascending order.
     probe_times: Vec<Duration>,
     last_probe_answer: Instant,
+    started: Instant,
 }
 
 impl Default for Pace {
     fn default() -> Self {
-        Self { probe_times: Vec::new(), last_probe_answer: Instant::now() }
+        Self { probe_times: Vec::new(), last_probe_answer: Instant::now(), started: Instant::now() }
     }
 }
 
@@ -31,6 +32,11 @@ impl Pace {
     pub(super) fn round_trip(&self) -> Duration {
         let middle = self.probe_times.len().saturating_sub(1) / 2;
         self.probe_times.get(middle).map_or(FIRST_GUESS, |time| SHORTEST_ROUND_TRIP.max(*time))
+    }
+
+    /// The unit in which demands are held back. It grows with the query, whose requests then get fewer and larger.
+    pub(super) fn patience(&self, now: Instant) -> Duration {
+        ((now - self.started) / 3).clamp(self.round_trip(), 6 * self.round_trip())
     }
 
     /// When planning goes ahead without the probes that are still out: once answers have stopped coming.

@@ -51,6 +51,8 @@ pub(crate) struct Share {
     pub(super) recount: Option<(usize, Probing)>,
     /// Bloom filters of the first so many `rows`.
     pub(super) filters: Option<(usize, Arc<[KeyFilter]>)>,
+    /// How many times it has been sent keys.
+    requests: usize,
     wanted: Extent,
     claimed: Extent,
     obtained: Extent,
@@ -70,6 +72,7 @@ impl Share {
             probing: Probing::Done,
             recount: None,
             filters: None,
+            requests: 0,
             wanted: Extent::Nothing,
             claimed: Extent::Nothing,
             obtained: Extent::Nothing,
@@ -156,9 +159,10 @@ impl Share {
         if !self.takes_claims() {
             return Vec::new();
         }
+        let has_new_keys = logs.iter().enumerate().step_by(2).any(|(lane, log)| log.len() > self.cursor(lane));
         // All keys so far count, so that what is spent on keys never passes the cost of the whole by much.
         let keys: usize = logs.iter().step_by(2).map(|log| log.len()).sum();
-        if wants_all || may_fetch_whole && prefers_whole(self.cardinality, keys) {
+        if wants_all || may_fetch_whole && has_new_keys && prefers_whole(self.cardinality, keys, self.requests) {
             self.wanted = Extent::All;
         }
         let mut claims = Vec::new();
@@ -182,6 +186,7 @@ impl Share {
             let end = if lane % 2 == 1 { log.len() } else { log.len().min(start.saturating_add(*keys_left)) };
             if end > start {
                 *keys_left -= if lane % 2 == 1 { 0 } else { end - start };
+                self.requests += usize::from(lane % 2 == 0);
                 self.cursors[lane] = end;
                 self.open.push((lane, start));
                 claims.push(Claim::Keys { column: lane / 2, start, keys: log[start..end].to_vec() });
