@@ -15,7 +15,7 @@ use std::task::Poll;
 
 pub(super) fn solutions<'a>(scope: Scope<'a>, closure: &'a Closure, seeds: Option<Seeds>) -> Rows<'a> {
     let fixed = closure.ends.each_ref().map(|end| match end {
-        Position::Constant(term) => scope.run.terms.intern(term),
+        Position::Constant(term) => scope.run.constant(term),
         Position::Variable(slot) => scope.outer(*slot),
     });
     let seeded = |end: usize| {

@@ -1,14 +1,15 @@
 //! The values of expressions.
 
+use super::verbatim::{Verbatim, seal, sealed_variable, unseal};
 use super::{Scope, correlate, evaluate, spareval};
 use crate::Cause;
 use crate::terms::{Id, RowSet, Table};
 use futures::{FutureExt, StreamExt, stream};
 use oxrdf::{Literal, Term, Variable};
 use sluff_planner::algebra::{Exists, Formula};
-use sluff_planner::slots::{SlotSet, variable};
+use sluff_planner::slots::{Slot, SlotSet, variable};
 use sluff_planner::{transformed, with_large_stack};
-use spargebra::algebra::{Expression, Function, GraphPattern};
+use spargebra::algebra::{Expression, Function};
 use std::borrow::Cow;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -41,7 +42,6 @@ pub(super) async fn test<'a>(scope: &Scope<'a>, condition: &'a Formula, rows: &T
 /// For each row, the value of `formula`, which is unbound after an error.
 pub(super) async fn values<'a>(scope: &Scope<'a>, formula: &'a Formula, rows: &Table, serial: Serial) -> Vec<Id> {
     let rows = with_exists(scope, formula, rows).await;
-    // These keep their spelling, which evaluation would make canonical.
     match &formula.expression {
         Expression::Literal(literal) => vec![scope.run.terms.intern(literal); rows.len()],
         Expression::Variable(_) => rows.rows().map(|row| scope.value(row, formula.slots[0])).collect(),
@@ -102,33 +102,32 @@ fn compute(
         firsts.extend(is_new.then_some(index));
         numbers.push(number);
     }
-    let [result, row_name] = ["result", "row"].map(Variable::new_unchecked);
     let work = || {
-        let dictionary = run.terms.read();
-        let input = |index: &usize| {
-            let values = formula.slots.iter().map(|slot| dictionary.owned(scope.value(rows.row(*index), *slot)));
-            let name = formula.is_volatile.then(|| Term::from(Literal::from(format!("n{}x{index}x", serial.0))));
-            values.chain([name]).collect::<Vec<_>>()
-        };
-        let inputs: Vec<_> = firsts.iter().map(input).collect();
-        drop(dictionary);
+        let row_name = Variable::new_unchecked("row");
+        let mut verbatim = Verbatim::default();
         let expression = wrap(transformed(&formula.expression, &mut |part| match part {
             Expression::FunctionCall(Function::Now, _) => run.now.clone().into(),
             Expression::FunctionCall(Function::BNode, label) if !label.is_empty() => {
                 let parts = vec![row_name.clone().into(), Expression::FunctionCall(Function::Md5, label)];
                 Expression::FunctionCall(Function::BNode, vec![Expression::FunctionCall(Function::Concat, parts)])
             }
-            other => other,
+            other => verbatim.operator(other),
         }));
-        let variables = formula.slots.iter().map(|slot| variable(*slot)).chain([row_name.clone()]).collect();
-        let extend = |inner| GraphPattern::Extend { inner: Box::new(inner), variable: result.clone(), expression };
-        let mut results = Vec::new();
-        let base_iri = run.program.base_iri.as_ref();
-        spareval::evaluate(variables, inputs.into_iter(), extend, vec![result.clone()], base_iri, |values| {
-            results.push(values[0].clone())
-        })
-        .map(|()| results)
-        .map_err(|error| error.to_string())
+        let expression = verbatim.term(expression);
+        let sealed = formula.slots.filtered(|slot| verbatim.variables.contains(&variable(slot)));
+        let dictionary = run.terms.read();
+        let input = |index: &usize| {
+            let term = |slot: &Slot| dictionary.owned(scope.value(rows.row(*index), *slot));
+            let name = formula.is_volatile.then(|| Term::from(Literal::from(format!("n{}x{index}x", serial.0))));
+            let sealed = sealed.iter().map(|slot| term(slot).map(seal));
+            formula.slots.iter().map(term).chain(sealed).chain([name]).collect::<Vec<_>>()
+        };
+        let inputs: Vec<_> = firsts.iter().map(input).collect();
+        drop(dictionary);
+        let sealed = sealed.iter().map(|slot| sealed_variable(&variable(*slot)));
+        let variables = formula.slots.iter().map(|slot| variable(*slot)).chain(sealed).chain([row_name]).collect();
+        spareval::evaluate(expression, variables, inputs, run.program.base_iri.as_ref())
+            .map_err(|error| error.to_string())
     };
     let results = if rows.is_empty() {
         Ok(Vec::new())
@@ -142,7 +141,10 @@ fn compute(
         Vec::new()
     });
     let ids: Vec<_> = run.terms.write(|dictionary| {
-        results.iter().map(|term| term.as_ref().map_or(Id::UNBOUND, |term| dictionary.intern(term.as_ref()))).collect()
+        results
+            .into_iter()
+            .map(|term| term.map_or(Id::UNBOUND, |term| dictionary.intern(unseal(term).as_ref())))
+            .collect()
     });
     numbers.into_iter().map(|number| ids.get(number).copied().unwrap_or_default()).collect()
 }

@@ -3,6 +3,7 @@
 //! Bindings flow sideways as [`Seeds`]: an operator that is given some must be right about the solutions that agree with a
 //! seed, and may leave out or get wrong all others, because whoever gave the seeds joins on them.
 
+mod aggregate;
 mod basic;
 mod closure;
 mod correlate;
@@ -18,6 +19,7 @@ mod scope;
 mod service;
 mod spareval;
 mod synonyms;
+mod verbatim;
 mod whole;
 
 pub(crate) use basic::{Input, lookup};

@@ -37,7 +37,7 @@ fn ranks(scope: &Scope<'_>, table: &Table, slot: Slot, is_descending: bool) -> V
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum SortKey<'a> {
+pub(super) enum SortKey<'a> {
     BlankNode(&'a str),
     Iri(&'a str),
     /// The value as a double, in bits that sort like it, and then exactly.
@@ -52,7 +52,7 @@ enum SortKey<'a> {
 }
 
 impl<'a> SortKey<'a> {
-    fn new(term: TermRef<'a>) -> Self {
+    pub(super) fn new(term: TermRef<'a>) -> Self {
         let literal = match term {
             TermRef::BlankNode(node) => return Self::BlankNode(node.as_str()),
             TermRef::NamedNode(iri) => return Self::Iri(iri.as_str()),

@@ -1,11 +1,13 @@
 //! Has spareval compute over rows of ours, a whole batch to one compiled expression.
 
+use super::verbatim;
 use oxiri::Iri;
 use oxrdf::{Dataset, NamedNode, Term, Variable};
 use parking_lot::Mutex;
+use sluff_planner::WITHIN;
 use spareval::{QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter, ServiceHandler};
 use spargebra::Query;
-use spargebra::algebra::GraphPattern;
+use spargebra::algebra::{Expression, GraphPattern};
 use std::convert::Infallible;
 use std::sync::Arc;
 
@@ -13,44 +15,49 @@ const INPUT: &str = "urn:sluff:input";
 
 type Values = Vec<Option<Term>>;
 
-/// Evaluates `pattern` over `rows` of the variables `inputs`, and hands `output` the values of `outputs` in each solution.
+/// The value of `expression` in each of `rows`, which hold the values of the variables `inputs`.
 pub(super) fn evaluate(
+    expression: Expression,
     inputs: Vec<Variable>,
-    rows: impl Iterator<Item = Values> + Send + 'static,
-    pattern: impl FnOnce(GraphPattern) -> GraphPattern,
-    outputs: Vec<Variable>,
+    rows: Vec<Values>,
     base_iri: Option<&Iri<String>>,
-    mut output: impl FnMut(&[Option<Term>]),
-) -> Result<(), QueryEvaluationError> {
-    // The clause's group only declares the variables.
+) -> Result<Values, QueryEvaluationError> {
+    // The rows come from a service, since VALUES cannot hold blank nodes. Its group only declares the variables.
     let declaration = GraphPattern::Values { variables: inputs.clone(), bindings: vec![vec![None; inputs.len()]] };
-    let name = NamedNode::new_unchecked(INPUT);
+    let (name, result) = (NamedNode::new_unchecked(INPUT), Variable::new_unchecked("result"));
     let input = GraphPattern::Service { name: name.clone().into(), inner: Box::new(declaration), silent: false };
-    let pattern = GraphPattern::Project { inner: Box::new(pattern(input)), variables: outputs };
+    let inner = Box::new(GraphPattern::Extend { inner: Box::new(input), variable: result.clone(), expression });
+    let pattern = GraphPattern::Project { inner, variables: vec![result] };
     let query = Query::Select { dataset: None, pattern, base_iri: base_iri.cloned() };
-    let handler = Input { variables: inputs.into(), rows: Mutex::new(Some(Box::new(rows))) };
-    let evaluator = QueryEvaluator::new().without_optimizations().with_service_handler(name, handler);
+    let evaluator = verbatim::with_functions(QueryEvaluator::new())
+        .with_custom_function(WITHIN.into(), within)
+        .with_service_handler(name, Input { variables: inputs.into(), rows: Mutex::new(rows) })
+        .without_optimizations();
     let dataset = Dataset::new();
-    if let QueryResults::Solutions(solutions) = evaluator.prepare(&query).execute(&dataset)? {
-        for solution in solutions {
-            output(solution?.values());
-        }
-    }
-    Ok(())
+    let QueryResults::Solutions(solutions) = evaluator.prepare(&query).execute(&dataset)? else {
+        return Ok(Vec::new());
+    };
+    solutions.map(|solution| Ok(solution?.get(0).cloned())).collect()
+}
+
+fn within(operands: &[Term]) -> Option<Term> {
+    let integer = |place: usize| match operands.get(place)? {
+        Term::Literal(literal) => literal.value().parse::<i64>().ok(),
+        _ => None,
+    };
+    (integer(1)?..=integer(2)?).contains(&integer(0)?).then(|| operands[0].clone())
 }
 
 struct Input {
     variables: Arc<[Variable]>,
-    rows: Mutex<Option<Box<dyn Iterator<Item = Values> + Send>>>,
+    rows: Mutex<Vec<Values>>,
 }
 
 impl ServiceHandler for Input {
     type Error = Infallible;
 
     fn handle(&self, _: &GraphPattern, _: Option<&Iri<String>>) -> Result<QuerySolutionIter<'static>, Infallible> {
-        Ok(QuerySolutionIter::from_tuples(
-            Arc::clone(&self.variables),
-            self.rows.lock().take().into_iter().flatten().map(Ok),
-        ))
+        let rows = std::mem::take(&mut *self.rows.lock());
+        Ok(QuerySolutionIter::from_tuples(Arc::clone(&self.variables), rows.into_iter().map(Ok)))
     }
 }

@@ -1,5 +1,6 @@
 //! Expressions.
 
+use super::casts::{expanded, is_cast};
 use super::patterns::flatten;
 use super::{Compiled, Compiler, Context};
 use crate::algebra::{Exists, Formula, Node, Operator};
@@ -52,6 +53,8 @@ impl<'a> Compiler<'a> {
                 found.slots.push(slot);
                 Ok(if matches!(source, E::Bound(_)) { E::Bound(variable(slot)) } else { E::Variable(variable(slot)) })
             }
+            // Nothing is compared, so not even an error on the left counts.
+            E::In(_, options) if options.is_empty() => Ok(oxrdf::Literal::from(false).into()),
             E::Exists(pattern) => {
                 self.is_monotonic = false;
                 let before = self.mentioned.len();
@@ -74,17 +77,10 @@ impl<'a> Compiler<'a> {
                         self.unknown_functions.push(name.clone());
                     }
                 }
-                Ok(rebuilt(source, &mut operands))
+                Ok(expanded(rebuilt(source, &mut operands)))
             }
         }
     }
-}
-
-fn is_cast(name: &oxrdf::NamedNode) -> bool {
-    const TARGETS: &str = "string boolean double float integer decimal date time dateTime duration \
-        yearMonthDuration dayTimeDuration gYear gYearMonth gMonth gMonthDay gDay";
-    let local = name.as_str().strip_prefix("http://www.w3.org/2001/XMLSchema#");
-    TARGETS.split(' ').any(|target| Some(target) == local)
 }
 
 /// Whether substituting a row into `pattern` finds a solution just when one of its own solutions is compatible with the row.

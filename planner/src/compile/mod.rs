@@ -1,5 +1,6 @@
 //! From SPARQL algebra to operators over slots.
 
+mod casts;
 mod expressions;
 mod graphs;
 mod paths;
@@ -17,6 +18,7 @@ use spargebra::Query;
 use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+pub use casts::WITHIN;
 pub use expressions::transformed;
 pub use services::is_address;
 

@@ -1,6 +1,6 @@
 //! Graph patterns.
 
-use super::pushdown::{conjuncts, is_portable};
+use super::pushdown::{conjuncts, is_portable, widened};
 use super::{Compiled, Compiler, Context, transformed};
 use crate::algebra::{Aggregate, Formula, Node, Operator};
 use crate::molecule::{Atom, Molecule, Position, QuadPattern};
@@ -119,7 +119,7 @@ impl<'a> Compiler<'a> {
                 is_local &= slot.is_some();
                 slot.map_or(part, |slot| variable(*slot).into())
             });
-            is_local.then_some(condition)
+            is_local.then(|| widened(&condition))
         };
         let filters: Vec<_> = context.conditions.iter().filter_map(local).collect();
         let atom = self.atom(positions, context, &filters);

@@ -1,6 +1,7 @@
 //! Which filters are safe to send to a source.
 
 use super::patterns::flatten;
+use super::transformed;
 use oxrdf::vocab::xsd;
 use spargebra::algebra::{Expression, Function};
 
@@ -46,6 +47,34 @@ fn is_portable_within(condition: &Expression, depth: usize) -> bool {
         },
         _ => false,
     }
+}
+
+/// A portable `condition`, made to keep also the typed literals whose spelling might decide it.
+///
+/// Some evaluators hold `01` and yet take `STR(01)` for `"1"`.
+pub(super) fn widened(condition: &Expression) -> Expression {
+    transformed(condition, &mut |part| {
+        let (subject, text) = match &part {
+            Expression::Equal(a, b) => (&**a, &**b),
+            Expression::FunctionCall(_, arguments) if arguments.len() == 2 => (&arguments[0], &arguments[1]),
+            _ => return part,
+        };
+        match (subject, text) {
+            (Expression::FunctionCall(Function::Str, term), Expression::Literal(text))
+                if may_spell_a_value(text.value()) =>
+            {
+                let datatype = Expression::FunctionCall(Function::Datatype, term.clone());
+                let is_string = Expression::Equal(datatype.into(), Box::new(xsd::STRING.into_owned().into()));
+                Expression::Or(part.into(), Expression::Not(is_string.into()).into())
+            }
+            _ => part,
+        }
+    })
+}
+
+/// Whether a number, a boolean, a date or a duration may have `text` in it, where another spelling has not.
+fn may_spell_a_value(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit() || b"+-.:eETZPYMDHS".contains(&byte)) || text.contains("INF")
 }
 
 fn is_variable(expression: &Expression) -> bool {

@@ -4,6 +4,7 @@
 //! the text is parsed again with wide gaps between its tokens, and the mistake is the token before that position.
 
 use super::ParseError;
+use super::respell::respelled;
 use super::tokens::{Kind, tokens};
 use spargebra::{SparqlParser, SparqlSyntaxError};
 use std::ops::Range;
@@ -56,11 +57,11 @@ fn mistake(parser: &SparqlParser, text: &str) -> Option<(usize, String)> {
                 runs.push((spread.len(), span.clone()));
             }
         }
-        spread.push_str(text.get(span)?);
+        spread.push_str(&respelled(text.get(span)?));
         stands_alone = is_bracket;
     }
     spread.push_str(GAP);
-    let report = parser.clone().parse_query(&spread).err()?.to_string();
+    let report = parser.clone().parse_query(&respelled(&spread)).err()?.to_string();
     let (line, rest) = report.strip_prefix("error at ")?.split_once(':')?;
     let (column, expected) = rest.split_once(": expected ")?;
     let line_start: usize = spread.split_inclusive('\n').take(line.parse::<usize>().ok()? - 1).map(str::len).sum();

@@ -2,6 +2,7 @@
 
 mod diagnose;
 mod outline;
+mod respell;
 mod tokens;
 
 use crate::algebra::Program;
@@ -94,7 +95,7 @@ fn prepare<'a>(text: &'a str, base_iri: Option<&str>) -> Result<(SparqlParser, O
 }
 
 fn parse_query(parser: &SparqlParser, text: &str) -> Result<Query, ParseError> {
-    parser.clone().parse_query(text).map_err(|error| {
+    parser.clone().parse_query(&respell::respelled(text)).map_err(|error| {
         let is_update = parser.clone().parse_update(text).is_ok_and(|update| !update.operations.is_empty());
         if is_update { ParseError::Update } else { diagnose::diagnose(parser, text, &error) }
     })
