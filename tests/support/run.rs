@@ -18,6 +18,11 @@ impl Outcome {
         Bag(self.rows.iter().map(solution).collect())
     }
 
+    /// Whether a note of the report has this in it.
+    pub fn notes(&self, text: &str) -> bool {
+        self.report.notes.iter().any(|note| note.contains(text))
+    }
+
     /// The rows of an answer that has to be complete.
     #[track_caller]
     pub fn complete(&self) -> Bag {

@@ -1,0 +1,97 @@
+//! Puts the parts of a dataset behind sources of any kind.
+
+use mock_endpoints::{Behaviour, MockEndpoint, cooperate};
+use oxrdf::{GraphName, Quad, Triple};
+use sluff::{Federation, Source, SourceError, TriplePattern};
+use std::fmt::Write;
+use tempfile::NamedTempFile;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Endpoint,
+    /// An endpoint that also speaks the host protocol, with all others of its kind as peers.
+    Cooperating,
+    File,
+    Custom,
+}
+
+/// One source.
+#[derive(Clone)]
+pub struct Part {
+    pub kind: Kind,
+    pub behaviour: Behaviour,
+    pub quads: Vec<Quad>,
+}
+
+impl Part {
+    /// The dataset that the source shows, which depends on what its kind makes of named graphs.
+    pub fn visible_quads(&self) -> Vec<Quad> {
+        let merged = self.quads.iter().map(|quad| Quad { graph_name: GraphName::DefaultGraph, ..quad.clone() });
+        match self.kind {
+            Kind::Custom => merged.collect(),
+            Kind::Endpoint | Kind::Cooperating if !self.behaviour.union_default_graph => self.quads.clone(),
+            Kind::Endpoint | Kind::Cooperating | Kind::File => merged.chain(self.quads.clone()).collect(),
+        }
+    }
+}
+
+/// A federation, and what has to live as long as it does.
+pub struct Deployment {
+    pub federation: Federation,
+    /// What reports and provenance call each part.
+    pub names: Vec<String>,
+    _endpoints: Vec<(Kind, MockEndpoint)>,
+    _files: Vec<NamedTempFile>,
+}
+
+impl Deployment {
+    pub async fn start(parts: &[Part]) -> Self {
+        // The data of one W3C test names the endpoints to call, which are on loopback.
+        let mut builder = Federation::builder().with_private_addresses();
+        let (mut names, mut endpoints, mut files) = (Vec::new(), Vec::new(), Vec::new());
+        for part in parts {
+            match part.kind {
+                Kind::Endpoint | Kind::Cooperating => {
+                    let endpoint = MockEndpoint::start(part.quads.clone(), part.behaviour.clone());
+                    builder = builder.with_source(endpoint.url());
+                    names.push(endpoint.url().to_owned());
+                    endpoints.push((part.kind, endpoint));
+                }
+                Kind::File => {
+                    let file = write_file(&part.quads);
+                    builder = builder.with_file(file.path());
+                    names.push(file.path().display().to_string());
+                    files.push(file);
+                }
+                Kind::Custom => {
+                    let name = format!("custom{}", names.len());
+                    builder =
+                        builder.with_custom_source(&name, List(part.quads.iter().cloned().map(Triple::from).collect()));
+                    names.push(name);
+                }
+            }
+        }
+        cooperate(endpoints.iter().filter(|(kind, _)| *kind == Kind::Cooperating).map(|(_, endpoint)| endpoint));
+        let federation = builder.build().await.expect("the federation builds");
+        Self { federation, names, _endpoints: endpoints, _files: files }
+    }
+}
+
+fn write_file(quads: &[Quad]) -> NamedTempFile {
+    let file = NamedTempFile::with_suffix(".nq").expect("a temporary file");
+    let mut text = String::new();
+    quads.iter().for_each(|quad| writeln!(text, "{quad} .").unwrap());
+    std::fs::write(file.path(), text).expect("a temporary file");
+    file
+}
+
+/// Looks at the subject only, since a source may give more than it is asked for.
+struct List(Vec<Triple>);
+
+impl Source for List {
+    async fn triples(&self, pattern: &TriplePattern) -> Result<Vec<Triple>, SourceError> {
+        let matches =
+            |triple: &&Triple| pattern.subject.as_ref().is_none_or(|term| *term == triple.subject.clone().into());
+        Ok(self.0.iter().filter(matches).cloned().collect())
+    }
+}

@@ -1,0 +1,13 @@
+//! Sluff's answer is that of one store that holds the merge of its sources.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod answers;
+mod deployment;
+mod property;
+mod provenance;
+mod services;
+mod sib;
+mod specification;
+mod w3c;

@@ -1,0 +1,146 @@
+//! Runs one case and judges what comes out.
+
+use super::Property;
+use super::case::{Case, Stop, apply};
+use super::queries::SERVICE;
+use crate::deployment::{Deployment, Kind, Part};
+use crate::specification::{Expectation, order};
+use crate::support::{Bag, Outcome, oracle_with};
+use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
+use sluff::{Cause, Query, Tuning, Verdict};
+use spareval::QueryEvaluator;
+use std::time::Duration;
+
+/// How a case passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pass {
+    /// The answer is the merged store's.
+    Equal,
+    /// The same, and the host protocol had a part in it.
+    EqualByCooperation,
+    /// The same, and it is empty.
+    EqualAndEmpty,
+    /// The specification allows several answers, and this one has what they share.
+    Undetermined,
+    /// The verdict says that rows are missing, and those given are as it promises.
+    Partial,
+    /// The query went whole to one endpoint, whose own answer departs from the specification.
+    AsTheEndpoint,
+    /// The query is invalid or too much work, which only shrinking can bring about.
+    Unusable,
+}
+
+pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
+    let parts = case.parts();
+    let (Some(algebra), Some(expected)) = (case.algebra(), case.expectation(&parts)) else { return Ok(Pass::Unusable) };
+    let deployment = Deployment::start(&parts).await;
+    let outcome = run(property, case, &deployment).await?;
+    let (given, report) = (outcome.bag(), &outcome.report);
+    let fail = |complaint: &str| {
+        let problems: Vec<_> = report.sources.iter().filter_map(|source| source.problem.as_ref()).collect();
+        Err(format!("{complaint}\n{report} {problems:?} {:?}\n{}", report.notes, given.difference_from(&expected.rows)))
+    };
+
+    if let Some(Stop::First(wanted)) = case.stop
+        && given.len() != expected.rows.len().min(wanted as usize)
+    {
+        return fail("the number of first rows is wrong");
+    }
+    if property == Property::Whole && outcome.notes("went on through plain SPARQL") {
+        return fail("cooperation failed with no fault to cause it");
+    }
+    let pass = if report.verdict == Verdict::Complete {
+        judge_whole(&given, &expected, &algebra)
+    } else if case.stop.is_none() && property != Property::Faults {
+        Err("nothing should have cut the answer short")
+    } else if report.cause == Some(Cause::SourceFailed) && report.sources.iter().all(|source| source.problem.is_none())
+    {
+        Err("no source is named")
+    } else if property.is_monotonic() && report.rows_may_be_wrong {
+        Err("the query is monotonic, so its rows are right")
+    } else {
+        let whole = expected.unsliced.as_ref().or(expected.is_determined.then_some(&expected.rows));
+        let keeps_promise = report.rows_may_be_wrong || whole.is_none_or(|whole| given.is_part_of(whole));
+        if keeps_promise { Ok(Pass::Partial) } else { Err("a row is not in the whole answer") }
+    };
+    match pass {
+        Err(_) if is_sent_whole(case, &parts) && departs(&algebra, &parts[0], &expected) => Ok(Pass::AsTheEndpoint),
+        Err(complaint) => fail(complaint),
+        // A triple of a description names the source that has it, and not those that led to its subject.
+        Ok(pass) if property == Property::Provenance && !matches!(algebra, spargebra::Query::Describe { .. }) => {
+            check_sources(case, &parts, &deployment, &outcome).map(|()| pass)
+        }
+        Ok(Pass::Equal) if outcome.notes("A cooperative join on") => Ok(Pass::EqualByCooperation),
+        Ok(pass) => Ok(pass),
+    }
+}
+
+async fn run(property: Property, case: &Case, deployment: &Deployment) -> Result<Outcome, String> {
+    let mut text = format!("{PREFIXES}{}", case.query);
+    let service = text.contains(SERVICE).then(|| MockEndpoint::start(case.service_quads(), Behaviour::default()));
+    if let Some(service) = &service {
+        text = text.replace(SERVICE, &format!("<{}>", service.url()));
+    }
+    let query = Query::parse(&text).map_err(|error| format!("the query is refused: {error}"))?;
+    // Faulty hosts may stall, and then the timeout is the right end. Otherwise it only catches a deadlock.
+    let timeout = Duration::from_secs(if property == Property::Faults { 3 } else { 30 });
+    let query = query.with_tuning(apply(&case.tuning, Tuning::default())).with_timeout(timeout);
+    let query = match case.stop {
+        Some(Stop::First(rows)) => query.with_first(rows),
+        Some(Stop::Requests(requests)) => query.with_max_requests(requests),
+        Some(Stop::Saturation(threshold)) => query.with_saturation(threshold),
+        _ if property == Property::Provenance => query.with_provenance(),
+        _ => query,
+    };
+    let mut answer =
+        deployment.federation.query(&query).map_err(|error| format!("the query does not start: {error}"))?;
+    let wanted = if let Some(Stop::CancelAfter(rows)) = case.stop { rows } else { usize::MAX };
+    let mut rows = Vec::new();
+    while rows.len() < wanted
+        && let Some(row) = answer.next_row().await
+    {
+        rows.push(row);
+    }
+    Ok(Outcome { rows, report: answer.report().await })
+}
+
+fn judge_whole(given: &Bag, expected: &Expectation, query: &spargebra::Query) -> Result<Pass, &'static str> {
+    if let spargebra::Query::Select { pattern, .. } = query
+        && !order::is_in_order(given, pattern)
+    {
+        return Err("the rows are out of order");
+    }
+    match &expected.unsliced {
+        _ if given.is_same(&expected.rows) => Ok(if given.is_empty() { Pass::EqualAndEmpty } else { Pass::Equal }),
+        _ if expected.is_determined => Err("the answer is not the merged store's"),
+        Some(whole) if given.len() != expected.rows.len() || !given.is_part_of(whole) => Err("the slice is wrong"),
+        _ => Ok(Pass::Undetermined),
+    }
+}
+
+fn is_sent_whole(case: &Case, parts: &[Part]) -> bool {
+    matches!(parts, [Part { kind: Kind::Endpoint | Kind::Cooperating, .. }])
+        && apply(&case.tuning, Tuning::default()).sends_whole_query
+}
+
+/// Whether the endpoint's own answer is not the specification's: it evaluates with spareval, and may repeat triples.
+fn departs(query: &spargebra::Query, part: &Part, expected: &Expectation) -> bool {
+    let own = oracle_with(&QueryEvaluator::new(), &part.visible_quads().iter().collect(), query);
+    let Behaviour { duplicates, union_default_graph, strings, .. } = part.behaviour;
+    duplicates > 0 || union_default_graph || strings.is_some() || own.is_ok_and(|own| !own.is_same(&expected.rows))
+}
+
+/// The sources that a row names are enough to make it.
+fn check_sources(case: &Case, parts: &[Part], deployment: &Deployment, outcome: &Outcome) -> Result<(), String> {
+    let mut answers = std::collections::HashMap::new();
+    for (row, solution) in outcome.rows.iter().zip(outcome.bag().0) {
+        let named: Vec<_> = (0..parts.len()).filter(|&part| row.sources().contains(&deployment.names[part])).collect();
+        let parts: Vec<_> = named.iter().map(|&part| parts[part].clone()).collect();
+        let row = Bag(vec![solution]);
+        let answer = answers.entry(named.clone()).or_insert_with(|| case.expectation(&parts));
+        if answer.as_ref().is_some_and(|answer| !row.is_part_of(&answer.rows)) {
+            return Err(format!("the hosts {named:?}, counted from 0, are not enough to make this row:\n{row:?}"));
+        }
+    }
+    Ok(())
+}

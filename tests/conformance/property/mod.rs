@@ -1,0 +1,154 @@
+//! Random data, split at random, under random queries and thresholds.
+//!
+//! A case follows from its seed. `SLUFF_CASES` sets how many run, and `SLUFF_SEED` the first seed:
+//!
+//!     SLUFF_CASES=50000 cargo test --test conformance equals_the_merged_store -- --nocapture
+//!
+//! A case that fails is shrunk until no part of it can go.
+
+mod case;
+mod check;
+mod data;
+mod faults;
+mod queries;
+mod syntax;
+
+use crate::deployment::Part;
+use crate::support::oracle_with;
+use case::Case;
+use check::{Pass, check};
+use futures::{StreamExt, stream};
+use spareval::QueryEvaluator;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+use tokio_util::task::AbortOnDropHandle;
+
+const FAILURES_SHOWN: usize = 5;
+const TIME_TO_SHRINK: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Property {
+    Whole,
+    Stopped,
+    Faults,
+    Provenance,
+}
+
+impl Property {
+    fn is_monotonic(self) -> bool {
+        matches!(self, Self::Stopped | Self::Provenance)
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_answer_equals_the_merged_store() {
+    let tally = run(Property::Whole, 250).await;
+    tally.assert_share(Pass::EqualByCooperation, 0.01);
+    tally.assert_share(Pass::Equal, 0.5);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_monotonic_query_stopped_early_gives_part_of_its_answer() {
+    let tally = run(Property::Stopped, 60).await;
+    tally.assert_share(Pass::Partial, 0.1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn under_faults_the_answer_is_whole_or_the_verdict_says_not() {
+    let tally = run(Property::Faults, 60).await;
+    tally.assert_share(Pass::Equal, 0.05);
+    tally.assert_share(Pass::Partial, 0.05);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_sources_of_a_row_are_enough_to_make_it() {
+    let tally = run(Property::Provenance, 50).await;
+    tally.assert_share(Pass::Equal, 0.5);
+}
+
+/// The two oracles check each other. They differ only where spareval departs from the specification, which is rare.
+#[test]
+fn spareval_mostly_agrees_with_the_specification() {
+    let mut tally = Tally::default();
+    for case in seeds(60).map(|seed| Case::generate(Property::Whole, seed)).filter(|case| case.service.is_empty()) {
+        let parts = case.parts();
+        let Some(expected) = case.expectation(&parts).filter(|expected| expected.is_determined) else { continue };
+        let merged = parts.iter().flat_map(Part::visible_quads).collect();
+        let given = oracle_with(&QueryEvaluator::new(), &merged, &case.algebra().unwrap()).unwrap();
+        tally.add(if given.is_same(&expected.rows) { Pass::Equal } else { Pass::AsTheEndpoint });
+    }
+    println!("{:?}", tally.0);
+    tally.assert_share(Pass::Equal, 0.85);
+}
+
+#[derive(Default)]
+struct Tally(BTreeMap<Pass, usize>);
+
+impl Tally {
+    fn add(&mut self, pass: Pass) {
+        *self.0.entry(pass).or_default() += 1;
+    }
+
+    /// Guards against cases that pass for being trivial.
+    #[track_caller]
+    fn assert_share(&self, pass: Pass, least: f64) {
+        let all: usize = self.0.values().sum();
+        let share = *self.0.get(&pass).unwrap_or(&0) as f64 / all as f64;
+        assert!(all < 50 || share >= least, "too few cases are {pass:?}: {:?}", self.0);
+    }
+}
+
+fn seeds(usual_count: u64) -> std::ops::Range<u64> {
+    let number = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect(name));
+    let first = number("SLUFF_SEED").unwrap_or(0);
+    first..first + number("SLUFF_CASES").unwrap_or(usual_count)
+}
+
+async fn run(property: Property, usual_count: u64) -> Tally {
+    // Faulty hosts make the engine wait, so more of those cases run at once.
+    let at_once = if property == Property::Faults { 32 } else { 6 };
+    let attempts = stream::iter(seeds(usual_count)).map(async |seed| {
+        let case = Case::generate(property, seed);
+        (attempt(property, case.clone()).await, case)
+    });
+    let mut attempts = attempts.buffer_unordered(at_once);
+    let (mut tally, mut failures) = (Tally::default(), Vec::new());
+    while failures.len() < FAILURES_SHOWN
+        && let Some((outcome, case)) = attempts.next().await
+    {
+        match outcome {
+            Ok(pass) => tally.add(pass),
+            Err(complaint) => failures.push((case, complaint)),
+        }
+    }
+    drop(attempts);
+    println!("{property:?}: {:?}", tally.0);
+    let shrunk =
+        futures::future::join_all(failures.into_iter().map(|(case, complaint)| shrink(property, case, complaint)));
+    let shrunk = shrunk.await;
+    assert!(shrunk.is_empty(), "\n{}", shrunk.join("\n"));
+    tally
+}
+
+/// Checks a case in a task of its own, so that a panic is one more way to fail.
+async fn attempt(property: Property, case: Case) -> Result<Pass, String> {
+    let task = AbortOnDropHandle::new(tokio::spawn(async move { check(property, &case).await }));
+    task.await.unwrap_or_else(|panic| Err(panic.to_string()))
+}
+
+async fn shrink(property: Property, mut case: Case, mut complaint: String) -> String {
+    let deadline = Instant::now() + TIME_TO_SHRINK;
+    // Goes round the candidates from where the last success was, until a whole round has none.
+    let (mut candidates, mut place, mut misses) = (case.smaller(), 0, 0);
+    while misses < candidates.len() && Instant::now() < deadline {
+        place %= candidates.len();
+        match attempt(property, candidates[place].clone()).await {
+            Err(smaller_complaint) => {
+                (case, complaint) = (candidates.swap_remove(place), smaller_complaint);
+                (candidates, misses) = (case.smaller(), 0);
+            }
+            Ok(_) => (place, misses) = (place + 1, misses + 1),
+        }
+    }
+    format!("SLUFF_SEED={} SLUFF_CASES=1 fails. Shrunk:\n{case}\n{complaint}", case.seed)
+}

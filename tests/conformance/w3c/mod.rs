@@ -1,0 +1,224 @@
+//! The W3C SPARQL 1.0 and 1.1 suites, with the data of each test spread over sources in several ways.
+
+mod exceptions;
+mod judge;
+
+use crate::deployment::{Deployment, Kind, Part};
+use crate::specification;
+use crate::support::w3c::{self, QT, Test};
+use crate::support::{Bag, run, split};
+use exceptions::Exception;
+use futures::{StreamExt, stream};
+use mock_endpoints::{Behaviour, MockEndpoint, dead_url};
+use oxrdf::{GraphName, NamedNode, Quad, Term};
+use sluff::{Query, Tuning, Verdict};
+use spargebra::SparqlParser;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
+
+const MANIFESTS: [&str; 5] = [
+    "sparql10/manifest-evaluation.ttl",
+    "sparql10/manifest-syntax.ttl",
+    "sparql11/manifest-sparql11-query.ttl",
+    "sparql11/manifest-sparql11-results.ttl",
+    "sparql11/manifest-sparql11-fed.ttl",
+];
+
+static TESTS: LazyLock<Option<Vec<Test>>> =
+    LazyLock::new(|| Some(MANIFESTS.map(w3c::tests).into_iter().collect::<Option<Vec<_>>>()?.concat()));
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Way {
+    /// The query is sent whole, so this tests the endpoint's evaluator as much as Sluff.
+    OneHost,
+    Split,
+    SplitWithCopies,
+    /// Over three hosts that are made to use the host protocol.
+    Cooperating,
+    /// Over sources of every kind, with the smallest blocks.
+    Mixed,
+}
+
+#[tokio::test]
+async fn all_data_on_one_host() {
+    evaluate_all(Way::OneHost).await;
+}
+
+#[tokio::test]
+async fn split_over_three_hosts() {
+    evaluate_all(Way::Split).await;
+}
+
+#[tokio::test]
+async fn split_with_copies() {
+    evaluate_all(Way::SplitWithCopies).await;
+}
+
+#[tokio::test]
+async fn split_over_cooperating_hosts() {
+    evaluate_all(Way::Cooperating).await;
+}
+
+#[tokio::test]
+async fn split_over_mixed_sources() {
+    evaluate_all(Way::Mixed).await;
+}
+
+#[test]
+fn syntax() {
+    let Some(tests) = &*TESTS else { return };
+    let outcomes = tests.iter().filter_map(|test| {
+        let parsed = || Query::parse_with_base(&test.query_text(), &test.query_iri());
+        let outcome = match test.kind.trim_end_matches("11") {
+            "PositiveSyntaxTest" => parsed().map(drop).map_err(|error| error.to_string()),
+            "NegativeSyntaxTest" => parsed().err().map(drop).ok_or("it parses".into()),
+            _ => return None,
+        };
+        Some((test, outcome))
+    });
+    settle("syntax", outcomes.collect(), exceptions::SYNTAX.iter());
+}
+
+/// The oracle of the property tests is held to the suites too.
+#[test]
+fn the_oracle_follows_the_specification() {
+    let Some(tests) = &*TESTS else { return };
+    let local = evaluation_tests(tests).filter(|test| !test.name.starts_with("sparql11/service/"));
+    let outcomes = local.map(|test| {
+        let given = algebra(test).map(|query| specification::evaluate(&query, &dataset(test), &[]).unwrap().rows);
+        (test, given.and_then(|given| judge::judge(test, &given, &test.expected())))
+    });
+    settle("oracle", outcomes.collect(), exceptions::EVERYWHERE.iter().chain(exceptions::ORACLE));
+}
+
+fn evaluation_tests(tests: &[Test]) -> impl Iterator<Item = &Test> {
+    tests.iter().filter(|test| test.kind == "QueryEvaluationTest")
+}
+
+async fn evaluate_all(way: Way) {
+    let Some(tests) = &*TESTS else { return };
+    let outcomes = stream::iter(evaluation_tests(tests).zip(0..))
+        .map(async |(test, seed)| (test, evaluate(test, way, seed).await));
+    let own = if way == Way::OneHost { exceptions::SENT_WHOLE } else { &[] };
+    settle(&format!("{way:?}"), outcomes.buffered(4).collect().await, exceptions::EVERYWHERE.iter().chain(own));
+}
+
+/// Prints the counts, and fails unless the tests that failed are just the listed ones.
+fn settle<'a>(run: &str, outcomes: Vec<(&Test, Result<(), String>)>, listed: impl Iterator<Item = &'a Exception>) {
+    let mut listed: BTreeMap<_, _> =
+        listed.flat_map(|entry| entry.tests.iter().map(|name| (*name, entry.reason))).collect();
+    let mut counts = BTreeMap::<_, (usize, usize)>::new();
+    let mut surprises = Vec::new();
+    for (test, outcome) in outcomes {
+        let (passed, all) = counts.entry(test.name.split('/').next()).or_default();
+        (*passed, *all) = (*passed + usize::from(outcome.is_ok()), *all + 1);
+        match outcome {
+            Err(complaint) if listed.remove(test.name.as_str()).is_none() => {
+                surprises.push(format!("{} fails: {complaint}", test.name));
+            }
+            _ => {}
+        }
+    }
+    counts
+        .iter()
+        .for_each(|(suite, (passed, all))| println!("{run}: {passed} of {all} in {}", suite.unwrap_or_default()));
+    surprises.extend(listed.iter().map(|(name, reason)| format!("{name} does not fail, though listed: {reason}")));
+    assert!(surprises.is_empty(), "\n{}", surprises.join("\n"));
+}
+
+async fn evaluate(test: &Test, way: Way, seed: u64) -> Result<(), String> {
+    let services = Services::start(test);
+    let quads = dataset(test).into_iter().map(|quad| Quad { object: services.localize(&quad.object), ..quad });
+    let deployment = Deployment::start(&parts(quads.collect(), way, seed)).await;
+    let text = services.localize_text(test.query_text());
+    let query = Query::parse_with_base(&text, &test.query_iri()).map_err(|error| error.to_string())?;
+    let query = query.with_tuning(tuning(way));
+    let outcome = run(&deployment.federation, &query).await;
+    if outcome.report.verdict != Verdict::Complete {
+        return Err(format!("{:?}", outcome.report));
+    }
+    let expected: Bag = test.expected().map_terms(|term| services.localize(term));
+    judge::judge(test, &outcome.bag(), &expected)
+}
+
+/// By default the probes bring back all of so little data, so most ways forbid that.
+fn tuning(way: Way) -> Tuning {
+    let unsampled = Tuning { sample_rows: 0, always_cooperates: true, ..Tuning::default() };
+    match way {
+        Way::OneHost | Way::Split => Tuning::default(),
+        Way::SplitWithCopies | Way::Cooperating => unsampled,
+        Way::Mixed => Tuning { first_block: 1, max_block: 2, fetches_whole: false, ..unsampled },
+    }
+}
+
+fn parts(quads: Vec<Quad>, way: Way, seed: u64) -> Vec<Part> {
+    let (parts, kinds) = match way {
+        Way::OneHost => (vec![quads], &[Kind::Endpoint][..]),
+        Way::Split => (split::at_random(&quads, 3, seed), &[Kind::Endpoint; 3][..]),
+        Way::SplitWithCopies => (split::with_copies(&quads, 3, seed), &[Kind::Endpoint; 3][..]),
+        Way::Cooperating => (split::with_copies(&quads, 3, !seed), &[Kind::Cooperating; 3][..]),
+        Way::Mixed => {
+            (split::at_random(&quads, 4, !seed), &[Kind::Endpoint, Kind::Cooperating, Kind::File, Kind::Custom][..])
+        }
+    };
+    let part = |(quads, &kind): (Vec<Quad>, &Kind)| {
+        // Only an endpoint keeps its named graphs out of its default graph.
+        let has_named_graphs = quads.iter().any(|quad| !quad.graph_name.is_default_graph());
+        let kind = if has_named_graphs && matches!(kind, Kind::File | Kind::Custom) { Kind::Endpoint } else { kind };
+        Part { kind, behaviour: Behaviour::default(), quads }
+    };
+    parts.into_iter().zip(kinds).map(part).collect()
+}
+
+fn algebra(test: &Test) -> Result<spargebra::Query, String> {
+    let parser = SparqlParser::new().with_base_iri(test.query_iri()).map_err(|error| error.to_string())?;
+    parser.parse_query(&test.query_text()).map_err(|error| error.to_string())
+}
+
+/// The data of the manifest, and the graphs that the query names with `FROM`.
+fn dataset(test: &Test) -> Vec<Quad> {
+    let mut quads = test.dataset();
+    if let Ok(query) = algebra(test)
+        && let Some(dataset) = query.dataset()
+    {
+        let names: BTreeSet<_> = dataset.default.iter().chain(dataset.named.iter().flatten()).collect();
+        let is_loaded = |name: &NamedNode| quads.iter().any(|quad| quad.graph_name == name.clone().into());
+        let missing: Vec<_> = names.into_iter().filter(|name| !is_loaded(name)).collect();
+        quads.extend(missing.into_iter().flat_map(|name| w3c::read_named_graph(name.as_str())));
+    }
+    quads
+}
+
+/// Loopback endpoints in place of all those that the `SERVICE` tests name.
+struct Services {
+    urls: BTreeMap<String, String>,
+    _endpoints: Vec<MockEndpoint>,
+}
+
+impl Services {
+    fn start(test: &Test) -> Self {
+        let (mut urls, mut endpoints) = (BTreeMap::new(), Vec::new());
+        if test.name.starts_with("sparql11/service/") {
+            urls.extend(
+                ["http://invalid.endpoint.org/sparql", "http://example3.org/sparql"]
+                    .map(|iri| (iri.into(), dead_url())),
+            );
+        }
+        for service in test.action().all(QT, "serviceData") {
+            let [iri, data] = ["endpoint", "data"].map(|name| service.get(QT, name).expect(name).text().to_owned());
+            let endpoint = MockEndpoint::start(w3c::read_quads(&data, GraphName::DefaultGraph), Behaviour::default());
+            urls.insert(iri, endpoint.url().to_owned());
+            endpoints.push(endpoint);
+        }
+        Self { urls, _endpoints: endpoints }
+    }
+
+    fn localize(&self, term: &Term) -> Term {
+        let url = if let Term::NamedNode(node) = term { self.urls.get(node.as_str()) } else { None };
+        url.map_or_else(|| term.clone(), |url| NamedNode::new_unchecked(url).into())
+    }
+
+    fn localize_text(&self, text: String) -> String {
+        self.urls.iter().fold(text, |text, (iri, url)| text.replace(iri, url))
+    }
+}
