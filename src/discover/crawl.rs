@@ -6,7 +6,7 @@
 use super::frontier::{Frontier, Site, Target};
 use super::jobs::{Jobs, Outcome};
 use super::logbook::Logbook;
-use super::patterns::Patterns;
+use super::patterns::{Patterns, iri_at};
 use super::publishers::{Lookup, Publishers};
 use super::results::Results;
 use super::rules::{Promise, Rules, is_built_in};
@@ -15,7 +15,7 @@ use crate::federation::Access;
 use crate::gather::Feed;
 use crate::run::Run;
 use crate::terms::Id;
-use oxrdf::{NamedNodeRef, TermRef, TripleRef};
+use oxrdf::{NamedNode, NamedNodeRef, NamedOrBlankNode, Term, TermRef, TripleRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::directory::{Directory, descriptions_named_by};
 use sluff_endpoints::documents::{Document, DocumentError};
@@ -77,9 +77,7 @@ impl<'a> Crawl<'a> {
                 crawl.take_as_read(endpoint.url().clone());
             }
         }
-        let is_subject = |iri: &oxrdf::NamedNode| {
-            patterns.all.iter().any(|p| super::patterns::iri_at(&p.triple.subject) == Some(iri))
-        };
+        let is_subject = |iri: &NamedNode| patterns.all.iter().any(|p| iri_at(&p.triple.subject) == Some(iri));
         let named = patterns.iris.iter().copied().filter(|iri| !is_built_in(iri.as_str()) || is_subject(iri));
         for iri in options.seeds.iter().chain(named) {
             crawl.meet(iri.as_ref(), None, 0, Promise::Awaited);
@@ -137,7 +135,7 @@ impl<'a> Crawl<'a> {
             let depth = nodes.iter().filter_map(|id| self.met.get(id)).map(|(depth, _)| *depth).min().unwrap_or(0);
             for id in nodes {
                 if !self.met.contains_key(&id)
-                    && let Some(oxrdf::Term::NamedNode(iri)) = { self.run.terms.read().owned(id) }
+                    && let Some(Term::NamedNode(iri)) = { self.run.terms.read().owned(id) }
                 {
                     self.meet(iri.as_ref(), Some(&self.run.journal.url(source)), depth + 1, Promise::Needed);
                 }
@@ -207,14 +205,11 @@ impl<'a> Crawl<'a> {
 
     fn start_jobs(&mut self) {
         while self.jobs.len() < self.options.concurrency && !self.has_hit_limit {
-            if let Some(rank) = self.frontier.next_rank().filter(|rank| self.may_start(*rank)) {
-                self.level = rank;
-                let Some((site, target)) = self.frontier.pop() else { return };
-                if !self.start_reading(site, target) {
-                    self.frontier.finish(site);
-                }
-            } else {
-                break;
+            let may_start = self.frontier.next_rank().is_some_and(|rank| self.may_start(rank));
+            let Some((site, target)) = may_start.then(|| self.frontier.pop()).flatten() else { break };
+            self.level = target.rank;
+            if !self.start_reading(site, target) {
+                self.frontier.finish(site);
             }
         }
         while self.publishers.has_due() && self.spend_lookup() {
@@ -297,7 +292,7 @@ impl<'a> Crawl<'a> {
                 Ok(known) => {
                     super::join(self.run, &publisher.endpoint, publisher.name.as_deref(), |remote| remote);
                     for triple in &known.links {
-                        let oxrdf::NamedOrBlankNode::NamedNode(subject) = &triple.subject else { continue };
+                        let NamedOrBlankNode::NamedNode(subject) = &triple.subject else { continue };
                         let depth = depths.get(subject.as_str()).map_or(1, |depth| depth + 1);
                         self.follow([triple.as_ref()].into_iter(), url.as_str(), depth);
                     }

@@ -8,12 +8,11 @@ use super::patterns::{Pattern, Patterns, iri_at};
 use crate::FederationError;
 use crate::gather::Relation;
 use crate::run::Run;
-use oxrdf::TermRef;
+use oxrdf::{NamedNode, TermRef};
 use sluff_endpoints::directory::{Directory, PatternIris};
 use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::Trust;
 use sluff_endpoints::sparql::{Endpoint, EndpointConfig, Limits, QueryMethod};
-use sluff_planner::algebra::Form;
 use sluff_planner::molecule::{Molecule, Position, QuadPattern};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
@@ -50,23 +49,29 @@ impl Directories {
         own().or_else(|| self.endpoints[number].get_or_init(|| run.federation.shared.connect(config()).ok()).clone())
     }
 
-    /// The entries that may match, each with whether it states its IRI spaces.
-    fn candidates(&self, molecule: &Molecule, triple: &QuadPattern) -> BTreeMap<usize, bool> {
-        /// Past this, a list of values is taken for any value.
-        const LONGEST_LIST: usize = 64;
-        let options = |position: &'_ Position| -> Vec<Option<String>> {
-            match molecule.domains.iter().find(|(variable, _)| position.variable() == Some(*variable)) {
-                Some((_, iris)) if iris.len() <= LONGEST_LIST => {
-                    iris.iter().map(|iri| Some(iri.as_str().into())).collect()
-                }
-                _ => vec![iri_at(position).map(|iri| iri.as_str().into())],
+    /// The entries that may match, each with whether it states its IRI spaces. `listed` knows where `VALUES` narrows a place.
+    fn candidates<'q>(
+        &self,
+        molecule: &'q Molecule,
+        triple: &'q QuadPattern,
+        listed: impl Fn(&Position) -> Option<Vec<&'q NamedNode>>,
+    ) -> BTreeMap<usize, bool> {
+        /// With more combinations of listed values than this, the longest list is taken for any value.
+        const MOST_LOOKUPS: usize = 4_096;
+        let mut places = [&triple.subject, &triple.predicate, &triple.object].map(|position| {
+            let domain = molecule.domains.iter().find(|(variable, _)| position.variable() == Some(*variable));
+            match domain.map(|(_, iris)| iris.iter().collect()).or_else(|| listed(position)) {
+                Some(iris) => iris.into_iter().map(|iri| Some(iri.as_str())).collect(),
+                None => vec![iri_at(position).map(NamedNode::as_str)],
             }
-        };
-        let [subjects, predicates, objects] = [&triple.subject, &triple.predicate, &triple.object].map(options);
+        });
+        while places.iter().map(Vec::len).fold(1, usize::saturating_mul) > MOST_LOOKUPS {
+            places.iter_mut().max_by_key(|options| options.len()).into_iter().for_each(|options| *options = vec![None]);
+        }
+        let [subjects, predicates, objects] = &places;
         let mut candidates = BTreeMap::new();
-        for (subject, predicate) in subjects.iter().flat_map(|subject| predicates.iter().map(move |p| (subject, p))) {
-            for object in &objects {
-                let [subject, predicate, object] = [subject, predicate, object].map(Option::as_deref);
+        for (&subject, &predicate) in subjects.iter().flat_map(|subject| predicates.iter().map(move |p| (subject, p))) {
+            for &object in objects {
                 for (entry, has_spaces) in self.directory.candidates(PatternIris { subject, predicate, object }) {
                     *candidates.entry(entry).or_insert(true) &= has_spaces;
                 }
@@ -164,14 +169,7 @@ impl<'a> Shortlist<'a> {
     }
 
     fn candidates(&self, pattern: &Pattern<'_>) -> BTreeMap<usize, bool> {
-        match &self.run.program.form {
-            Form::Describe { iris, slots, .. } if pattern.is_description && slots.is_empty() => {
-                let about =
-                    |iri: &'a oxrdf::NamedNode| PatternIris { subject: Some(iri.as_str()), ..Default::default() };
-                iris.iter().flat_map(|iri| self.directories.directory.candidates(about(iri))).collect()
-            }
-            _ => self.directories.candidates(&pattern.atom.molecule, pattern.triple),
-        }
+        self.directories.candidates(&pattern.atom.molecule, pattern.triple, |place| pattern.listed(place))
     }
 
     /// Reasoning makes patterns as it learns the schema. So every entry stands by, and is asked those that it may match.
@@ -184,7 +182,8 @@ impl<'a> Shortlist<'a> {
                 let mut choices = choices.lock();
                 if !choices.contains_key(molecule) {
                     let directories = &shared.discovery.directories;
-                    let chosen = molecule.patterns.iter().flat_map(|triple| directories.candidates(molecule, triple));
+                    let chosen =
+                        molecule.patterns.iter().flat_map(|triple| directories.candidates(molecule, triple, |_| None));
                     choices.insert(molecule.clone(), chosen.map(|(entry, _)| entry).collect());
                 }
                 choices[molecule].contains(&number)
@@ -217,8 +216,7 @@ fn leaders(patterns: &[Pattern<'_>], candidates: &[BTreeMap<usize, bool>]) -> Ve
     while !left.is_empty() {
         let leader_of = |follower: &Pattern<'_>| {
             let slot = follower.subject_slot()?;
-            let is_companion =
-                |index: &usize| follower.companions.iter().any(|atom| std::ptr::eq(*atom, patterns[*index].atom));
+            let is_companion = |index: &usize| follower.must_join(&patterns[*index]);
             let mut earlier = order.iter().map(|(index, _)| *index).filter(is_companion);
             earlier.find_map(|index| Some((index, patterns[index].atom.column(slot)?)))
         };

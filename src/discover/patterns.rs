@@ -11,24 +11,59 @@ pub(super) struct Patterns<'a> {
     /// The IRIs that stand for a subject or an object.
     pub iris: Vec<&'a NamedNode>,
     values: Vec<(Slot, &'a NamedNode)>,
+    on_paths: Vec<Slot>,
 }
 
 pub(super) struct Pattern<'a> {
     pub atom: &'a Atom,
     pub triple: &'a QuadPattern,
-    /// Atoms without which a match of this one has no effect on the answer.
-    pub companions: Vec<&'a Atom>,
-    /// Whether it only says what `DESCRIBE` fetches, and so is no reason to follow a link.
-    pub is_description: bool,
+    /// The basic graph patterns and `VALUES` that a match must join with to have any effect on the answer.
+    companions: Vec<&'a Operator>,
+    /// Its subjects, if it is the `?s ?p ?o` that `DESCRIBE` fetches.
+    described: Option<Described<'a>>,
+}
+
+#[derive(Clone, Copy)]
+enum Described<'a> {
+    Slot(Slot),
+    Iris(&'a [NamedNode]),
 }
 
 impl<'a> Pattern<'a> {
     pub fn slot(&self, position: &Position) -> Option<Slot> {
-        self.atom.slots.get(position.variable()?).copied()
+        match self.described {
+            None => self.atom.slots.get(position.variable()?).copied(),
+            Some(Described::Slot(slot)) if *position == self.triple.subject => Some(slot),
+            Some(_) => None,
+        }
+    }
+
+    /// Such a pattern is no reason to follow a link.
+    pub fn is_description(&self) -> bool {
+        self.described.is_some()
     }
 
     pub fn subject_slot(&self) -> Option<Slot> {
         self.slot(&self.triple.subject)
+    }
+
+    pub fn must_join(&self, other: &Self) -> bool {
+        self.companions.iter().any(|companion| {
+            matches!(companion, Operator::Bgp(atoms) if atoms.iter().any(|atom| std::ptr::eq(atom, other.atom)))
+        })
+    }
+
+    /// The only IRIs that matter at `position`, if `VALUES` lists them.
+    pub fn listed(&self, position: &Position) -> Option<Vec<&'a NamedNode>> {
+        if let Some(Described::Iris(iris)) = self.described.filter(|_| *position == self.triple.subject) {
+            return Some(iris.iter().collect());
+        }
+        let slot = self.slot(position)?;
+        self.companions.iter().find_map(|companion| {
+            let Operator::Values { slots, rows } = companion else { return None };
+            let column = slots.iter().position(|other| *other == slot)?;
+            rows.iter().map(|row| as_iri(row[column].as_ref()?)).collect()
+        })
     }
 }
 
@@ -42,24 +77,31 @@ impl<'a> Patterns<'a> {
         };
         let listed: Vec<_> = patterns.values.iter().filter(|(slot, _)| is_node(*slot)).map(|(_, iri)| *iri).collect();
         patterns.iris.extend(listed);
-        if let Form::Describe { iris, triples, .. } = &program.form {
+        if let Form::Describe { iris, slots, triples } = &program.form {
             patterns.iris.extend(iris);
-            let describing = |triple| Pattern { atom: triples, triple, companions: Vec::new(), is_description: true };
-            patterns.all.extend(triples.molecule.patterns.iter().map(describing));
+            let companions = required(unmodified(&program.root));
+            for described in slots.iter().copied().map(Described::Slot).chain([Described::Iris(iris)]).map(Some) {
+                let describing = |triple| Pattern { atom: triples, triple, companions: companions.clone(), described };
+                patterns.all.extend(triples.molecule.patterns.iter().map(describing));
+            }
         }
         patterns
     }
 
-    /// Whether a subject of some pattern is an object of another, so that links lead to it.
-    pub fn is_object(&self, slot: Slot) -> bool {
-        self.all.iter().any(|pattern| pattern.slot(&pattern.triple.object) == Some(slot))
+    /// Whether the subjects of `pattern` are met on the way: as objects of another, along a path, or in `VALUES`.
+    pub fn lead_to(&self, pattern: &Pattern<'_>) -> bool {
+        pattern.subject_slot().is_some_and(|slot| {
+            self.all.iter().any(|other| other.slot(&other.triple.object) == Some(slot))
+                || self.on_paths.contains(&slot)
+                || pattern.listed(&pattern.triple.subject).is_some()
+        })
     }
 
-    /// `around` are the atoms that every solution of `node` must join with.
-    fn visit(&mut self, node: &'a Node, around: &[&'a Atom]) {
+    /// `around` is what every solution of `node` must join with.
+    fn visit(&mut self, node: &'a Node, around: &[&'a Operator]) {
         match &node.operator {
             Operator::Bgp(atoms) => {
-                let companions: Vec<_> = around.iter().copied().chain(atoms).collect();
+                let companions = [around, &[&node.operator]].concat();
                 atoms.iter().for_each(|atom| self.add(atom, &companions));
             }
             Operator::Join(parts) => {
@@ -74,6 +116,7 @@ impl<'a> Patterns<'a> {
             Operator::Filter { inner, .. } | Operator::Extend { inner, .. } => self.visit(inner, around),
             Operator::Closure(closure) => {
                 self.iris.extend(closure.ends.iter().filter_map(iri_at));
+                self.on_paths.extend(closure.step_slots.into_iter().chain(closure.ends[1].variable()));
                 self.visit(&closure.step, &[]);
             }
             Operator::Values { slots, rows } => {
@@ -87,27 +130,38 @@ impl<'a> Patterns<'a> {
         }
     }
 
-    fn add(&mut self, atom: &'a Atom, companions: &[&'a Atom]) {
+    fn add(&mut self, atom: &'a Atom, companions: &[&'a Operator]) {
         let molecule = &atom.molecule;
         let domains = molecule.domains.iter().filter(|(column, _)| molecule.is_node(*column));
         self.iris.extend(domains.flat_map(|(_, iris)| iris));
         for triple in &molecule.patterns {
             self.iris.extend([&triple.subject, &triple.object].into_iter().filter_map(iri_at));
-            self.all.push(Pattern { atom, triple, companions: companions.to_vec(), is_description: false });
+            self.all.push(Pattern { atom, triple, companions: companions.to_vec(), described: None });
         }
     }
 }
 
-/// The atoms that every solution of `node` matches.
-fn required(node: &Node) -> Vec<&Atom> {
+/// The basic graph patterns and `VALUES` that every solution of `node` matches.
+fn required(node: &Node) -> Vec<&Operator> {
     match &node.operator {
-        Operator::Bgp(atoms) => atoms.iter().collect(),
+        Operator::Bgp(_) | Operator::Values { .. } => vec![&node.operator],
         Operator::Join(parts) => parts.iter().flat_map(required).collect(),
         Operator::LeftJoin { left: inner, .. }
         | Operator::Minus { left: inner, .. }
         | Operator::Filter { inner, .. }
         | Operator::Extend { inner, .. } => required(inner),
         _ => Vec::new(),
+    }
+}
+
+/// The pattern below the solution modifiers.
+fn unmodified(node: &Node) -> &Node {
+    match &node.operator {
+        Operator::Project { inner, .. }
+        | Operator::Slice { inner, .. }
+        | Operator::OrderBy { inner, .. }
+        | Operator::Distinct(inner) => unmodified(inner),
+        _ => node,
     }
 }
 
@@ -124,6 +178,6 @@ pub(super) fn iri_at(position: &Position) -> Option<&NamedNode> {
     as_iri(position.constant()?)
 }
 
-pub(super) fn as_iri(term: &Term) -> Option<&NamedNode> {
+fn as_iri(term: &Term) -> Option<&NamedNode> {
     if let Term::NamedNode(iri) = term { Some(iri) } else { None }
 }

@@ -16,6 +16,8 @@ pub(super) struct Results<'a> {
     watched: Vec<Watched>,
     /// For each subject that no link leads to, its patterns, as places in `watched`.
     entrances: Vec<Vec<usize>>,
+    /// Whether the query names a subject or an object.
+    has_anchor: bool,
     /// How many suppliers there were before anything was discovered.
     given_suppliers: usize,
     /// The IRIs met whose triples have not been demanded.
@@ -37,9 +39,9 @@ impl<'a> Results<'a> {
     pub fn new(run: &'a Run, patterns: &Patterns<'_>) -> Self {
         let mut watched = Vec::new();
         let mut by_subject: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-        for pattern in patterns.all.iter().filter(|pattern| !pattern.is_description) {
+        for pattern in patterns.all.iter().filter(|pattern| !pattern.is_description()) {
             let molecule = &pattern.atom.molecule;
-            if !pattern.subject_slot().is_some_and(|slot| patterns.is_object(slot)) {
+            if !patterns.lead_to(pattern) {
                 by_subject.entry(pattern.subject_slot().ok_or(watched.len())).or_default().push(watched.len());
             }
             watched.push(Watched {
@@ -50,10 +52,18 @@ impl<'a> Results<'a> {
             });
         }
         let mut entrances: Vec<_> = by_subject.into_values().collect();
-        if entrances.is_empty() {
+        let has_anchor = !patterns.iris.is_empty();
+        if entrances.is_empty() && !has_anchor {
             entrances.push((0..watched.len()).collect());
         }
-        Self { run, watched, entrances, given_suppliers: run.gather.suppliers().len(), subjects: Vec::new() }
+        Self {
+            run,
+            watched,
+            entrances,
+            has_anchor,
+            given_suppliers: run.gather.suppliers().len(),
+            subjects: Vec::new(),
+        }
     }
 
     /// Has every source asked for the matches of which `iri` is the subject, as its document would be.
@@ -78,7 +88,9 @@ impl<'a> Results<'a> {
             let is_probed =
                 |relation: &&Relation| relation.lock().shares[..suppliers].iter().all(|share| share.is_probed());
             let can_choose = relations.iter().all(is_probed);
-            if let Some(relation) = can_choose.then(|| narrowest(self.run, &relations, suppliers)).flatten() {
+            if let Some(relation) =
+                can_choose.then(|| narrowest(self.run, &relations, suppliers, self.has_anchor)).flatten()
+            {
                 (0..suppliers).for_each(|supplier| relation.demand_from(supplier, Extent::All));
             }
             !can_choose
@@ -105,9 +117,8 @@ impl<'a> Results<'a> {
 }
 
 /// The pattern of one subject that has the fewest matches, but some, on the first `suppliers`. One with too many to count
-/// is passed over where an anchored pattern will find the subjects elsewhere.
-fn narrowest<'r>(run: &Run, relations: &[&'r Relation], suppliers: usize) -> Option<&'r Relation> {
-    let has_anchor = relations.iter().any(|relation| relation.molecule.is_anchored());
+/// is passed over where the query has an anchor to start from.
+fn narrowest<'r>(run: &Run, relations: &[&'r Relation], suppliers: usize, has_anchor: bool) -> Option<&'r Relation> {
     let all = run.gather.suppliers();
     let size = |relation: &Relation| {
         let state = relation.lock();

@@ -45,7 +45,7 @@ pub(super) struct Rules {
 
 impl Rules {
     pub fn new(run: &Run, reachability: Reachability, patterns: &Patterns<'_>) -> Self {
-        let ranked = patterns.all.iter().filter(|pattern| !pattern.is_description).map(|pattern| {
+        let ranked = patterns.all.iter().filter(|pattern| !pattern.is_description()).map(|pattern| {
             let promise = |position: &Position| {
                 let is_other_subject = |slot| {
                     patterns.all.iter().any(|other| !std::ptr::eq(other, pattern) && other.subject_slot() == Some(slot))

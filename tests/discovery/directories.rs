@@ -61,6 +61,8 @@ async fn of_a_thousand_endpoints_only_those_that_matter_are_contacted() {
         assert_eq!(outcome.report.sources.len(), contacted, "{pattern}");
         assert_note(&outcome.report, &["relative to what the directory describes", "1000"]);
     }
+    let described = support::run(&federation, &query(&crowd, "DESCRIBE ?p <urn:4:z> { <urn:0:a> :encodes ?p }")).await;
+    assert_eq!((described.complete().len(), described.report.sources.len()), (3, 3));
 }
 
 #[tokio::test]
