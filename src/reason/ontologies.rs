@@ -1,11 +1,10 @@
 //! Reads the ontologies that the user names, and those that they import.
 
 use crate::run::Run;
-use crate::{Cause, SourceKind};
+use crate::{Cause, Link, SourceKind};
 use futures::future::join_all;
 use oxrdf::{Quad, Term, Triple};
 use rustc_hash::FxHashSet;
-use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::{Meter, Trust, Url};
 use sluff_planner::reasoning::vocabulary::IMPORTS;
 use std::path::Path;
@@ -51,7 +50,7 @@ pub(super) async fn read(run: &Run) -> Option<Vec<Triple>> {
 }
 
 async fn read_one(run: &Run, location: &str) -> Result<Vec<Quad>, String> {
-    let documents = Documents::new(run.federation.shared.web.clone());
+    let documents = &run.federation.shared.discovery.documents;
     match Location::of(location)? {
         Location::File(path) => documents.read_file(path).await.map_err(|error| error.to_string()),
         Location::Web(url) => {
@@ -66,9 +65,10 @@ async fn read_one(run: &Run, location: &str) -> Result<Vec<Quad>, String> {
 /// Under traversal, the triples of the documents that `triples` import, directly or not.
 pub(super) async fn read_imports<'a>(run: &Run, triples: impl Iterator<Item = &'a Triple>) -> Vec<Triple> {
     let mut imported = Vec::new();
-    if run.query.traversal.is_none() {
-        return imported;
-    }
+    let Some(traversal) = &run.query.traversal else { return imported };
+    // Axioms are merged before they are read, so a link filter learns how the link was found, and not where.
+    let accepts =
+        |url: &Url| traversal.accepts(&Link { target: url.as_str(), found_in: Some(IMPORTS.as_str()), depth: 1 });
     let mut next = imports(triples);
     let mut seen: FxHashSet<_> =
         run.query.reasoning.ontologies.iter().filter_map(|given| Url::parse(given).ok()).collect();
@@ -76,30 +76,32 @@ pub(super) async fn read_imports<'a>(run: &Run, triples: impl Iterator<Item = &'
     while !next.is_empty() {
         let mut urls: Vec<_> = next.iter().filter_map(|iri| document_of(iri)).collect();
         urls.retain(|url| seen.insert(url.clone()));
+        for url in urls.extract_if(.., |url| !accepts(url)) {
+            run.journal.note(format!("Not applied (owl:imports, which the link filter refused): <{url}>"));
+        }
         let excess = seen.len().saturating_sub(limit).min(urls.len());
         if excess > 0 {
             urls.truncate(urls.len() - excess);
             run.journal.fail(Cause::TraversalLimit, format!("owl:imports leads to more than {MAX_IMPORTS} documents."));
         }
         let start = imported.len();
-        imported.extend(
-            join_all(urls.iter().map(|url| read_import(run, url))).await.into_iter().flatten().map(Triple::from),
-        );
+        let documents = join_all(urls.iter().map(|url| read_import(run, url, &accepts))).await;
+        imported.extend(documents.into_iter().flatten().map(Triple::from));
         next = imports(imported[start..].iter());
     }
     imported
 }
 
-async fn read_import(run: &Run, url: &Url) -> Vec<Quad> {
+async fn read_import(run: &Run, url: &Url, accepts: &(dyn Fn(&Url) -> bool + Sync)) -> Vec<Quad> {
     let (source, meter) = add_source(run, url);
-    let reader = Documents::new(run.federation.shared.web.clone()).reader(meter).with_max_bytes(MAX_IMPORT_BYTES);
-    let (quads, problem) = match reader.read(url, Trust::Remote, &|_| true).await {
+    let reader = run.federation.shared.discovery.documents.reader(meter).with_max_bytes(MAX_IMPORT_BYTES);
+    let (quads, problem) = match reader.read(url, Trust::Remote, accepts).await {
         Ok(document) => (document.quads, document.problem),
         Err(error) => (Vec::new(), Some(error.to_string())),
     };
-    problem
-        .into_iter()
-        .for_each(|problem| run.journal.source_failed(source, format_args!("an imported ontology: {problem}")));
+    if let Some(problem) = problem {
+        run.journal.source_failed(source, format_args!("an imported ontology: {problem}"));
+    }
     quads
 }
 

@@ -150,6 +150,9 @@ async fn imports_are_followed_only_under_traversal_and_only_where_links_may_go()
     assert_eq!(site.documents_asked(), ["/top"]);
     let guarded = builder().with_only_allowed_origins().build().await.unwrap();
     assert_eq!(support::run(&guarded, &traversing).await.report.verdict, Verdict::Incomplete);
+    let filtered = Traversal::default().with_link_filter(|_| false);
+    let notes = support::run(&open, &query.clone().with_traversal(filtered)).await.report.notes;
+    assert!(notes.iter().any(|note| note.contains("link filter refused")), "{notes:?}");
     assert!(site.documents_asked().iter().all(|path| path == "/top"));
     assert_eq!(support::run(&open, &traversing).await.complete().lines(), ["x=<urn:fido>"]);
 }
