@@ -55,15 +55,13 @@ impl Choice {
         if !run.federation.shared.cooperates || is_anytime || !(2..=MAX_MOLECULES).contains(&inputs.len()) {
             return None;
         }
-        let mut hosts = cooperating_hosts(run);
-        if hosts.is_empty() {
-            return None;
+        let is_forced = run.query.tuning.always_cooperates;
+        if !is_forced {
+            place(run, inputs, Some(&cooperating_hosts(run)).filter(|hosts| !hosts.is_empty())?, true)?;
         }
-        place(run, inputs, &hosts, true)?;
-        let counts =
-            join_all(hosts.iter().map(|(supplier, host)| timeout(COUNTING_TIME, count(inputs, *supplier, host))));
-        _ = futures::join!(counts, timeout(STRAGGLER_TIME, all_probed(run, inputs)));
-        hosts = cooperating_hosts(run);
+        _ = timeout(if is_forced { COUNTING_TIME } else { STRAGGLER_TIME }, all_probed(run, inputs)).await;
+        let mut hosts = cooperating_hosts(run);
+        join_all(hosts.iter().map(|(supplier, host)| timeout(COUNTING_TIME, count(inputs, *supplier, host)))).await;
         let members = place(run, inputs, &hosts, false)?;
         hosts.retain(|supplier, _| members.iter().any(|member| member.keepers.contains(supplier)));
         let rows: f64 = members.iter().map(|member| member.kept_rows).sum();
@@ -85,7 +83,7 @@ fn cooperating_hosts(run: &Run) -> BTreeMap<usize, Host> {
 async fn count(inputs: &[Input], supplier: usize, host: &Host) {
     let is_uncounted = |input: &&Input| {
         let state = input.relation.lock();
-        let share = state.shares.get(supplier).filter(|_| input.relation.is_gathered);
+        let share = state.shares.get(supplier).filter(|share| share.is_probed() && input.relation.is_gathered);
         share.is_some_and(|share| !share.is_whole() && !matches!(share.cardinality, Cardinality::Exact(_)))
     };
     let uncounted: Vec<_> = inputs.iter().filter(|input| !input.atom.slots.is_empty()).filter(is_uncounted).collect();
