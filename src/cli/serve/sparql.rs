@@ -69,10 +69,8 @@ impl Extras {
             match name.as_str() {
                 "partial" => extras.takes_partial = value.parse().map_err(|_| wrong(&"expected true or false"))?,
                 // Forms that were made for Virtuoso send these for no limit.
-"timeout" if matches!(value.as_str(), "" | "0") => {}
-"timeout" => {
-                    extras.timeout = Some(units::duration(value).map_err(|error| wrong(&error))?)
-                }
+                "timeout" if matches!(value.as_str(), "" | "0") => {}
+                "timeout" => extras.timeout = Some(units::duration(value).map_err(|error| wrong(&error))?),
                 "seed" => extras.seeds.push(NamedNode::new(value).map_err(|error| wrong(&error))?),
                 _ => {}
             }
