@@ -16,15 +16,16 @@ use oxrdf::vocab::xsd;
 use sluff_endpoints::http::Meter;
 use sluff_endpoints::sparql::{Endpoint, EndpointError};
 use sluff_planner::algebra::{Node, Operator, Program};
-use sluff_planner::molecule::{Molecule, Position, QuadPattern};
+use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
 use sluff_planner::slots::variable;
 use std::sync::Arc;
 
 const MAX_CHECKED_PATTERNS: usize = 32;
 
 pub(crate) fn can_be_sent_whole(federation: &Federation, query: &Query, program: &Program) -> bool {
+    let is_document = |endpoint: &Endpoint| federation.shared.discovery.is_document(endpoint.url());
     let has_service = program.root.any(&|operator| matches!(operator, Operator::Service(_)));
-    matches!(&*federation.members, [only] if matches!(only.access, Access::Endpoint(_)))
+    matches!(&*federation.members, [only] if matches!(&only.access, Access::Endpoint(endpoint) if !is_document(endpoint)))
         && !federation.uses_directories
         && query.tuning.sends_whole_query
         && query.bindings.is_empty()
@@ -59,6 +60,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
     let compared = root.possible.filtered(|slot| !run.program.names[slot].as_str().contains(':'));
 
     let has_strings = !needs_endpoint && triple_patterns(root).any(|pattern| is_string(&pattern.object));
+    let joins_strings = !needs_endpoint && root.any(&|operator| matches!(operator, Operator::Bgp(atoms) if atoms.iter().any(|atom| may_join_on_strings(atom, atoms))));
     let aggregates = root.any(&|operator| matches!(operator, Operator::Group { .. }));
 
     Box::pin(stream! {
@@ -75,7 +77,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
                 Some(Err(error)) => break Doubt::Failed(error),
                 _ if misses_strings() => break Doubt::Strings,
                 Some(Ok(batch)) => batch,
-                None if has_strings && is_empty => break Doubt::Strings,
+                None if is_empty && (has_strings || joins_strings && endpoint.tells_strings_apart()) => break Doubt::Strings,
                 None => {
                     yield held.unwrap_or_else(|| scope.table());
                     return;
@@ -140,6 +142,16 @@ fn triple_patterns(node: &Node) -> Box<dyn Iterator<Item = &QuadPattern> + Send 
         Operator::Bgp(atoms) => Box::new(atoms.iter().flat_map(|atom| &atom.molecule.patterns)),
         _ => Box::new(node.children().into_iter().flat_map(triple_patterns)),
     }
+}
+
+/// Whether `atom`, one of `atoms`, meets another at a variable that is an object wherever it occurs.
+pub(super) fn may_join_on_strings(atom: &Atom, atoms: &[Atom]) -> bool {
+    atom.slots.iter().any(|slot| {
+        let admits =
+            |other: &Atom| Some(other.molecule.admits_literal(other.slots.iter().position(|own| own == slot)?));
+        let mut uses = atoms.iter().filter_map(admits);
+        uses.clone().count() > 1 && uses.all(|admits_literal| admits_literal)
+    })
 }
 
 fn is_string(position: &Position) -> bool {

@@ -4,7 +4,8 @@ use spargebra::algebra::GraphPattern;
 /// One set of rows to fetch: `SELECT DISTINCT columns { VALUES key { … } pattern }`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Branch {
-    /// What to match. Its filters only save traffic: a server that cannot be trusted with them is asked without.
+    /// What to match. Its filters only save traffic: a server that fails on them is asked without. They must be
+    /// ones that no store takes more narrowly than the specification does.
     pub pattern: GraphPattern,
     /// The variables of a row, which every match must bind. With none, one empty row means that there is a match.
     pub columns: Vec<Variable>,

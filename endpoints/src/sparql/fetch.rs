@@ -30,8 +30,7 @@ impl Endpoint {
         sink: &mut (dyn FnMut(Chunk) + Send),
     ) -> Result<(), EndpointError> {
         let shapes: Vec<_> = branches.iter().enumerate().map(|(index, branch)| Shape::new(index, branch)).collect();
-        let dialect = self.dialect();
-        let parts: Vec<_> = shapes.iter().flat_map(|shape| shape.parts(&dialect)).collect();
+        let parts: Vec<_> = shapes.iter().flat_map(Shape::parts).collect();
         if atomicity == Atomicity::Splittable {
             let sink = Mutex::new(sink);
             return Fetch::new(self, meter, &|chunk| sink.lock()(chunk)).run(parts).await;
@@ -97,9 +96,6 @@ impl<'a> Fetch<'a> {
         }
         let Attempt { outcome, receipt } = self.attempt_patiently(&parts, None, &dialect).await;
         match outcome {
-            Ok(_) if self.endpoint.dialect().is_virtuoso && parts.iter().any(is_filtered_wrongly_by_virtuoso) => {
-                self.run_unfiltered(parts).await
-            }
             Ok(scope) => self.deliver_held(scope, receipt),
             Err(error) if error.is_final() => Err(error),
             Err(error) => {
@@ -147,7 +143,7 @@ impl<'a> Fetch<'a> {
                 }
                 // Virtuoso fails the whole query where a filter has a type error on one row.
                 if parts.iter().any(Part::sends_filters) {
-                    return self.run_unfiltered(parts).await;
+                    return self.run(parts.into_iter().map(|part| Part { is_filtered: false, ..part }).collect()).await;
                 }
             }
             _ => {}
@@ -192,10 +188,6 @@ impl<'a> Fetch<'a> {
         all(requests).await
     }
 
-    async fn run_unfiltered(&self, parts: Vec<Part<'_>>) -> Result<(), EndpointError> {
-        self.run(parts.into_iter().map(|part| Part { is_filtered: false, ..part }).collect()).await
-    }
-
     async fn test_syntax_once(&self) -> Result<(), EndpointError> {
         let mut is_tested = self.syntax_is_tested.lock().await;
         if !*is_tested {
@@ -218,10 +210,6 @@ impl<'a> Fetch<'a> {
         }
         Ok(())
     }
-}
-
-fn is_filtered_wrongly_by_virtuoso(part: &Part<'_>) -> bool {
-    part.sends_filters() && part.shape.has_filter_that_virtuoso_gets_wrong()
 }
 
 /// Runs a few at a time, and drops the rest at the first error.

@@ -1,13 +1,11 @@
 //! Branches cut into parts that can be packed into requests, and cut again when a request fails.
 
-use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
-use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::algebra::GraphPattern;
 
 use super::Branch;
 use super::dialect::{Dialect, Syntax};
 use super::keys::{KeyBlock, Matching, is_string};
-use super::rewrite::operands;
 
 /// Oxigraph starts a join from `VALUES` only up to this size, and beyond it scans the block for every match.
 const KEYS_PER_PART: usize = 1_000;
@@ -38,34 +36,8 @@ impl<'a> Shape<'a> {
         Self { index, branch, body, limit }
     }
 
-    /// The filters that may be left out.
-    fn filters(&self) -> Vec<&'a Expression> {
-        let (mut filters, mut pending) = (Vec::new(), vec![self.body]);
-        while let Some(pattern) = pending.pop() {
-            match pattern {
-                GraphPattern::Filter { expr, inner } => {
-                    filters.push(expr);
-                    pending.push(inner);
-                }
-                GraphPattern::Join { left, right } => pending.extend([&**left, &**right]),
-                _ => {}
-            }
-        }
-        filters
-    }
-
-    /// Whether Virtuoso would drop rows in silence: it finds nothing greater or less than a string.
-    pub fn has_filter_that_virtuoso_gets_wrong(&self) -> bool {
-        use Expression::{Greater, GreaterOrEqual, Less, LessOrEqual};
-        let is_typed =
-            |operand: &Expression| matches!(operand, Expression::Literal(literal) if literal.datatype() != xsd::STRING);
-        let may_order_strings = |part: &Expression| matches!(part, Greater(a, b) | GreaterOrEqual(a, b) | Less(a, b) | LessOrEqual(a, b) if !is_typed(a) && !is_typed(b));
-        self.filters().into_iter().any(|filter| any_part(&mut filter.clone(), &may_order_strings))
-    }
-
-    pub fn parts(&self, dialect: &Dialect) -> Vec<Part<'_>> {
-        let is_filtered = !(dialect.is_virtuoso && self.has_filter_that_virtuoso_gets_wrong());
-        let part = |keys| Part { shape: self, keys, is_filtered };
+    pub fn parts(&self) -> Vec<Part<'_>> {
+        let part = |keys| Part { shape: self, keys, is_filtered: true };
         let Some(keys) = &self.branch.keys else { return vec![part(None)] };
         let mut blocks = [Matching::Verbatim, Matching::ByPosition, Matching::ByText]
             .map(|matching| KeyBlock { matching, terms: Vec::new() });
@@ -76,8 +48,13 @@ impl<'a> Shape<'a> {
     }
 }
 
-fn any_part(expression: &mut Expression, test: &impl Fn(&Expression) -> bool) -> bool {
-    test(expression) || operands(expression).into_iter().any(|operand| any_part(operand, test))
+/// Whether a pattern has filters that may be left out.
+fn has_filter(pattern: &GraphPattern) -> bool {
+    match pattern {
+        GraphPattern::Filter { .. } => true,
+        GraphPattern::Join { left, right } => has_filter(left) || has_filter(right),
+        _ => false,
+    }
 }
 
 /// A branch, or a branch for some of its keys.
@@ -104,7 +81,7 @@ impl<'a> Part<'a> {
     }
 
     pub fn sends_filters(&self) -> bool {
-        self.is_filtered && !self.shape.filters().is_empty()
+        self.is_filtered && has_filter(self.shape.body)
     }
 
     /// The same part in blocks of at most `size` keys.

@@ -100,12 +100,8 @@ impl Endpoint {
         for indices in indices.chunks(PATTERNS_PER_REQUEST) {
             prober.learn_about(indices, Extras::All).await?;
         }
-        let mut probed = prober.probed;
-        let is_virtuoso = self.dialect().is_virtuoso;
-        for (branch, result) in branches.iter().zip(&mut probed.results) {
-            if is_virtuoso && Shape::new(0, branch).has_filter_that_virtuoso_gets_wrong() {
-                *result = ProbeResult::default();
-            }
+        let probed = prober.probed;
+        for (branch, result) in branches.iter().zip(&probed.results) {
             if let Count::Exact(count) | Count::AtLeast(count) = result.count {
                 self.remember_count(&branch.pattern, &branch.columns, count.try_into().unwrap_or(usize::MAX));
             }

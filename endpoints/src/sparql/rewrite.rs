@@ -217,7 +217,6 @@ impl Rewriter {
                 *operand = Expression::Coalesce(vec![operand.clone()]);
             }
         }
-        add_typed_spellings(expression);
     }
 }
 
@@ -227,7 +226,7 @@ fn needs_brackets(expression: &Expression) -> bool {
 }
 
 /// The direct operands of an expression.
-pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
+fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
     use Expression as E;
     match expression {
         E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => Vec::new(),
@@ -247,29 +246,6 @@ pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
         E::If(a, b, c) => vec![a, b, c],
         E::In(a, list) => [&mut **a].into_iter().chain(list).collect(),
         E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
-    }
-}
-
-/// Makes a comparison of a variable with a string hold for either spelling.
-fn add_typed_spellings(expression: &mut Expression) {
-    let typed = |operand: &Expression| match operand {
-        Expression::Literal(literal) => typed_spelling(literal).map(Expression::from),
-        _ => None,
-    };
-    match expression {
-        Expression::In(tested, list) if matches!(**tested, Expression::Variable(_)) => {
-            list.extend(list.iter().filter_map(typed).collect::<Vec<_>>());
-        }
-        Expression::Equal(a, b) | Expression::SameTerm(a, b) => {
-            if let (variable @ Expression::Variable(_), constant) | (constant, variable @ Expression::Variable(_)) =
-                (&**a, &**b)
-                && let Some(typed) = typed(constant)
-            {
-                let other = Expression::SameTerm(Box::new(variable.clone()), Box::new(typed));
-                *expression = Expression::Or(Box::new(expression.clone()), Box::new(other));
-            }
-        }
-        _ => {}
     }
 }
 

@@ -212,14 +212,6 @@ async fn keys_that_are_not_valid_stay_text_and_still_match() {
 }
 
 #[tokio::test]
-async fn virtuoso_is_not_asked_to_order_strings() {
-    let mock = MockEndpoint::from_turtle(&data(), Profile::Virtuoso.into());
-    let fetched = fetch(&endpoint(&mock), &[branch("s", r#"?s :name ?n FILTER(?n > "n97")"#)]).await;
-    assert_eq!(fetched.whole().len(), 150);
-    assert!(!mock.queries().last().unwrap().contains("FILTER"));
-}
-
-#[tokio::test]
 async fn blank_nodes_share_one_scope_or_none_is_given() {
     let data = repeat(30, ":sN :p [ :q N ] .");
     let both = [branch("s b", "?s :p ?b"), branch("b n", "?b :q ?n")];
