@@ -51,7 +51,9 @@ impl Answer {
             self.run.journal.fail(Cause::Evaluation, "the query's task ended abnormally".to_owned());
         }
         let has_unread_rows = self.ready.len() > 0 || !self.batches.is_empty();
-        self.run.report(self.given, has_unread_rows)
+        let report = self.run.report(self.given, has_unread_rows);
+        self.run.federation.save_cache().await;
+        report
     }
 }
 

@@ -1,20 +1,37 @@
 //! Measures Sluff on generated data, on loopback. It prints Markdown tables and writes charts.
 //!
 //! ```text
-//! cargo run --release --example benchmark -- [speed] [scale] [ranking] [--charts DIRECTORY]
+//! cargo build --release
+//! cargo run --release --example benchmark -- [PART]... [--charts DIRECTORY]
 //! ```
+//!
+//! The parts are `speed`, `scale`, `ranking`, `cooperation`, `traversal` and `serve`. With none named, all run.
 
 mod chart;
+mod cooperation;
 mod mediator;
 mod ranking;
 mod scale;
+mod serve;
 mod speed;
+mod traversal;
 
 use mock_endpoints::{Behaviour, MockEndpoint};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 type Fallible<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+type Part = (&'static str, fn(&Path) -> Fallible);
+
+const PARTS: [Part; 6] = [
+    ("speed", speed::run),
+    ("scale", |_| scale::run()),
+    ("ranking", ranking::run),
+    ("cooperation", |_| cooperation::run()),
+    ("traversal", |_| traversal::run()),
+    ("serve", |_| serve::run()),
+];
 
 fn main() -> Fallible {
     let mut parts = Vec::new();
@@ -24,24 +41,14 @@ fn main() -> Fallible {
         match argument.as_str() {
             mediator::ARGUMENT => return mediator::serve_one_job(),
             "--charts" => charts = arguments.next().ok_or("--charts needs a directory")?.into(),
-            "speed" | "scale" | "ranking" => parts.push(argument),
-            other => {
-                return Err(format!("unknown argument {other}: give speed, scale, ranking or --charts DIRECTORY").into());
+            name => {
+                let unknown = || format!("{name} is none of the parts {}", PARTS.map(|(name, _)| name).join(", "));
+                parts.push(PARTS.into_iter().find(|(known, _)| *known == name).ok_or_else(unknown)?);
             }
         }
     }
     std::fs::create_dir_all(&charts)?;
-    let is_wanted = |part: &str| parts.is_empty() || parts.iter().any(|wanted| wanted == part);
-    if is_wanted("speed") {
-        speed::run(&charts)?;
-    }
-    if is_wanted("scale") {
-        scale::run()?;
-    }
-    if is_wanted("ranking") {
-        ranking::run(&charts)?;
-    }
-    Ok(())
+    if parts.is_empty() { &PARTS[..] } else { &parts }.iter().try_for_each(|(_, run)| run(&charts))
 }
 
 /// A host behind a link with this round trip, 50 Mbit/s and gzip.

@@ -93,6 +93,8 @@ enum Command {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     start_tracing(cli.verbose);
+    // Each host keeps a connection open, and many systems start a process with room for 256 or 1,024 files.
+    _ = rlimit::increase_nofile_limit(1 << 16);
     run(cli).unwrap_or_else(|failure| {
         terminal::say(&failure);
         failure.exit_code()

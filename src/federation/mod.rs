@@ -129,12 +129,25 @@ impl Federation {
         })
     }
 
+    /// Writes what has been learned of the endpoints, for other processes. This one may never be dropped.
+    pub(crate) async fn save_cache(&self) {
+        if self.shared.cache.is_some() {
+            let mut endpoints: Vec<_> = self.own_endpoints().cloned().collect();
+            endpoints.extend(self.shared.others.lock().values().cloned());
+            _ = tokio::task::spawn_blocking(move || endpoints.iter().for_each(|known| known.entries().flush())).await;
+        }
+    }
+
+    fn own_endpoints(&self) -> impl Iterator<Item = &Arc<sparql::Endpoint>> {
+        self.members.iter().filter_map(|member| match &member.access {
+            Access::Endpoint(endpoint) => Some(endpoint),
+            _ => None,
+        })
+    }
+
     /// The endpoint at `url`: the federation's own, with its credentials, if there is one.
     pub(crate) fn endpoint_at(&self, url: &Url, trust: Trust) -> Result<Arc<sparql::Endpoint>, String> {
-        let own = self.members.iter().find_map(|member| match &member.access {
-            Access::Endpoint(endpoint) if endpoint.url() == url => Some(Arc::clone(endpoint)),
-            _ => None,
-        });
+        let own = self.own_endpoints().find(|endpoint| endpoint.url() == url).cloned();
         let key = (url.clone(), trust == Trust::User);
         let mut others = self.shared.others.lock();
         if let Some(known) = own.or_else(|| others.get(&key).cloned()) {

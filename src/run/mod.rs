@@ -133,6 +133,7 @@ impl Run {
             execute::explain(&scope, &self.program.root, Default::default()).await;
         };
         self.drive(planning).await;
+        self.federation.save_cache().await;
         if self.is_sent_whole {
             self.journal.note(
                 "The query is sent as it is to its one source. These plans run only if that answer is cut.".to_owned(),

@@ -2,7 +2,7 @@
 
 use sluff::{Cause, Federation, Verdict, blocking};
 
-use crate::process::*;
+use super::process::*;
 use crate::support::query;
 
 #[test]

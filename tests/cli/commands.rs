@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::process::*;
+use super::process::*;
 
 #[test]
 fn explain_shows_counts_and_plans_and_analyze_what_they_gave() {

@@ -2,7 +2,7 @@
 
 use mock_endpoints::{Behaviour, MockEndpoint};
 
-use crate::process::*;
+use super::process::*;
 
 const ALL: &str = "SELECT ?o { ?s :p ?o } ORDER BY ?o";
 

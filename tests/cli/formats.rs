@@ -6,7 +6,7 @@ use oxrdfio::{RdfFormat, RdfParser};
 use serde_json::{Value, json};
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
-use crate::process::*;
+use super::process::*;
 use crate::support::{Bag, oracle};
 
 const AWKWARD: &str = r#":a :p "quote \" comma , tab \t line \n <b>&é😀", "chat"@fr, "01"^^xsd:integer, [ :q :b ] ."#;

@@ -7,7 +7,7 @@ use rmcp::transport::TokioChildProcess;
 use rmcp::{RoleClient, ServiceExt};
 use serde_json::{Value, json};
 
-use crate::process::*;
+use super::process::*;
 
 struct Agent(RunningService<RoleClient, ()>);
 

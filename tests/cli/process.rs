@@ -4,20 +4,26 @@ use std::ffi::OsStr;
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Child, ChildStderr, Command, Stdio};
-use std::time::{Duration, Instant};
 
+pub use crate::support::eventually;
 use mock_endpoints::{Behaviour, Failure, MockEndpoint, PREFIXES};
 use reqwest::{Client, RequestBuilder};
 use tempfile::TempDir;
 
-/// The binary, with no cache and nothing from the user's environment.
-pub fn sluff(command: &str, sources: &[&MockEndpoint]) -> Command {
+/// The binary, with nothing from the user's environment.
+pub fn bare(command: &str, sources: &[&MockEndpoint]) -> Command {
     let mut sluff = Command::new(env!("CARGO_BIN_EXE_sluff"));
     sluff.env_clear().arg(command).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    sluff.args(sources.iter().flat_map(|source| ["-s", source.url()]));
+    sluff
+}
+
+/// The same with no cache.
+pub fn sluff(command: &str, sources: &[&MockEndpoint]) -> Command {
+    let mut sluff = bare(command, sources);
     if ["query", "explain", "serve", "mcp"].contains(&command) {
         sluff.arg("--no-cache");
     }
-    sluff.args(sources.iter().flat_map(|source| ["-s", source.url()]));
     sluff
 }
 
@@ -51,7 +57,7 @@ pub fn refusing_host() -> MockEndpoint {
 
 /// A host with this many triples `:sN :p N`.
 pub fn numbers(count: usize) -> MockEndpoint {
-    host(&(0..count).map(|number| format!(":s{number} :p {number} .\n")).collect::<String>())
+    crate::support::numbered(count, ":sN :p N .", Behaviour::default())
 }
 
 pub fn file(folder: &TempDir, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
@@ -99,15 +105,6 @@ impl Run for Command {
 
 pub fn signal(child: &Child, name: &str) {
     assert!(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]).status().unwrap().success());
-}
-
-/// Waits for something that must happen, however loaded the machine is.
-pub async fn eventually(what: &str, condition: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(60);
-    while !condition() {
-        assert!(Instant::now() < deadline, "never: {what}");
-        tokio::time::sleep(Duration::from_millis(10)).await;
-    }
 }
 
 /// A running `sluff serve`.

@@ -5,7 +5,7 @@ use oxrdf::NamedNode;
 use oxrdfio::{RdfFormat, RdfParser};
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput as Parsed};
 
-use crate::process::Served;
+use super::process::Served;
 use crate::support::w3c::{self, MF, Node};
 
 const HTTP: &str = "http://www.w3.org/2011/http#";

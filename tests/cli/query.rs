@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 
 use serde_json::Value;
 
-use crate::process::*;
+use super::process::*;
 
 const ALL: &str = "SELECT ?s ?o { ?s :p ?o }";
 

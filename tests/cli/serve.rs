@@ -8,7 +8,7 @@ use mock_endpoints::Behaviour;
 use oxrdfio::{RdfFormat, RdfParser};
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput as Parsed};
 
-use crate::process::*;
+use super::process::*;
 
 const SELECT: &str = "SELECT ?s ?o { ?s :p ?o }";
 const CONSTRUCT: &str = "CONSTRUCT WHERE { ?s :p ?o }";

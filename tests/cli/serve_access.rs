@@ -1,6 +1,6 @@
 //! `sluff serve`: who may ask, and where their queries may go.
 
-use crate::process::*;
+use super::process::*;
 
 #[tokio::test]
 async fn a_token_guards_all_but_health_and_the_pages_files() {

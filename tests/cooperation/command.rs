@@ -2,7 +2,7 @@
 
 #![cfg(feature = "cli")]
 
-use crate::bed::{AUTHORS_NAMES, ask, assert_noted, authors, forced, names};
+use super::bed::{AUTHORS_NAMES, ask, assert_noted, authors, forced, names};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use std::process::Stdio;
 use tokio::io::{AsyncBufReadExt, BufReader};

@@ -1,6 +1,6 @@
 //! Whatever goes wrong between hosts, the query goes on through plain SPARQL.
 
-use crate::bed::{AUTHORS_NAMES, Running, ask, assert_noted, authors, forced, names, peers, store, url_of};
+use super::bed::{AUTHORS_NAMES, Running, ask, assert_noted, authors, forced, names, peers, store, url_of};
 use crate::support::Outcome;
 use mock_endpoints::{Behaviour, Failure, Socket, dead_url};
 use sluff::Verdict;

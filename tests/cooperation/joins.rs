@@ -1,6 +1,6 @@
 //! The mediator with cooperating hosts: when it uses them, and that the answer stays right.
 
-use crate::bed::{
+use super::bed::{
     AUTHORS_NAMES, Running, ask, assert_noted, authors, expected, forced, names, peers, store, upstream, url_of,
 };
 use crate::support::{self, hosts, query};

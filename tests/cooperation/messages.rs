@@ -1,6 +1,6 @@
 //! The host protocol, message by message.
 
-use crate::bed::{Running, authors, endpoint, names, peers, store, upstream, web};
+use super::bed::{Running, authors, endpoint, names, peers, store, upstream, web};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use oxrdf::{Literal, Term};
 use sluff_endpoints::cooperation::*;

@@ -1,6 +1,6 @@
 //! A host as a plain SPARQL endpoint.
 
-use crate::bed::{Running, authors, store, upstream, web};
+use super::bed::{Running, authors, store, upstream, web};
 use mock_endpoints::{Behaviour, Failure, MockEndpoint, PREFIXES, Profile};
 use sluff_endpoints::host::HostOptions;
 use sluff_endpoints::http::{HttpError, Meter, Request, Response, Trust};

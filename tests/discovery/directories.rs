@@ -1,6 +1,6 @@
 //! Choosing endpoints from a directory, and writing one.
 
-use crate::*;
+use super::*;
 use mock_endpoints::web::Page;
 use mock_endpoints::{Profile, dead_url};
 use sluff::{Reasoning, Regime, Verdict};

@@ -1,6 +1,6 @@
 //! An address from remote data leads to no private host and no file. Every address here is this test's own server.
 
-use crate::*;
+use super::*;
 use mock_endpoints::web::Page;
 use sluff::Verdict;
 use std::net::Ipv4Addr;

@@ -1,6 +1,6 @@
 //! Every stop and every limit ends a traversal that would not end by itself.
 
-use crate::*;
+use super::*;
 use mock_endpoints::Failure;
 use mock_endpoints::web::Page;
 use sluff::{Cause, Verdict};

@@ -1,6 +1,6 @@
 //! Documents lead to endpoints, and endpoints to documents.
 
-use crate::*;
+use super::*;
 use mock_endpoints::dead_url;
 use mock_endpoints::web::Page;
 use sluff::{Source, SourceError, TriplePattern};

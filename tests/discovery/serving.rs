@@ -1,6 +1,6 @@
 //! Documents as they are really served.
 
-use crate::site;
+use super::site;
 use mock_endpoints::web::Page;
 use sluff_endpoints::documents::{Document, DocumentError, Documents};
 use sluff_endpoints::http::{Meter, StaticResolver, Trust, Web, WebOptions};

@@ -1,6 +1,6 @@
 //! A document's URL as a source.
 
-use crate::*;
+use super::*;
 use mock_endpoints::web::Page;
 use sluff::{SourceKind, Verdict};
 

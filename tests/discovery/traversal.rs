@@ -1,6 +1,6 @@
 //! Which links are followed, and what is made of the documents.
 
-use crate::*;
+use super::*;
 use futures::StreamExt;
 use mock_endpoints::web::{Page, SocialWeb};
 use sluff::{Event, Reachability, Reasoning, Regime, Verdict};

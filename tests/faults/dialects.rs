@@ -1,7 +1,7 @@
 //! Each habit of the test bed, met in a federation, as the only source and behind `SERVICE`.
 
+use super::{host, plain, problem_of};
 use crate::support::{Bag, answer, federation, oracle, query, run};
-use crate::{host, plain, problem_of};
 use futures::future::join_all;
 use mock_endpoints::{Behaviour, Ending, Failure, HttpMethod, MockEndpoint, Profile, Refusal, Rewriting, Spelling};
 use oxrdf::{GraphName, NamedNode, Quad, Term};

@@ -1,7 +1,7 @@
 //! Sources whose answer cannot be had: the others' rows come, and the report names the source and the cause.
 
+use super::{host, plain, problem_of};
 use crate::support::{answer, federation, query, run};
-use crate::{host, plain, problem_of};
 use futures::future::join_all;
 use mock_endpoints::{Behaviour, Failure, Profile, dead_url};
 use sluff::{Cause, Endpoint, Federation};

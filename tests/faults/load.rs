@@ -1,7 +1,7 @@
 //! Faults of load that federated engines have shipped.
 
-use crate::support::{answer, federation, oracle, query, run};
-use crate::{host, plain, problem_of};
+use super::{host, plain, problem_of};
+use crate::support::{answer, eventually, federation, oracle, query, run};
 use mock_endpoints::{Behaviour, Failure, MockEndpoint, Socket, dead_url};
 use oxrdf::{GraphName, NamedNode, Quad};
 use sluff::{Cause, Endpoint, Federation, Tuning, Verdict};
@@ -47,12 +47,7 @@ async fn a_stalled_source_is_named_and_hung_up_on() {
     let outcome = run(&federation, &query("SELECT ?s { ?s :p ?o }").with_timeout(Duration::from_secs(3))).await;
     assert_eq!((outcome.rows.len(), outcome.report.cause), (3, Some(Cause::Timeout)));
     problem_of(stalled.url(), &outcome);
-    let closed = async {
-        while stalled.counters().open_connections > 0 {
-            tokio::time::sleep(Duration::from_millis(10)).await;
-        }
-    };
-    tokio::time::timeout(Duration::from_secs(30), closed).await.expect("the connection is closed");
+    eventually("the connection is closed", || stalled.counters().open_connections == 0).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

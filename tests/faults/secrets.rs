@@ -1,7 +1,7 @@
 //! Credentials reach their endpoint and nothing else.
 
+use super::{host, plain, problem_of};
 use crate::support::{query, run};
-use crate::{host, plain, problem_of};
 use mock_endpoints::Behaviour;
 use sluff::{Endpoint, Federation};
 

@@ -1,7 +1,7 @@
 //! Each kind of axiom, with the axiom on one host and the facts on others.
 
+use super::{ask, lines, owl, rdfs};
 use crate::support::{self, hosts};
-use crate::{ask, lines, owl, rdfs};
 use mock_endpoints::{Behaviour, MockEndpoint, Profile};
 use sluff::Reasoning;
 

@@ -1,6 +1,6 @@
 //! `sluff closure`.
 
-use crate::{location, turtle_file};
+use super::{location, turtle_file};
 use std::io::{Seek, Write};
 use std::process::{Command, Output, Stdio};
 

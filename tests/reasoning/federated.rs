@@ -1,8 +1,8 @@
 //! Backward over random splits, against the forward closure in one store.
 
-use crate::random::{Generator, parse};
+use super::random::{Generator, parse};
+use super::{location, owl, rules, turtle_file};
 use crate::support::{self, Bag, split};
-use crate::{location, owl, rules, turtle_file};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use oxrdf::{Dataset, GraphName, Term, Triple};
 use proptest::prelude::*;
@@ -70,7 +70,7 @@ fn without_labels(bag: &Bag) -> Bag {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: crate::cases(40), ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: super::cases(40), ..ProptestConfig::default() })]
 
     #[test]
     fn any_split_gives_the_answers_of_the_forward_closure(seed: u64) {

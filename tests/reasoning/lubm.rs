@@ -1,7 +1,7 @@
 //! The 14 queries of LUBM(1) against Lehigh's reference answers, with each department a source.
 //! `lubm.py` runs them over real servers.
 
-use crate::owl;
+use super::owl;
 use crate::support;
 use oxrdf::Term;
 use sluff::{Federation, Query};

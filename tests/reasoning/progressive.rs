@@ -1,6 +1,6 @@
 //! The closest answers come first.
 
-use crate::rdfs;
+use super::rdfs;
 use crate::support::{self, Outcome, hosts, short};
 use sluff::Verdict;
 
@@ -33,14 +33,14 @@ async fn first_rows_and_limits_take_the_rewritings_by_growing_distance() {
 
 #[tokio::test]
 async fn a_whole_answer_begins_with_the_rows_of_the_query_as_written() {
-    let outcome = crate::ask(&hosts(HOSTS), rdfs(), QUERY).await;
+    let outcome = super::ask(&hosts(HOSTS), rdfs(), QUERY).await;
     assert_eq!(in_order(&outcome)[..2], [":d0", ":d0"]);
     assert_eq!(outcome.complete().column("x"), [":d0", ":d0", ":d1", ":d2", ":d3"]);
 }
 
 #[tokio::test]
 async fn an_order_and_an_offset_apply_to_the_whole_answer() {
-    let outcome = crate::ask(&hosts(HOSTS), rdfs(), &format!("{QUERY} ORDER BY DESC(?x) OFFSET 1 LIMIT 2")).await;
+    let outcome = super::ask(&hosts(HOSTS), rdfs(), &format!("{QUERY} ORDER BY DESC(?x) OFFSET 1 LIMIT 2")).await;
     assert_eq!(in_order(&outcome), [":d2", ":d1"]);
 }
 

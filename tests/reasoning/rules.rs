@@ -1,7 +1,7 @@
 //! The three evaluators agree, with no sources in between: naive, forward and backward.
 
-use crate::naive;
-use crate::random::{Generator, parse};
+use super::naive;
+use super::random::{Generator, parse};
 use oxrdf::{Term, Triple, TripleRef};
 use proptest::prelude::*;
 use sluff_planner::reasoning::forward::{Closure, Stream};
@@ -73,7 +73,7 @@ fn has_key(terms: &Match, key: Option<&(usize, Term)>) -> bool {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: crate::cases(128), ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: super::cases(128), ..ProptestConfig::default() })]
 
     #[test]
     fn the_forward_closure_is_that_of_the_specification(seed: u64, is_owl: bool) {

@@ -1,7 +1,7 @@
 //! Joins across `owl:sameAs`.
 
+use super::{lines, location, owl, turtle_file};
 use crate::support::{self, hosts};
-use crate::{lines, location, owl, turtle_file};
 use sluff::Reasoning;
 
 fn same_as() -> Reasoning {

@@ -1,7 +1,7 @@
 //! Where a schema comes from, what it costs, and what is said of it.
 
+use super::{ask, lines, location, owl, rdfs, turtle_file};
 use crate::support::{self, hosts};
-use crate::{ask, lines, location, owl, rdfs, turtle_file};
 use mock_endpoints::web::{MockSite, Page};
 use mock_endpoints::{Behaviour, MockEndpoint, dead_url};
 use sluff::{Federation, QueryError, Reachability, Reasoning, Traversal, Verdict};

@@ -1,8 +1,8 @@
 //! The W3C entailment tests that hold under RDFS, or under the RDF-Based Semantics of OWL 2, which OWL 2 RL approximates.
 
+use super::{owl, rdfs};
 use crate::support::w3c::{self, Test};
 use crate::support::{self, split};
-use crate::{owl, rdfs};
 use mock_endpoints::{Behaviour, MockEndpoint};
 use sluff::{Query, QueryForm, Reasoning};
 

@@ -1,7 +1,4 @@
-//! Helpers for all integration tests. A test crate includes them with `#[path = "../support/mod.rs"] mod support;`.
-
-// Each test crate uses a part of this.
-#![allow(dead_code, unused_imports)]
+//! Helpers for all integration tests.
 
 mod bag;
 mod isomorphism;
@@ -12,7 +9,7 @@ pub mod w3c;
 
 pub use bag::{Bag, Solution, short};
 pub use oracle::{oracle, oracle_with};
-pub use run::{Outcome, answer, federation, hosts, query, run};
+pub use run::{Outcome, answer, eventually, federation, hosts, numbered, query, run};
 use std::path::{Path, PathBuf};
 
 /// A path under `../shared/data`, which is not part of the repository. Says that the test is skipped if it is absent.

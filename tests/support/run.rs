@@ -3,6 +3,7 @@
 use super::Bag;
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use sluff::{Federation, Query, Report, Row, Verdict};
+use std::time::{Duration, Instant};
 
 /// All that a query gave.
 #[derive(Debug)]
@@ -35,6 +36,21 @@ impl Outcome {
 #[track_caller]
 pub fn hosts(turtle: &[&str]) -> Vec<MockEndpoint> {
     turtle.iter().map(|turtle| MockEndpoint::from_turtle(turtle, Behaviour::default())).collect()
+}
+
+/// An endpoint with `template` for each number below `count`, which stands in for `N`.
+pub fn numbered(count: usize, template: &str, behaviour: Behaviour) -> MockEndpoint {
+    let turtle: String = (0..count).map(|number| template.replace('N', &number.to_string()) + "\n").collect();
+    MockEndpoint::from_turtle(&turtle, behaviour)
+}
+
+/// Waits for something that must happen, however loaded the machine is.
+pub async fn eventually(what: &str, condition: impl Fn() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while !condition() {
+        assert!(Instant::now() < deadline, "never: {what}");
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
 }
 
 /// A federation of these endpoints.

@@ -68,6 +68,10 @@ fn fresh_socket() -> io::Result<TcpSocket> {
     static USED_PORTS: Mutex<BTreeSet<u16>> = Mutex::new(BTreeSet::new());
     static NEXT_HOST: AtomicU32 = AtomicU32::new(0);
     let mut used_ports = USED_PORTS.lock();
+    if used_ports.is_empty() {
+        // A thousand hosts take more sockets than most systems start a process with.
+        _ = rlimit::increase_nofile_limit(1 << 16);
+    }
     if used_ports.len() >= SOCKETS_ON_LOCALHOST {
         let host = u32::from(Ipv4Addr::new(127, 1, 0, 0)) + NEXT_HOST.fetch_add(1, Ordering::Relaxed) % (1 << 23);
         // Some systems have only 127.0.0.1.

@@ -3,8 +3,8 @@
 use super::Property;
 use super::case::{Case, Stop, apply};
 use super::queries::SERVICE;
-use crate::deployment::{Deployment, Kind, Part};
-use crate::specification::{Expectation, order};
+use crate::conformance::deployment::{Deployment, Kind, Part};
+use crate::conformance::specification::{Expectation, order};
 use crate::support::{Bag, Outcome, oracle_with};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use sluff::{Cause, Query, Tuning, Verdict};

@@ -2,7 +2,7 @@
 //!
 //! A case follows from its seed. `SLUFF_CASES` sets how many run, and `SLUFF_SEED` the first seed:
 //!
-//!     SLUFF_CASES=50000 cargo test --test conformance equals_the_merged_store -- --nocapture
+//!     SLUFF_CASES=50000 cargo test --test main equals_the_merged_store -- --nocapture
 //!
 //! A case that fails is shrunk until no part of it can go.
 
@@ -13,7 +13,7 @@ mod faults;
 mod queries;
 mod syntax;
 
-use crate::deployment::Part;
+use crate::conformance::deployment::Part;
 use crate::support::oracle_with;
 use case::Case;
 use check::{Pass, check};

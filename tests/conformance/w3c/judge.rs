@@ -1,7 +1,7 @@
 //! Compares an answer with the one that a test expects.
 
 use super::algebra;
-use crate::specification::order;
+use crate::conformance::specification::order;
 use crate::support::w3c::{MF, Test};
 use crate::support::{Bag, Solution};
 use oxrdf::Term;

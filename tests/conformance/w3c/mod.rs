@@ -3,8 +3,8 @@
 mod exceptions;
 mod judge;
 
-use crate::deployment::{Deployment, Kind, Part};
-use crate::specification;
+use crate::conformance::deployment::{Deployment, Kind, Part};
+use crate::conformance::specification;
 use crate::support::w3c::{self, QT, Test};
 use crate::support::{Bag, run, split};
 use exceptions::Exception;

@@ -1,20 +1,16 @@
 //! Times the traversal of a generated web, beside Comunica's if `COMUNICA` holds the command that runs it.
 //!
-//!     cargo run --release --example traversal_benchmark
-//!
 //! Every IRI of the web is on loopback. A time runs from the first request that the server sees to the last row, so
 //! Node's start is not counted. docs/discovery.md says how to install Comunica.
 
+use crate::{Fallible, print_header};
 use mock_endpoints::Behaviour;
 use mock_endpoints::web::SocialWeb;
 use sluff::oxrdf::NamedNode;
 use sluff::{Federation, Query, Traversal, Verdict};
-use std::error::Error;
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
-
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const DOCUMENTS: usize = 2_000;
 /// What Comunica's configuration for traversal is built with.
@@ -39,11 +35,11 @@ impl Rows {
     }
 }
 
-fn main() -> Result<()> {
+pub fn run() -> Fallible {
     let runtime = tokio::runtime::Runtime::new()?;
     let comunica_command = std::env::var("COMUNICA").ok();
-    println!("| documents | latency | engine | first row | last row | requests | most in flight | rows |");
-    println!("|--:|--:|---|--:|--:|--:|--:|--:|");
+    let columns = ["documents", "latency", "engine", "first row", "last row", "requests", "most in flight", "rows"];
+    print_header("Traversal", &columns);
     for (documents, latency) in [(DOCUMENTS, 0), (DOCUMENTS, 20), (10 * DOCUMENTS, 0)] {
         let web =
             SocialWeb::start(documents, &Behaviour { latency: Duration::from_millis(latency), ..Behaviour::default() });
@@ -59,7 +55,7 @@ fn main() -> Result<()> {
 }
 
 /// Prints the median run, and gives its rows.
-fn measure(web: &SocialWeb, label: &str, engine: impl Fn() -> Result<Rows>) -> Result<Vec<String>> {
+fn measure(web: &SocialWeb, label: &str, engine: impl Fn() -> Fallible<Rows>) -> Fallible<Vec<String>> {
     let mut runs = Vec::new();
     for _ in 0..RUNS {
         web.site().reset_counters();
@@ -81,7 +77,7 @@ fn measure(web: &SocialWeb, label: &str, engine: impl Fn() -> Result<Rows>) -> R
     Ok(lines)
 }
 
-async fn sluff(web: &SocialWeb) -> Result<Rows> {
+async fn sluff(web: &SocialWeb) -> Fallible<Rows> {
     let federation = Federation::builder().with_private_addresses().with_max_concurrency(CONCURRENCY).build().await?;
     let traversal = Traversal::default()
         .with_seed(NamedNode::new(web.seed())?)
@@ -96,7 +92,7 @@ async fn sluff(web: &SocialWeb) -> Result<Rows> {
     if report.verdict == Verdict::Complete { Ok(rows) } else { Err(report.to_string().into()) }
 }
 
-fn comunica(web: &SocialWeb, command: &str) -> Result<Rows> {
+fn comunica(web: &SocialWeb, command: &str) -> Fallible<Rows> {
     let mut words = command.split_whitespace();
     let mut child = Command::new(words.next().ok_or("COMUNICA is empty")?)
         .args(words)

@@ -6,5 +6,3 @@ mod failures;
 mod joins;
 mod messages;
 mod sparql;
-#[path = "../support/mod.rs"]
-mod support;

@@ -1,9 +1,8 @@
 //! Measures joins between two hosts, with and without cooperation.
 //!
-//!     cargo run --release --example cooperation_benchmark [ROWS]
-//!
 //! Each host is 10 ms away on a line of 50 Mbit/s, and compresses its answers. The mediator's own line has no limit.
 
+use crate::{Fallible, print_header};
 use mock_endpoints::{Behaviour, MockEndpoint, Server, Socket};
 use oxrdf::{GraphName, Literal, NamedNode, Quad, Term};
 use sluff::{Federation, Query, Verdict};
@@ -11,25 +10,20 @@ use sluff_endpoints::host::{Backend, Host, HostOptions};
 use sluff_endpoints::http::{Url, Web, WebOptions};
 use sluff_endpoints::sparql::{Endpoint, EndpointConfig};
 use std::collections::BTreeSet;
-use std::error::Error;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
-
-const RUNS: usize = 5;
+const RUNS: usize = 3;
 const SHARED_PEOPLE: usize = 500;
 const BYTES_A_SECOND: u64 = 50_000_000 / 8;
 const LATENCY: Duration = Duration::from_millis(10);
 const JOIN: &str = "SELECT * { ?paper <http://example.org/author> ?person . ?person <http://example.org/name> ?name }";
 
 #[tokio::main]
-async fn main() -> Result<()> {
-    let rows = std::env::args().nth(1).map_or(Ok(200_000), |rows| rows.parse::<usize>())?.max(SHARED_PEOPLE);
-    println!("Two patterns of {rows} matches each; the median of {RUNS} runs.\n");
-    println!("| Join | Rows | Cooperation | Requests | Mediator's bytes | Bytes on all links | Time |");
-    println!("|---|--:|---|--:|--:|--:|--:|");
-
+pub async fn run() -> Fallible {
+    let rows = 200_000;
+    let columns = ["join", "rows", "cooperation", "requests", "mediator's bytes", "bytes on all links", "ms"];
+    print_header(&format!("Two patterns of {rows} matches each"), &columns);
     let selective = Pair::start(rows, SHARED_PEOPLE, false)?;
     selective.compare("selective", JOIN).await?;
     let name = format!("Person {}", scattered(rows - 1));
@@ -57,7 +51,7 @@ struct Measurement {
 }
 
 impl Pair {
-    fn start(rows: usize, shared: usize, has_upstreams: bool) -> Result<Self> {
+    fn start(rows: usize, shared: usize, has_upstreams: bool) -> Fallible<Self> {
         let authors = (0..rows).map(|n| fact(entity("paper", n + 2 * rows), "author", entity("person", n).into()));
         let name = |n| fact(entity("person", n), "name", Literal::from(format!("Person {}", scattered(n))).into());
         let data: [Vec<Quad>; 2] = [authors.collect(), (rows - shared..2 * rows - shared).map(name).collect()];
@@ -82,7 +76,7 @@ impl Pair {
         Ok(Self { urls, servers, _upstreams: upstreams })
     }
 
-    async fn compare(&self, title: &str, text: &str) -> Result<()> {
+    async fn compare(&self, title: &str, text: &str) -> Fallible {
         let query = Query::parse(text)?;
         let (mut plain, mut cooperative) = (Vec::new(), Vec::new());
         for _ in 0..RUNS {
@@ -96,13 +90,13 @@ impl Pair {
             runs.sort_by_key(|run| run.time);
             let Measurement { time, requests, mediator_bytes, link_bytes, rows } = &runs[RUNS / 2];
             let (rows, time) = (rows.len(), time.as_millis());
-            println!("| {title} | {rows} | {mode} | {requests} | {mediator_bytes} | {link_bytes} | {time} ms |");
+            println!("| {title} | {rows} | {mode} | {requests} | {mediator_bytes} | {link_bytes} | {time} |");
         }
         Ok(())
     }
 
     /// Each run has a new federation, so that none knows the hosts from an earlier one.
-    async fn measure(&self, query: &Query, cooperates: bool) -> Result<Measurement> {
+    async fn measure(&self, query: &Query, cooperates: bool) -> Fallible<Measurement> {
         let builder = self.urls.iter().fold(Federation::builder(), |builder, url| builder.with_source(url.as_str()));
         let federation = if cooperates { builder } else { builder.without_cooperation() }.build().await?;
         self.servers.iter().for_each(Server::reset_counters);

@@ -1,8 +1,5 @@
 //! Directories and link traversal. Nothing here can look up a name or reach an address beyond loopback.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod directories;
 mod guard;
 mod limits;
@@ -11,13 +8,13 @@ mod serving;
 mod sources;
 mod traversal;
 
+use crate::support::{self, Outcome};
 use mock_endpoints::web::MockSite;
 use mock_endpoints::{Behaviour, MockEndpoint};
 use oxrdf::NamedNode;
 use sluff::{Federation, FederationBuilder, Query, Report, Traversal};
 use sluff_endpoints::http::StaticResolver;
 use std::sync::Arc;
-use support::Outcome;
 
 fn site() -> MockSite {
     MockSite::start(Behaviour::default())

@@ -4,18 +4,9 @@ mod dialects;
 mod failures;
 mod load;
 mod secrets;
-#[path = "../support/mod.rs"]
-mod support;
-
-use mock_endpoints::{Behaviour, MockEndpoint};
+use crate::support::{Outcome, numbered as host};
+use mock_endpoints::Behaviour;
 use sluff::Verdict;
-use support::Outcome;
-
-/// An endpoint with `template` for each number below `count`, which stands in for `N`.
-fn host(count: usize, template: &str, behaviour: Behaviour) -> MockEndpoint {
-    let turtle: String = (0..count).map(|number| template.replace('N', &number.to_string()) + "\n").collect();
-    MockEndpoint::from_turtle(&turtle, behaviour)
-}
 
 fn plain() -> Behaviour {
     Behaviour::default()

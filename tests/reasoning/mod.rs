@@ -1,8 +1,5 @@
 //! Reasoning, from the rules to whole queries over several hosts.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod answers;
 #[cfg(feature = "cli")]
 mod closure;
@@ -16,9 +13,9 @@ mod same_as;
 mod schemas;
 mod w3c;
 
+use crate::support::{self, Outcome};
 use mock_endpoints::{MockEndpoint, PREFIXES};
 use sluff::{Reasoning, Regime};
-use support::Outcome;
 use tempfile::NamedTempFile;
 
 fn rdfs() -> Reasoning {

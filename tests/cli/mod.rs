@@ -1,11 +1,7 @@
 //! The `sluff` binary, run as its users run it.
 
-#![cfg(all(feature = "cli", unix))]
-
-#[path = "../support/mod.rs"]
-mod support;
-
 mod blocking;
+mod cache;
 mod commands;
 mod federation_file;
 mod formats;

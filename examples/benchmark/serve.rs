@@ -1,7 +1,5 @@
 //! Keeps `sluff serve` busy with 50 clients over the test bed, and checks every answer against one merged store.
 //!
-//! `cargo build --release && cargo run --release --example serve_benchmark -- [SECONDS] [CLIENTS]`
-//!
 //! It fails if an answer is wrong or a host sees more than four requests at once. Memory is read from Linux's `/proc`.
 
 use std::error::Error;
@@ -9,6 +7,7 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use crate::Fallible;
 use futures::future::join_all;
 use mock_endpoints::{Behaviour, Bibliography, MockEndpoint};
 use sluff_endpoints::http::{Web, WebOptions};
@@ -16,8 +15,6 @@ use sluff_endpoints::store::MemoryStore;
 use sparesults::{QueryResultsFormat, QueryResultsParser, QuerySolution, SliceQueryResultsParserOutput};
 use spareval::{QueryEvaluator, QueryResults};
 use spargebra::SparqlParser;
-
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const PAPERS: usize = 5_000;
 const LATENCY: Duration = Duration::from_millis(10);
@@ -41,9 +38,8 @@ impl Drop for Server {
 }
 
 #[tokio::main]
-async fn main() -> Result<()> {
-    let argument = |position, default| std::env::args().nth(position).map_or(Ok(default), |text| text.parse::<u64>());
-    let (duration, clients) = (Duration::from_secs(argument(1, 300)?), argument(2, 50)?);
+pub async fn run() -> Fallible {
+    let (duration, clients) = (Duration::from_secs(300), 50);
     let hosts = Bibliography::new(PAPERS, 1).start(&Behaviour::with_latency(LATENCY));
     let cases = cases(&hosts)?;
     let (server, url) = serve(&hosts)?;
@@ -79,7 +75,7 @@ async fn main() -> Result<()> {
     let requests: u64 = hosts.iter().map(|host| host.counters().requests).sum();
     let peaks: Vec<u64> = hosts.iter().map(|host| host.counters().peak_in_flight).collect();
     println!(
-        "{clients} clients for {} s, 5 hosts {} ms away, {PAPERS} papers",
+        "\n### Serving\n\n{clients} clients for {} s, 5 hosts {} ms away, {PAPERS} papers",
         duration.as_secs(),
         LATENCY.as_millis()
     );
@@ -93,7 +89,7 @@ async fn main() -> Result<()> {
     if wrong > 0 || peaks.iter().any(|peak| *peak > MOST_AT_ONCE) { Err("the benchmark failed".into()) } else { Ok(()) }
 }
 
-fn cases(hosts: &[MockEndpoint]) -> Result<Vec<Case>> {
+fn cases(hosts: &[MockEndpoint]) -> Fallible<Vec<Case>> {
     let stores: Vec<_> = hosts.iter().map(MockEndpoint::store).collect();
     let merged: MemoryStore = stores.iter().flat_map(|store| store.iter().map(|quad| quad.into_owned())).collect();
     let mut cases = Vec::new();
@@ -107,7 +103,7 @@ fn cases(hosts: &[MockEndpoint]) -> Result<Vec<Case>> {
 }
 
 /// Starts the `sluff` that was built beside this example, and gives its endpoint.
-fn serve(hosts: &[MockEndpoint]) -> Result<(Server, String)> {
+fn serve(hosts: &[MockEndpoint]) -> Fallible<(Server, String)> {
     let program = std::env::current_exe()?.with_file_name("../sluff");
     let mut command = Command::new(&program);
     command
@@ -121,7 +117,7 @@ fn serve(hosts: &[MockEndpoint]) -> Result<(Server, String)> {
     Ok((server, url))
 }
 
-async fn check(http: &reqwest::Client, url: &str, case: &Case) -> Result<()> {
+async fn check(http: &reqwest::Client, url: &str, case: &Case) -> Fallible {
     let request = http.post(url).header("content-type", "application/sparql-query").body(case.query.clone());
     let body = request.send().await?.error_for_status()?.bytes().await?;
     let parsed = QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&body)?;
@@ -129,10 +125,8 @@ async fn check(http: &reqwest::Client, url: &str, case: &Case) -> Result<()> {
     if sorted(solutions)? == case.expected { Ok(()) } else { Err(format!("wrong answer to {}", case.query).into()) }
 }
 
-fn sorted<E: Error + 'static>(
-    solutions: impl Iterator<Item = std::result::Result<QuerySolution, E>>,
-) -> Result<Vec<String>> {
-    let mut rows = solutions.map(|solution| Ok(format!("{:?}", solution?.values()))).collect::<Result<Vec<_>>>()?;
+fn sorted<E: Error + 'static>(solutions: impl Iterator<Item = Result<QuerySolution, E>>) -> Fallible<Vec<String>> {
+    let mut rows = solutions.map(|solution| Ok(format!("{:?}", solution?.values()))).collect::<Fallible<Vec<_>>>()?;
     rows.sort_unstable();
     Ok(rows)
 }

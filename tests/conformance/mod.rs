@@ -1,8 +1,5 @@
 //! Sluff's answer is that of one store that holds the merge of its sources.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod answers;
 mod deployment;
 mod property;

@@ -1,0 +1,32 @@
+//! The cache directory, which processes share.
+
+use super::process::{Run, bare, host, numbers, prefixed};
+use mock_endpoints::MockEndpoint;
+use std::path::Path;
+
+/// Runs a join in a process of its own. Gives its standard error, and the requests that the idle host got.
+fn join(hosts: &[MockEndpoint; 3], cache: &Path) -> (String, u64) {
+    hosts[2].reset_counters();
+    let mut command = bare("query", &hosts.each_ref());
+    command.arg("--cache-dir").arg(cache).args(["--format", "csv", "-q", &prefixed("SELECT ?n { :a :q/:p ?n }")]);
+    let output = command.run().expect(0, "complete");
+    assert_eq!(output.stdout, "n\r\n700\r\n");
+    (output.stderr, hosts[2].counters().requests)
+}
+
+#[test]
+fn a_later_process_uses_the_statistics_and_rebuilds_damaged_ones() {
+    let (hosts, cache) = ([host(":a :q :s700 ."), numbers(1_000), host(":x :y :z .")], tempfile::tempdir().unwrap());
+    assert_eq!(join(&hosts, cache.path()).1, 1);
+    let (stderr, requests) = join(&hosts, cache.path());
+    assert!(requests == 0 && stderr.contains("no match"), "{requests}: {stderr}");
+
+    for file in std::fs::read_dir(cache.path().join("v1")).unwrap() {
+        let path = file.unwrap().path();
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes.iter_mut().rev().take(20).for_each(|byte| *byte ^= 1);
+        std::fs::write(path, bytes).unwrap();
+    }
+    assert_eq!(join(&hosts, cache.path()).1, 1);
+    assert_eq!(join(&hosts, cache.path()).1, 0);
+}

@@ -1,0 +1,41 @@
+use super::{host, requests};
+use crate::support::{answer, eventually, federation, numbered, query};
+use mock_endpoints::{Behaviour, Failure};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn small_patterns_come_with_the_probe() {
+    let hosts = [host(20, ":aN :p :bN ."), host(20, ":bN :q N ."), host(20, ":cN :other N .")];
+    assert_eq!(answer(&hosts, "SELECT * { ?a :p ?b . ?b :q ?n }").await.complete().len(), 20);
+    assert_eq!(requests(&hosts), [1, 1, 1]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_large_pattern_is_asked_only_for_the_keys_that_reach_it() {
+    let hosts = [host(5, ":aN :p :bN ."), host(8_000, ":bN :q N ; :r N .")];
+    for text in ["SELECT * { ?a :p ?b . ?b :q ?m ; :r ?n }", "SELECT * { ?a :p ?b OPTIONAL { ?b :q ?n } }"] {
+        super::reset(&hosts);
+        assert_eq!(answer(&hosts, text).await.complete().len(), 5);
+        assert_eq!(requests(&hosts), [1, 2], "{text}");
+        assert!(hosts[1].counters().rows_sent < 500, "{text}: {:?}", hosts[1].counters());
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_pattern_with_no_match_ends_the_join() {
+    let hosts = [host(3_000, ":aN :p :bN ."), host(3_000, ":bN :q N .")];
+    assert_eq!(answer(&hosts, "SELECT * { ?a :p ?b . ?b :q ?n ; :none ?x }").await.complete().len(), 0);
+    assert_eq!(requests(&hosts), [1, 1]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn rows_do_not_wait_for_a_silent_host_and_dropping_them_hangs_up() {
+    let silent = numbered(5, ":xN :q N .", Behaviour::failing(Failure::Stall));
+    let hosts = [host(5, ":aN :p :bN ."), host(3_000, ":bN :q N ."), silent];
+    let mut answer = federation(&hosts).await.query(&query("SELECT * { ?a :p ?b . ?b :q ?n }")).unwrap();
+    for _ in 0..5 {
+        answer.next_row().await.unwrap();
+    }
+    eventually("the silent host is asked", || hosts[2].counters().in_flight == 1).await;
+    drop(answer);
+    eventually("its connection is closed", || hosts[2].counters().open_connections == 0).await;
+}

@@ -1,0 +1,43 @@
+use super::{host, requests};
+use crate::support::{federation, query, run};
+use sluff::{Cause, Verdict};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn saturation_leaves_the_plans_that_add_little() {
+    // One host has most matches. Twenty have a few each, which join with nothing.
+    let mut hosts = vec![host(300, ":aN :p :bN ."), host(3_000, ":bN :q N .")];
+    hosts.extend((0..20).map(|number| host(30, &format!(":x{number}_N :p :y{number}_N ."))));
+    let saturating = query("SELECT * { ?a :p ?b . ?b :q ?n }").with_saturation(0.9);
+    let outcome = run(&federation(&hosts).await, &saturating).await;
+    assert_eq!((outcome.report.verdict, outcome.report.cause), (Verdict::Stopped, Some(Cause::Saturation)));
+    assert_eq!(outcome.rows.len(), 300);
+    assert!(outcome.report.joins[0].plans.len() < 21);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn saturation_never_fires_before_the_first_row() {
+    let mut hosts = vec![host(3_000, ":bN :q N .")];
+    hosts.extend((0..12).map(|number| host(3, &format!(":x{number}_N :p :y{number}_N ."))));
+    let saturating = query("SELECT * { ?a :p ?b . ?b :q ?n }").with_saturation(0.5);
+    assert_eq!(run(&federation(&hosts).await, &saturating).await.complete().len(), 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_request_passes_the_budget() {
+    let hosts = [host(3_000, ":aN :p :bN ."), host(3_000, ":bN :q N ."), host(3_000, ":aN :r N .")];
+    let limited = query("SELECT * { ?a :p ?b ; :r ?m . ?b :q ?n }").with_max_requests(4);
+    let report = run(&federation(&hosts).await, &limited).await.report;
+    assert_eq!((report.verdict, report.cause), (Verdict::Incomplete, Some(Cause::RequestLimit)));
+    assert_eq!(requests(&hosts).iter().sum::<u64>(), 4);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn rows_that_must_be_held_meet_the_memory_limit_and_streamed_ones_do_not() {
+    let hosts = [host(500, ":aN :p N ."), host(500, ":bN :q N .")];
+    let federation = federation(&hosts).await;
+    let product = |modifier: &str| query(&format!("SELECT * {{ ?a :p ?m . ?b :q ?n }} {modifier}"));
+    let sorted = run(&federation, &product("ORDER BY ?n").with_memory_limit(2 << 20)).await.report;
+    assert_eq!((sorted.verdict, sorted.cause), (Verdict::Incomplete, Some(Cause::MemoryLimit)));
+    let streamed = run(&federation, &product("").with_memory_limit(2 << 20)).await.report;
+    assert_eq!((streamed.verdict, streamed.rows), (Verdict::Complete, 250_000));
+}
