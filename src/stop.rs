@@ -62,6 +62,10 @@ impl Stopper {
         (self.cause()? == Cause::Timeout).then_some("had not finished answering when the time ran out")
     }
 
+    pub(crate) fn has_rows(&self) -> bool {
+        self.rows.load(Ordering::Relaxed) > 0
+    }
+
     /// Counts rows of the answer, and gives their number so far.
     pub(crate) fn count_rows(&self, rows: usize) -> u64 {
         self.rows.fetch_add(rows as u64, Ordering::Relaxed) + rows as u64

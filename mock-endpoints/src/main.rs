@@ -136,7 +136,7 @@ impl Serve {
 
     fn stores(&self) -> Result<Vec<MemoryStore>> {
         if !self.data.is_empty() {
-            let files = self.data.iter().map(|path| read_rdf(path)).collect::<std::result::Result<Vec<_>, _>>()?;
+            let files = self.data.iter().map(read_rdf).collect::<std::result::Result<Vec<_>, _>>()?;
             return Ok(vec![files.into_iter().flatten().collect()]);
         }
         let wanted = |name: &str| self.host.as_ref().is_none_or(|host| host.eq_ignore_ascii_case(name));

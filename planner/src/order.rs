@@ -39,9 +39,9 @@ pub struct Step {
     pub is_fetched_whole: bool,
 }
 
-/// Whether fetching all of a host's matches costs less than sending it `keys` keys, of which it has had `requests` blocks.
-pub fn prefers_whole(cardinality: Cardinality, keys: usize, requests: usize) -> bool {
-    let spent = 1.5 * KEY_COST * keys as f64 + ROUND_COST / 3.0 * requests as f64;
+/// Whether all of a host's matches cost less than `keys` keys, and the `rounds` of requests that it has shared with `hosts`.
+pub fn prefers_whole(cardinality: Cardinality, keys: usize, rounds: usize, hosts: usize) -> bool {
+    let spent = 1.5 * KEY_COST * keys as f64 + rounds as f64 * (REQUEST_COST + ROUND_COST / hosts.max(3) as f64);
     matches!(cardinality, Cardinality::Exact(count) if count as f64 <= spent)
 }
 
@@ -126,7 +126,8 @@ struct Summary<'a> {
     total: f64,
     unfetched_rows: f64,
     unfetched_hosts: f64,
-    is_counted: bool,
+    /// Blank nodes are of no use ahead of their keys: to join them, a host must send them again.
+    may_come_early: bool,
 }
 
 impl<'a> Summary<'a> {
@@ -137,7 +138,8 @@ impl<'a> Summary<'a> {
             total: candidate.statistics.total(),
             unfetched_rows: unfetched().map(|host| host.cardinality.estimate()).sum(),
             unfetched_hosts: unfetched().count() as f64,
-            is_counted: unfetched().all(|host| matches!(host.cardinality, Cardinality::Exact(_))),
+            may_come_early: !candidate.statistics.has_blank_nodes
+                && unfetched().all(|host| matches!(host.cardinality, Cardinality::Exact(_))),
         }
     }
 
@@ -182,7 +184,7 @@ impl<'a> Summary<'a> {
         let by_keys = KEY_COST * partial.rows * self.unfetched_hosts
             + (partial.rows * fan_out).min(self.unfetched_rows)
             + if shares_round { 0.0 } else { round };
-        step.is_fetched_whole = keys.is_empty() || self.is_counted && whole <= by_keys;
+        step.is_fetched_whole = keys.is_empty() || self.may_come_early && whole <= by_keys;
         if step.is_fetched_whole {
             Move { step, cost: whole + local, starts_round: partial.round.is_none() }
         } else {

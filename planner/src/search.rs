@@ -78,8 +78,7 @@ impl PlanSearch {
         search
     }
 
-    /// Adds a host of the first molecule that was not known when the search began.
-    pub fn add_host(&mut self, host: HostStatistics) {
+    fn add_host(&mut self, host: HostStatistics) {
         let rows = host.cardinality.estimate();
         let wait = if host.is_fetched { 0.0 } else { host.latency.as_secs_f64() };
         let plan = Plan { host: host.host, utility: rows, cost: wait + (rows + 1.0) / ROWS_PER_SECOND };
@@ -181,7 +180,7 @@ mod tests {
             is_fetched: false,
             keys: Some([KeyFilter::new(keys.clone(), 1.0), KeyFilter::new(keys.clone(), 1.0)].into()),
         };
-        MoleculeStatistics { hosts: keys.iter().enumerate().map(host).collect(), fan_out: Vec::new() }
+        MoleculeStatistics { hosts: keys.iter().enumerate().map(host).collect(), ..Default::default() }
     }
 
     fn candidates<'a>(atoms: &'a [Atom], statistics: &'a [MoleculeStatistics]) -> Vec<Candidate<'a>> {

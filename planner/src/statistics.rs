@@ -51,6 +51,8 @@ pub struct MoleculeStatistics {
     pub hosts: Vec<HostStatistics>,
     /// For each column, how many matches share a value, where enough have been seen to tell.
     pub fan_out: Vec<Option<f64>>,
+    /// Whether a host that still has to be asked is known to have blank nodes in its matches.
+    pub has_blank_nodes: bool,
 }
 
 impl MoleculeStatistics {

@@ -185,7 +185,7 @@ impl<'a> Join<'a> {
                 _ = host.client.close(open.into_iter().map(|table| table.name).collect()).await;
             }
         };
-        join_all(Vec::from_iter(self.hosts.iter().map(|host| close(host)))).await;
+        join_all(Vec::from_iter(self.hosts.iter().map(close))).await;
     }
 }
 

@@ -17,6 +17,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 /// How long a site's documents wait for the description of its dataset.
 const SURVEY_TIME: Duration = Duration::from_secs(5);
 
+#[expect(clippy::large_enum_variant, reason = "nearly all are documents")]
 pub(super) enum Outcome {
     Read(Site, Target, Result<Document, DocumentError>),
     /// A description that a site has in the usual place, or that the document of a target pointed to.

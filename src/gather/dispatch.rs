@@ -1,13 +1,12 @@
-//! Turns demands into requests.
-//!
-//! A request costs as much as thousands of rows, so demands wait a moment while answers are still coming in: the keys from
-//! a hundred hosts then leave in one request a host, and not in a hundred. A straggler is never waited for long.
+//! Turns demands into requests: all that one supplier owes goes in one, when [its time](super::holding) has come.
 
+use super::holding::{Job, Traffic};
 use super::share::{Claim, Probing};
 use super::{Relation, Supplier, probe};
 use crate::run::Run;
 use crate::{Cause, Tuning};
 use rustc_hash::FxHashMap;
+use sluff_planner::algebra::Operator;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -22,11 +21,28 @@ const MAX_JOBS_PER_SUPPLIER: usize = 4;
 const MAX_BRANCHES: usize = 48;
 /// A whole fetch of more rows than this travels alone, so that nothing waits behind it.
 const LARGE_FETCH: f64 = 10_000.0;
+/// This many keys take several round trips to answer.
+const BULK_KEYS: usize = 1_500;
+/// Until the answer has a row, this many requests for each molecule are urgent.
+const URGENT_REQUESTS: usize = 2;
 
 /// A claim on a relation.
 pub(super) struct Task {
     pub(super) relation: Arc<Relation>,
     pub(super) claim: Claim,
+}
+
+impl Task {
+    fn is_large_fetch(&self, supplier: usize) -> bool {
+        matches!(self.claim, Claim::All) && self.relation.lock().shares[supplier].cardinality.estimate() > LARGE_FETCH
+    }
+
+    fn keys(&self) -> usize {
+        match &self.claim {
+            Claim::Keys { keys, .. } if !keys[0].is_blank() => keys.len(),
+            _ => 0,
+        }
+    }
 }
 
 /// Serves the demands of a query. It ends only when remote work is abandoned, and dropping it cancels all requests.
@@ -36,7 +52,11 @@ pub(crate) async fn dispatch(run: &Arc<Run>) {
         jobs: JoinSet::new(),
         under_way: FxHashMap::default(),
         blocks: FxHashMap::default(),
-        held: None,
+        held: FxHashMap::default(),
+        can_stream: !run
+            .program
+            .root
+            .any(&|operator| matches!(operator, Operator::Group { .. } | Operator::OrderBy { .. })),
     };
     tokio::select! {
         biased;
@@ -60,14 +80,9 @@ struct Dispatcher<'a> {
     under_way: FxHashMap<task::Id, Job>,
     /// For each supplier, the keys that its next request may have.
     blocks: FxHashMap<usize, usize>,
-    /// Since when demands have been held back.
-    held: Option<Instant>,
-}
-
-struct Job {
-    supplier: usize,
-    /// When its answer is late enough not to be waited for.
-    overdue: Instant,
+    /// For each supplier, since when its demands have been held back.
+    held: FxHashMap<usize, Instant>,
+    can_stream: bool,
 }
 
 impl Dispatcher<'_> {
@@ -121,44 +136,64 @@ impl Dispatcher<'_> {
 
         let now = Instant::now();
         let patience = self.run.gather.pace.lock().patience(now);
-        let mut load: FxHashMap<usize, (usize, Instant)> = FxHashMap::default();
-        for job in self.under_way.values() {
-            let (count, overdue) = load.entry(job.supplier).or_insert((0, now));
-            (*count, *overdue) = (*count + 1, job.overdue.max(*overdue));
-        }
-        let last_expected = load.values().map(|(_, overdue)| *overdue).max().unwrap_or(now);
-        let release = last_expected.min(last_activity + patience / 3).min(self.held.unwrap_or(now) + 3 * patience);
-
-        let mut retry: Option<Instant> = None;
-        for owed in owed {
+        let traffic = Traffic::new(self.under_way.values(), now, patience, last_activity);
+        let held = std::mem::take(&mut self.held);
+        let serve = |owed: Owed| {
             let supplier = &suppliers[owed.supplier];
-            let (mut count, overdue) = load.get(&owed.supplier).copied().unwrap_or((0, now));
-            let overdue_after = now + 3 * patience;
-            if !owed.probes.is_empty() && self.jobs.len() < MAX_JOBS {
+            if self.jobs.len() < MAX_JOBS {
                 for probes in owed.probes.chunks(MAX_BRANCHES) {
                     let work = probe::start(self.run, owed.supplier, supplier, probes, suppliers.len());
-                    self.spawn(owed.supplier, overdue_after, work);
+                    self.spawn(owed.supplier, false, work);
                 }
             }
-            while count < MAX_JOBS_PER_SUPPLIER && self.jobs.len() < MAX_JOBS {
-                let Some(keys) = unclaimed(&owed.relations, owed.supplier) else { break };
-                let due = release.max(overdue);
-                if due > now && keys < self.block(owed.supplier) && matches!(**supplier, Supplier::Remote(_)) {
-                    retry = Some(retry.map_or(due, |earlier| earlier.min(due)));
-                    break;
+            self.send_claims(&owed, supplier, &traffic, held.get(&owed.supplier).copied().unwrap_or(now), now)
+        };
+        owed.into_iter().filter_map(serve).min()
+    }
+
+    /// Sends a supplier what it has been owed `since` then, as far as that is due. Tells when the rest will be.
+    fn send_claims(
+        &mut self,
+        owed: &Owed,
+        supplier: &Arc<Supplier>,
+        traffic: &Traffic,
+        mut since: Instant,
+        now: Instant,
+    ) -> Option<Instant> {
+        let index = owed.supplier;
+        let mut requests = traffic.requests(index);
+        while requests < MAX_JOBS_PER_SUPPLIER && self.jobs.len() < MAX_JOBS {
+            let keys = unclaimed(&owed.relations, index)?;
+            // One place stays free for what is light.
+            let is_full = keys >= self.block(index) && requests + 1 < MAX_JOBS_PER_SUPPLIER;
+            let mut due = traffic.departure(index, since, false);
+            let mut relations = owed.relations.clone();
+            if due > now && !is_full && matches!(**supplier, Supplier::Remote(_)) {
+                relations.retain(|relation| self.is_urgent(relation, index));
+                if !relations.is_empty() {
+                    due = traffic.departure(index, since, true);
                 }
-                for tasks in self.claim(&owed.relations, owed.supplier, supplier) {
-                    self.spawn(
-                        owed.supplier,
-                        overdue_after,
-                        work(Arc::clone(self.run), owed.supplier, Arc::clone(supplier), tasks),
-                    );
-                    count += 1;
+                if due > now {
+                    self.held.insert(index, since);
+                    return Some(due);
                 }
             }
+            for tasks in self.claim(relations, index, supplier) {
+                let keys: usize = tasks.iter().map(Task::keys).sum();
+                let is_bulk = keys >= BULK_KEYS || tasks.iter().any(|task| task.is_large_fetch(index));
+                self.spawn(index, is_bulk, work(Arc::clone(self.run), index, Arc::clone(supplier), tasks));
+                requests += 1;
+            }
+            since = now;
         }
-        self.held = retry.filter(|_| release > now).map(|_| self.held.unwrap_or(now));
-        retry
+        None
+    }
+
+    /// Whether a supplier's demands on `relation` may be all that stands between the reader and the first row.
+    fn is_urgent(&self, relation: &Relation, supplier: usize) -> bool {
+        let state = relation.lock();
+        let is_early = state.shares[supplier].requests() < URGENT_REQUESTS && !self.run.stopper.has_rows();
+        state.unclaimed(supplier).is_some_and(|keys| keys == 0 || self.can_stream && is_early)
     }
 
     fn owed(&self, suppliers: &[Arc<Supplier>], relations: &[Arc<Relation>]) -> Vec<Owed> {
@@ -186,11 +221,13 @@ impl Dispatcher<'_> {
     }
 
     /// Claims one block of keys and all other work, as the tasks of one or more requests.
-    fn claim(&mut self, relations: &[Arc<Relation>], index: usize, supplier: &Supplier) -> Vec<Vec<Task>> {
+    fn claim(&mut self, mut relations: Vec<Arc<Relation>>, index: usize, supplier: &Supplier) -> Vec<Vec<Task>> {
         let Tuning { max_block, fetches_whole, .. } = self.run.query.tuning;
         let mut keys_left = self.block(index);
         let mut requests = vec![Vec::new()];
-        for relation in relations {
+        // Few keys do not queue behind many.
+        relations.sort_by_cached_key(|relation| relation.lock().unclaimed(index));
+        for relation in &relations {
             if requests[0].len() >= MAX_BRANCHES {
                 break;
             }
@@ -200,10 +237,8 @@ impl Dispatcher<'_> {
                     relation.finish(index, &claim);
                     continue;
                 }
-                let is_large =
-                    matches!(claim, Claim::All) && relation.lock().shares[index].cardinality.estimate() > LARGE_FETCH;
                 let task = Task { relation: Arc::clone(relation), claim };
-                if is_large { requests.push(vec![task]) } else { requests[0].push(task) }
+                if task.is_large_fetch(index) { requests.push(vec![task]) } else { requests[0].push(task) }
             }
         }
         if keys_left == 0 {
@@ -213,8 +248,8 @@ impl Dispatcher<'_> {
         requests
     }
 
-    fn spawn(&mut self, supplier: usize, overdue: Instant, work: impl Future<Output = ()> + Send + 'static) {
-        self.under_way.insert(self.jobs.spawn(work).id(), Job { supplier, overdue });
+    fn spawn(&mut self, supplier: usize, is_bulk: bool, work: impl Future<Output = ()> + Send + 'static) {
+        self.under_way.insert(self.jobs.spawn(work).id(), Job { supplier, sent: Instant::now(), is_bulk });
     }
 }
 

@@ -8,6 +8,7 @@ mod access;
 mod blank_nodes;
 mod dispatch;
 mod feed;
+mod holding;
 mod local;
 mod pace;
 mod probe;
@@ -93,10 +94,6 @@ impl Gather {
 
     pub(crate) fn suppliers(&self) -> Vec<Arc<Supplier>> {
         self.registry.lock().suppliers.clone()
-    }
-
-    fn relations(&self) -> Vec<Arc<Relation>> {
-        self.registry.lock().relations.clone()
     }
 
     /// The report's number for the source behind a share of `relation`.

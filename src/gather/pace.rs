@@ -1,4 +1,4 @@
-//! How long to wait for stragglers.
+//! How fast the sources answer.
 
 use std::time::Duration;
 use tokio::time::Instant;

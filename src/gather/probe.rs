@@ -4,9 +4,11 @@ use super::access::{Access, Reach};
 use super::blank_nodes::{Host, Unsettled};
 use super::recent::Draft;
 use super::share::{Claim, Probing};
+use super::statistics::SampleSummary;
 use super::{Relation, Supplier};
 use crate::run::Run;
 use oxrdf::Term;
+use serde::{Deserialize, Serialize};
 use sluff_endpoints::sparql::{Chunk, Count, Probe};
 use sluff_planner::algebra::Operator;
 use sluff_planner::slots::variable;
@@ -24,6 +26,14 @@ const STALE_NOTE: &str =
 const MIN_SAMPLE: usize = 4;
 /// A molecule with a fixed subject or object is likely to fit into a larger sample whole.
 const ANCHORED_SAMPLE_FACTOR: usize = 8;
+
+/// What a probe leaves for later queries.
+#[derive(Serialize, Deserialize)]
+struct Remembered {
+    count: Count,
+    latency: Duration,
+    sample: SampleSummary,
+}
 
 /// Marks the probes of `relations` as sent, and gives the work of sending them.
 pub(super) fn start(
@@ -83,24 +93,25 @@ fn sample_size(run: &Run, relation: &Relation, suppliers: usize) -> usize {
 fn recall(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) -> bool {
     let Host { run, remote, supplier } = host;
     let remembered = |probe: &Probe| {
-        let ((count, latency), age): ((Count, Duration), _) =
-            remote.endpoint.entries().get(&cache_key(probe), COUNT_LIFETIME)?;
-        let is_usable = match count {
+        let (known, age): (Remembered, _) = remote.endpoint.entries().get(&cache_key(probe), COUNT_LIFETIME)?;
+        let is_usable = match known.count {
             Count::Exact(0) => age < NO_MATCH_LIFETIME,
             Count::AtLeast(count) => count >= probe.count_cap,
             Count::Exact(_) | Count::Unknown => true,
         };
-        is_usable.then_some((count, latency))
+        is_usable.then_some(known)
     };
     let counts =
         run.federation.shared.recent.as_ref().and_then(|_| probes.iter().map(remembered).collect::<Option<Vec<_>>>());
     let Some(counts) = counts else { return false };
-    run.gather.pace.lock().record(counts[0].1);
-    for (relation, (count, latency)) in relations.iter().zip(counts) {
+    run.gather.pace.lock().record(counts[0].latency);
+    for (relation, Remembered { count, latency, sample }) in relations.iter().zip(counts) {
         if count == Count::Exact(0) {
             run.journal.note(STALE_NOTE.to_owned());
         }
-        relation.update(supplier, |share| share.learn(cardinality(count), latency));
+        // As with a probe's rows, the planner should know what is here already.
+        remote.recall(host, &Access { relation: Arc::clone(relation), reach: Reach::All }, None);
+        relation.update(supplier, |share| share.learn(cardinality(count), latency, sample));
     }
     true
 }
@@ -120,6 +131,7 @@ async fn send(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) {
         }
     };
     run.gather.pace.lock().record(probed.latency);
+    let samples: Vec<_> = probed.results.iter().map(|result| SampleSummary::of(&result.rows)).collect();
     let mut rows = Vec::new();
     for (index, (relation, result)) in relations.iter().zip(&mut probed.results).enumerate() {
         if result.whole {
@@ -136,9 +148,9 @@ async fn send(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) {
     let chunk = Chunk { response: probed.response, rows };
     remote.take_in(host, &accesses, &chunk, &mut unsettled);
     remote.blank_nodes.settle(host, &accesses, unsettled).await;
-    for (relation, result) in relations.iter().zip(&probed.results) {
+    for ((relation, result), sample) in relations.iter().zip(&probed.results).zip(samples) {
         relation.update(supplier, |share| {
-            share.learn(cardinality(result.count), probed.latency);
+            share.learn(cardinality(result.count), probed.latency, sample);
             if result.whole {
                 share.finish(&Claim::All);
             }
@@ -155,7 +167,9 @@ async fn send(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) {
     for (((relation, probe), result), draft) in relations.iter().zip(probes).zip(&probed.results).zip(drafts) {
         recent.keep(&remote.endpoint, &relation.molecule, None, draft);
         if result.count != Count::Unknown {
-            remote.endpoint.entries().put(&cache_key(probe), &(result.count, probed.latency));
+            let sample = relation.lock().shares[supplier].sample.clone();
+            let known = Remembered { count: result.count, latency: probed.latency, sample };
+            remote.endpoint.entries().put(&cache_key(probe), &known);
         }
     }
 }

@@ -138,7 +138,8 @@ impl Relation {
     pub(crate) fn claim(&self, supplier: usize, keys_left: &mut usize, may_fetch_whole: bool) -> Vec<Claim> {
         let State { logs, shares, wants_all, .. } = &mut *self.lock();
         let logs: Vec<&[Id]> = logs.iter().map(|log| log.keys.as_slice()).collect();
-        shares[supplier].claim(&logs, *wants_all, keys_left, may_fetch_whole)
+        let hosts = shares.iter().filter(|share| !share.is_whole()).count();
+        shares[supplier].claim(&logs, *wants_all, keys_left, may_fetch_whole, hosts)
     }
 
     /// Records that all matches of a claim have been inserted, or never will be.

@@ -9,7 +9,7 @@ use crate::run::Run;
 use crate::terms::Table;
 use oxrdf::Term;
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Atomicity, Branch, Chunk, Endpoint, EndpointError};
+use sluff_endpoints::sparql::{Atomicity, Chunk, Endpoint, EndpointError, Keys};
 use sluff_planner::molecule::Molecule;
 use std::sync::Arc;
 
@@ -66,7 +66,7 @@ impl Remote {
         let Host { run, supplier, .. } = host;
         let unknown = |access: Access| {
             let mut branch = access.branch(&[], &run.terms.read());
-            (!self.recall(host, &access, &mut branch)).then_some((access, branch))
+            (!self.recall(host, &access, branch.keys.as_mut())).then_some((access, branch))
         };
         let (accesses, branches): (Vec<_>, Vec<_>) = accesses.into_iter().filter_map(unknown).unzip();
         if accesses.is_empty() {
@@ -101,21 +101,21 @@ impl Remote {
         }
     }
 
-    /// Delivers what an earlier query fetched of `access`, and takes its keys out of `branch`. Tells whether that was all.
-    fn recall(&self, host: Host<'_>, access: &Access, branch: &mut Branch) -> bool {
+    /// Delivers what an earlier query fetched of `access`, and takes that out of its `keys`. Tells whether it was all.
+    pub(super) fn recall(&self, host: Host<'_>, access: &Access, mut keys: Option<&mut Keys>) -> bool {
         let Some(recent) = &host.run.federation.shared.recent else { return false };
-        let keys = match (&access.reach, &mut branch.keys) {
+        let open = match (&access.reach, &mut keys) {
             (Reach::Keys { column, .. }, Some(keys)) => Some((*column, &mut keys.terms)),
             _ => None,
         };
-        let Some(recalled) = recent.recall(&self.endpoint, &access.relation.molecule, keys) else { return false };
+        let Some(recalled) = recent.recall(&self.endpoint, &access.relation.molecule, open) else { return false };
         host.run.journal.note("Some matches were fetched by an earlier query, at most a minute ago.".to_owned());
         let chunk = Chunk { response: 0, rows: recalled.rows.into_iter().map(|row| (0, row)).collect() };
         self.take_in(host, std::slice::from_ref(access), &chunk, &mut Unsettled::default());
         if recalled.is_whole {
             access.relation.finish(host.supplier, &Claim::All);
         }
-        recalled.is_whole || branch.keys.as_ref().is_some_and(|keys| keys.terms.is_empty())
+        recalled.is_whole || keys.is_some_and(|keys| keys.terms.is_empty())
     }
 
     /// Hands rows to their relations, but for those with blank nodes, which are set aside.

@@ -1,6 +1,7 @@
 //! One supplier's part in a relation: what it has, and what it has been asked.
 
 use super::relation::lane;
+use super::statistics::SampleSummary;
 use crate::terms::Id;
 use sluff_planner::bloom::KeyFilter;
 use sluff_planner::order::prefers_whole;
@@ -51,8 +52,10 @@ pub(crate) struct Share {
     pub(super) recount: Option<(usize, Probing)>,
     /// Bloom filters of the first so many `rows`.
     pub(super) filters: Option<(usize, Arc<[KeyFilter]>)>,
-    /// How many times it has been sent keys.
-    requests: usize,
+    /// What its probe's rows were like, in this query or an earlier one.
+    pub(super) sample: SampleSummary,
+    /// For each lane, how many blocks of keys it has been sent.
+    blocks: Vec<usize>,
     wanted: Extent,
     claimed: Extent,
     obtained: Extent,
@@ -72,7 +75,8 @@ impl Share {
             probing: Probing::Done,
             recount: None,
             filters: None,
-            requests: 0,
+            sample: SampleSummary::default(),
+            blocks: Vec::new(),
             wanted: Extent::Nothing,
             claimed: Extent::Nothing,
             obtained: Extent::Nothing,
@@ -103,11 +107,12 @@ impl Share {
     }
 
     /// Takes in the outcome of a probe.
-    pub(super) fn learn(&mut self, cardinality: Cardinality, latency: Duration) {
+    pub(super) fn learn(&mut self, cardinality: Cardinality, latency: Duration, sample: SampleSummary) {
+        self.sample.update(sample);
         if self.probing == Probing::Sent {
-            (self.probing, self.latency, self.has_only_sample) = (Probing::Done, latency, true);
+            (self.probing, self.latency, self.has_only_sample) = (Probing::Done, latency, !self.is_whole());
         }
-        if cardinality != Cardinality::Unknown && !self.is_whole() {
+        if self.cardinality == Cardinality::Unknown || cardinality != Cardinality::Unknown && !self.is_whole() {
             self.cardinality = cardinality;
         }
     }
@@ -126,6 +131,11 @@ impl Share {
         let is_more = extent > self.wanted && !self.is_whole();
         self.wanted = self.wanted.max(extent);
         is_more
+    }
+
+    /// The most requests that it has been sent with keys for one column.
+    pub(super) fn requests(&self) -> usize {
+        self.blocks.iter().copied().max().unwrap_or(0)
     }
 
     fn cursor(&self, lane: usize) -> usize {
@@ -155,14 +165,17 @@ impl Share {
         wants_all: bool,
         keys_left: &mut usize,
         may_fetch_whole: bool,
+        hosts: usize,
     ) -> Vec<Claim> {
         if !self.takes_claims() {
             return Vec::new();
         }
-        let has_new_keys = logs.iter().enumerate().step_by(2).any(|(lane, log)| log.len() > self.cursor(lane));
+        self.blocks.resize(logs.len(), 0);
+        let with_new_keys = logs.iter().enumerate().step_by(2).filter(|(lane, log)| log.len() > self.cursor(*lane));
+        let rounds = with_new_keys.map(|(lane, _)| self.blocks[lane]).max().filter(|_| may_fetch_whole);
         // All keys so far count, so that what is spent on keys never passes the cost of the whole by much.
         let keys: usize = logs.iter().step_by(2).map(|log| log.len()).sum();
-        if wants_all || may_fetch_whole && has_new_keys && prefers_whole(self.cardinality, keys, self.requests) {
+        if wants_all || rounds.is_some_and(|rounds| prefers_whole(self.cardinality, keys, rounds, hosts)) {
             self.wanted = Extent::All;
         }
         let mut claims = Vec::new();
@@ -175,7 +188,7 @@ impl Share {
         }
         if may_fetch_whole
             && matches!(self.cardinality, Cardinality::AtLeast(cap) if keys as u64 > cap)
-            && self.recount.is_none()
+            && self.recount.is_none_or(|(last_cap, _)| keys > last_cap)
         {
             self.recount = Some((8 * keys, Probing::Due));
         }
@@ -186,7 +199,7 @@ impl Share {
             let end = if lane % 2 == 1 { log.len() } else { log.len().min(start.saturating_add(*keys_left)) };
             if end > start {
                 *keys_left -= if lane % 2 == 1 { 0 } else { end - start };
-                self.requests += usize::from(lane % 2 == 0);
+                self.blocks[lane] += usize::from(lane % 2 == 0);
                 self.cursors[lane] = end;
                 self.open.push((lane, start));
                 claims.push(Claim::Keys { column: lane / 2, start, keys: log[start..end].to_vec() });

@@ -1,13 +1,42 @@
 //! The statistics of relations, as the planner takes them.
 
 use super::{Gather, Relation};
+use oxrdf::Term;
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
 use sluff_planner::statistics::{Cardinality, HostStatistics, MoleculeStatistics};
 use std::sync::Arc;
 
 /// Fewer matches than this say nothing of how values repeat, unless they are all there is.
 const TELLING_ROWS: usize = 30;
+
+/// What a sample of matches tells. Unlike the matches it may be kept for long, since it only steers planning.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct SampleSummary {
+    rows: usize,
+    /// For each column, its distinct values.
+    values: Vec<usize>,
+    has_blank_nodes: bool,
+}
+
+impl SampleSummary {
+    pub(super) fn of(rows: &[Vec<Term>]) -> Self {
+        let distinct = |column: usize| rows.iter().map(|row| &row[column]).collect::<FxHashSet<_>>().len();
+        Self {
+            rows: rows.len(),
+            values: (0..rows.first().map_or(0, Vec::len)).map(distinct).collect(),
+            has_blank_nodes: rows.iter().flatten().any(Term::is_blank_node),
+        }
+    }
+
+    /// Keeps the larger of two samples. A second count brings none.
+    pub(super) fn update(&mut self, other: Self) {
+        if other.rows > self.rows {
+            *self = other;
+        }
+    }
+}
 
 impl Gather {
     /// Waits until there are statistics enough to plan with. A slow source is waited for only if no row can come without it.
@@ -71,9 +100,19 @@ impl Relation {
             seen as f64 / distinct.len() as f64
         };
         let is_telling = seen >= TELLING_ROWS || seen > 0 && state.is_whole();
+        let samples = || state.shares.iter().map(|share| &share.sample);
+        let sampled_fan_out = |column: usize| {
+            let rows: usize = samples().map(|sample| sample.rows).sum();
+            let values: usize = samples().filter_map(|sample| sample.values.get(column)).sum();
+            (rows >= TELLING_ROWS && values > 0).then(|| rows as f64 / values as f64)
+        };
+        let columns = 0..self.molecule.columns;
         MoleculeStatistics {
             hosts,
-            fan_out: (0..self.molecule.columns).map(|c| is_telling.then(|| fan_out(c))).collect(),
+            fan_out: columns
+                .map(|column| is_telling.then(|| fan_out(column)).or_else(|| sampled_fan_out(column)))
+                .collect(),
+            has_blank_nodes: state.shares.iter().any(|share| share.sample.has_blank_nodes && !share.is_whole()),
         }
     }
 }

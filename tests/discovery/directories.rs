@@ -48,8 +48,8 @@ async fn of_a_thousand_endpoints_only_those_that_matter_are_contacted() {
         ("<urn:3:y> ?p ?o", 1),
         ("VALUES ?p { <urn:2:x> <urn:4:z> } ?p rdfs:label ?n", 2),
         ("?p rdfs:label ?n . ?g :encodes ?p", 4),
-        ("?g :encodes/:partOf/rdfs:label ?n", 5),
-        ("?g :encodes ?p OPTIONAL { ?p :partOf ?w OPTIONAL { ?w rdfs:label ?n } }", 5),
+        ("?g :encodes/:partOf/rdfs:label ?n", 4),
+        ("?g :encodes ?p OPTIONAL { ?p :partOf ?w OPTIONAL { ?w rdfs:label ?n } }", 4),
         ("?g :encodes ?p MINUS { ?p rdfs:label 'x' }", 4),
         ("?g :encodes ?p FILTER NOT EXISTS { ?p rdfs:label ?n }", 4),
     ] {

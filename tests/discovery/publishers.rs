@@ -136,7 +136,7 @@ async fn the_answer_is_that_of_the_merged_store_however_triples_are_spread() {
     for seed in 0..8 {
         let mut random = fastrand::Rng::with_seed(seed);
         let site = site();
-        let name = |n: usize| if n % 3 == 0 { format!("</served/{n}>") } else { format!("</{n}>") };
+        let name = |n: usize| if n.is_multiple_of(3) { format!("</served/{n}>") } else { format!("</{n}>") };
         let (mut pages, mut given, mut served) = (vec![String::new(); NODES], String::new(), String::new());
         for n in 0..NODES {
             let mut triples = vec![format!("{} :next {} .", name(n), name((n + 1) % NODES))];

@@ -5,7 +5,7 @@ use sluff::{Cause, Verdict};
 #[tokio::test(flavor = "multi_thread")]
 async fn saturation_leaves_the_plans_that_add_little() {
     // One host has most matches. Twenty have a few each, which join with nothing.
-    let mut hosts = vec![host(300, ":aN :p :bN ."), host(3_000, ":bN :q N .")];
+    let mut hosts = vec![host(300, ":aN :p :bN ."), host(6_000, ":bN :q N .")];
     hosts.extend((0..20).map(|number| host(30, &format!(":x{number}_N :p :y{number}_N ."))));
     let saturating = query("SELECT * { ?a :p ?b . ?b :q ?n }").with_saturation(0.9);
     let outcome = run(&federation(&hosts).await, &saturating).await;

@@ -117,8 +117,7 @@ async fn a_count_is_not_inflated_by_a_triple_in_two_graphs() {
 async fn a_rewritten_key_still_joins() {
     let numbers = MockEndpoint::from_turtle(":a :p 7 .", plain());
     let rewriting = host(600, ":bN :q N .", Behaviour { rewrite_literals: Some(Rewriting::Qlever), ..plain() });
-    let mut by_keys = Tuning::default();
-    by_keys.fetches_whole = false;
+    let by_keys = Tuning { fetches_whole: false, ..Tuning::default() };
     let text = "SELECT ?b { ?a :p ?n . ?b :q ?n }";
     let outcome = run(&federation([&numbers, &rewriting]).await, &query(text).with_tuning(by_keys)).await;
     outcome.complete().assert_same(&oracle([&numbers, &rewriting], text));

@@ -97,7 +97,10 @@ impl Case {
         let query = Generator::new(random, &literals, property.is_monotonic()).query();
         let calls_service = query.to_string().contains(SERVICE);
         let service = if calls_service { data::statements(random, &literals, 1, true).concat() } else { Vec::new() };
-        let tuning = TUNINGS.iter().filter_map(|options| random.bool().then(|| pick(random, options))).collect();
+        let tuning = TUNINGS
+            .iter()
+            .filter_map(|options| if random.bool() { Some(pick(random, options)) } else { None })
+            .collect();
         let stop = (property == Property::Stopped).then(|| match random.u8(..4) {
             0 => Stop::First(random.u64(1..6)),
             1 => Stop::Requests(random.u64(1..10)),
