@@ -19,6 +19,8 @@ pub struct Answer {
     run: Arc<Run>,
     variables: Arc<[Variable]>,
     batches: mpsc::Receiver<Table>,
+    /// The batch in hand, and how many of its rows have been made ready.
+    batch: (Table, usize),
     ready: std::vec::IntoIter<Row>,
     given: u64,
     driver: AbortOnDropHandle<()>,
@@ -26,7 +28,15 @@ pub struct Answer {
 
 impl Answer {
     pub(crate) fn new(run: Arc<Run>, batches: mpsc::Receiver<Table>, driver: AbortOnDropHandle<()>) -> Self {
-        Self { variables: run.query.variables().into(), run, batches, ready: Vec::new().into_iter(), given: 0, driver }
+        Self {
+            variables: run.query.variables().into(),
+            run,
+            batches,
+            batch: Default::default(),
+            ready: Vec::new().into_iter(),
+            given: 0,
+            driver,
+        }
     }
 
     /// The variables of each row.
@@ -50,7 +60,7 @@ impl Answer {
         if (&mut self.driver).await.is_err() {
             self.run.journal.fail(Cause::Evaluation, "the query's task ended abnormally".to_owned());
         }
-        let has_unread_rows = self.ready.len() > 0 || !self.batches.is_empty();
+        let has_unread_rows = self.ready.len() > 0 || self.batch.1 < self.batch.0.len() || !self.batches.is_empty();
         let report = self.run.report(self.given, has_unread_rows);
         self.run.federation.save_cache().await;
         report
@@ -66,8 +76,12 @@ impl Stream for Answer {
                 self.given += 1;
                 return Poll::Ready(Some(row));
             }
-            let Some(batch) = ready!(self.batches.poll_recv(context)) else { return Poll::Ready(None) };
-            self.ready = crate::materialize::rows(&self.run, &batch, &self.variables).into_iter();
+            if self.batch.1 == self.batch.0.len() {
+                let Some(batch) = ready!(self.batches.poll_recv(context)) else { return Poll::Ready(None) };
+                self.batch = (batch, 0);
+            }
+            self.ready = crate::materialize::rows(&self.run, &self.batch.0, self.batch.1, &self.variables).into_iter();
+            self.batch.1 += self.ready.len();
         }
     }
 }

@@ -39,29 +39,24 @@ mod source;
 mod terms;
 mod tuning;
 
-// The pipeline, in order.
-mod reason;
-
-mod discover;
-
-mod gather;
-
+// The pipeline: reason, discover, gather, cooperate, execute, materialize, stop.
 mod cooperate;
+mod discover;
 mod execute;
-
+mod gather;
 mod materialize;
-
+mod reason;
 mod stop;
 
 pub use answer::{Answer, Canceller, Row};
-pub use discover::*;
+pub use discover::{Link, Reachability, Traversal};
 pub use error::{FederationError, QueryError};
 pub use event::{Event, Events};
 pub use explain::{Cardinality, Explanation, JoinExplanation, Molecule, Plan, PlanOutcome, SourceStatistics};
 pub use federation::{Endpoint, Federation, FederationBuilder};
 pub use oxrdf;
 pub use query::{Query, QueryForm};
-pub use reason::*;
+pub use reason::{Reasoning, Regime};
 pub use report::{Cause, Report, SourceKind, SourceReport, Verdict};
 pub use source::{Source, SourceError, TriplePattern};
 #[doc(hidden)]

@@ -13,6 +13,9 @@ use sluff_planner::molecule::{Atom, Position};
 use sluff_planner::slots::Slot;
 use std::sync::Arc;
 
+/// A long literal is one id here, and a copy in each row that has it.
+const BYTES_AT_ONCE: usize = 1 << 20;
+
 /// The rows of the answer as ids: the set of sources, then the values.
 pub(crate) fn answer(run: &Arc<Run>) -> Rows<'_> {
     let scope = Scope::outermost(run);
@@ -25,8 +28,16 @@ pub(crate) fn answer(run: &Arc<Run>) -> Rows<'_> {
     }
 }
 
-/// The terms of a batch from [`answer`].
-pub(crate) fn rows(run: &Run, batch: &Table, variables: &Arc<[Variable]>) -> Vec<Row> {
+/// The terms of a batch from [`answer`], from the row `start` on, as far as they are about [`BYTES_AT_ONCE`] long.
+pub(crate) fn rows(run: &Run, batch: &Table, start: usize, variables: &Arc<[Variable]>) -> Vec<Row> {
+    let (dictionary, mut bytes) = (run.terms.read(), 0);
+    let fits = |index: &usize| {
+        let before = bytes;
+        bytes += dictionary.text_bytes(batch.row(*index)[1..].iter().copied());
+        before < BYTES_AT_ONCE
+    };
+    let batch = batch.select((start..batch.len()).take_while(fits));
+    drop(dictionary);
     let mut urls: FxHashMap<Id, Arc<[String]>> = FxHashMap::default();
     for set in batch.rows().map(|row| row[0]).filter(|set| set.is_bound()) {
         urls.entry(set).or_insert_with(|| {

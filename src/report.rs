@@ -34,7 +34,7 @@ pub struct Report {
     pub notes: Vec<String>,
     /// The basic graph patterns as they were planned and run.
     #[serde(skip)]
-    pub joins: Vec<JoinExplanation>,
+    pub(crate) joins: Vec<JoinExplanation>,
 }
 
 /// Whether an answer is whole.

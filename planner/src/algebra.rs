@@ -206,6 +206,8 @@ pub struct Service {
     pub variables: Vec<(Variable, Slot)>,
     /// For a clause with others inside: the same, with each part sent to its own endpoint from here.
     pub unnested: Option<Node>,
+    /// Whether sending the group whole might make the endpoint call another.
+    pub passes_address: bool,
 }
 
 impl Node {

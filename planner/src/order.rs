@@ -14,8 +14,8 @@ use std::collections::BinaryHeap;
 pub const ROUND_COST: f64 = 3_000.0;
 /// What one more request in a round adds to it.
 const REQUEST_COST: f64 = 60.0;
-/// Sending a key, against fetching a row.
-const KEY_COST: f64 = 1.0;
+/// Sending a key, against fetching a row: it travels uncompressed, and is parsed and looked up.
+const KEY_COST: f64 = 2.0;
 /// Forming a row here, against fetching one.
 const LOCAL_COST: f64 = 0.02;
 
@@ -39,10 +39,9 @@ pub struct Step {
     pub is_fetched_whole: bool,
 }
 
-/// Whether all of a host's matches cost less than `keys` keys, and the `rounds` of requests that it has shared with `hosts`.
-pub fn prefers_whole(cardinality: Cardinality, keys: usize, rounds: usize, hosts: usize) -> bool {
-    let spent = 1.5 * KEY_COST * keys as f64 + rounds as f64 * (REQUEST_COST + ROUND_COST / hosts.max(3) as f64);
-    matches!(cardinality, Cardinality::Exact(count) if count as f64 <= spent)
+/// How many of a host's rows are worth as much as `keys` keys, sent in `rounds` rounds that it shared with `hosts`.
+pub fn worth_of_keys(keys: usize, rounds: usize, hosts: usize) -> u64 {
+    ((KEY_COST + 0.5) * keys as f64 + rounds as f64 * (REQUEST_COST + ROUND_COST / hosts.max(3) as f64)) as u64
 }
 
 /// The cheapest order found for joining `candidates` to `rows` rows that bind `bound`.

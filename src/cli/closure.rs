@@ -4,7 +4,6 @@ use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::ValueEnum;
 use oxrdf::{Term, Triple, TripleRef, vocab::rdfs};
 use oxrdfio::{RdfFormat, RdfParser};
 use rustc_hash::FxHashSet;
@@ -13,6 +12,7 @@ use sluff_planner::reasoning::forward::{Closure, Stream};
 use sluff_planner::reasoning::{Regime, Schema, vocabulary};
 
 use crate::failure::Failure;
+use crate::options::RegimeName;
 use crate::terminal::{count, printable, printable_lines, say};
 
 pub const EXAMPLES: &str = "\
@@ -33,7 +33,7 @@ pub struct Args {
     files: Vec<PathBuf>,
     /// The rules to apply
     #[arg(long, value_name = "RULES", default_value = "rdfs")]
-    reason: Rules,
+    reason: RegimeName,
     /// A file with the schema
     #[arg(long, value_name = "FILE")]
     ontology: Vec<PathBuf>,
@@ -43,12 +43,6 @@ pub struct Args {
     /// Also write the ontologies, and what follows from them alone
     #[arg(long, requires = "ontology")]
     include_ontology: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Rules {
-    Rdfs,
-    Owl,
 }
 
 type Triples<'a> = Box<dyn Iterator<Item = Result<Triple, Failure>> + 'a>;
@@ -78,8 +72,8 @@ fn write_closure(args: &Args, output: &mut Output) -> Result<(), Stop> {
     let ontology: Vec<_> = read_files(&args.ontology).collect::<Result<_, _>>().map_err(Stop::Failed)?;
     let input = if args.files.is_empty() { read_standard_input() } else { read_files(&args.files) };
     let regime = match args.reason {
-        Rules::Rdfs => Regime::Rdfs,
-        Rules::Owl => Regime::Owl,
+        RegimeName::Rdfs => Regime::Rdfs,
+        RegimeName::Owl => Regime::Owl,
     };
     if regime == Regime::Rdfs && !args.ontology.is_empty() {
         let schema = announced(Schema::new(regime, ontology, []));

@@ -136,8 +136,9 @@ impl Scene {
         if self.federation.sources().is_empty() {
             parts.push(report.notes.iter().map(|note| format!("note: {note}\n")).collect());
         } else {
+            let joins = report.explanation().joins;
             let plans =
-                report.joins.iter().map(|join| explain::plans_table(&join.plans, &report.sources, Screen::of_stdout()));
+                joins.iter().map(|join| explain::plans_table(&join.plans, &report.sources, Screen::of_stdout()));
             let sent: Vec<_> =
                 report.sources.iter().map(|host| format!("{} {}", host.name, number(host.rows))).collect();
             parts.extend(plans.chain([format!("Matches from each host: {}\n", sent.join(", "))]));

@@ -41,7 +41,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", num_args = 1.., group = "backend")]
     data: Vec<PathBuf>,
     /// Stand in front of this SPARQL endpoint
-    #[arg(long, value_name = "URL", value_parser = address, group = "backend")]
+    #[arg(long, value_name = "URL", value_parser = units::http_url, group = "backend")]
     upstream: Option<Url>,
     /// The bearer token that the upstream requires
     #[arg(long, value_name = "TOKEN", env = "SLUFF_UPSTREAM_TOKEN", hide_env_values = true)]
@@ -141,13 +141,8 @@ fn load(paths: &[PathBuf]) -> Result<MemoryStore, FileError> {
     quads.collect::<Result<_, _>>().map(MemoryStore::with_union_default_graph)
 }
 
-fn address(text: &str) -> Result<Url, &'static str> {
-    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or("expected an http or https URL")
-}
-
 fn host_address(text: &str) -> Result<Url, &'static str> {
-    let url = address(text)?;
+    let url = units::http_url(text)?;
     let has_login = !url.username().is_empty() || url.password().is_some();
     if has_login { Err("peers need no credentials, so leave them out of the URL") } else { Ok(url) }
 }

@@ -25,7 +25,7 @@ const ENDPOINTS_AT_ONCE: usize = 8;
 #[derive(clap::Args)]
 pub struct Args {
     /// The SPARQL endpoints to describe
-    #[arg(value_name = "URL", required = true, value_parser = http_url)]
+    #[arg(value_name = "URL", required = true, value_parser = units::http_url)]
     endpoints: Vec<Url>,
     /// Write the directory to this file and not to standard output
     #[arg(short, long, value_name = "FILE")]
@@ -84,9 +84,4 @@ fn summary(entry: &Entry) -> String {
         format!("{triples}predicates {predicates}, classes {classes}, IRI spaces {spaces}")
     });
     counts.collect()
-}
-
-fn http_url(text: &str) -> Result<Url, &'static str> {
-    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or("expected a URL that starts with http:// or https://")
 }

@@ -60,7 +60,14 @@ impl JobArgs {
 
     pub async fn prepare(&self) -> Result<Job, Failure> {
         let federation = self.sources.federation().await?;
-        let inputs = self.file.as_deref().into_iter().chain(self.sources.paths()).chain(self.options.paths());
+        let sources = federation.sources();
+        let inputs = self
+            .file
+            .as_deref()
+            .into_iter()
+            .chain(self.sources.paths())
+            .chain(self.options.paths())
+            .chain(sources.iter().map(|source| Path::new(&source.url)));
         let report_file = self.report.as_deref().map(|path| ReportFile::create(path, inputs)).transpose()?;
         Ok(Job { federation, report_file })
     }

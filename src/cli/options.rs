@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, ValueEnum, value_parser};
 use oxrdf::NamedNode;
 use sluff::{Query, Reachability, Reasoning, Regime, Traversal};
@@ -92,8 +91,7 @@ struct TraversalArgs {
     seed: Vec<NamedNode>,
     /// Which links to follow [default: match]
     #[arg(long, value_name = "LINKS", requires = "traversal")]
-    #[arg(value_parser = PossibleValuesParser::new(["none", "match", "all"]).try_map(|name| name.parse::<Reachability>()))]
-    follow: Option<Reachability>,
+    follow: Option<Links>,
     /// Look up no more than this many links [default: 10000]
     #[arg(long, value_name = "N", requires = "traversal")]
     max_documents: Option<u64>,
@@ -111,13 +109,25 @@ struct TraversalArgs {
     no_endpoint_discovery: bool,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Links {
+    None,
+    Match,
+    All,
+}
+
 impl TraversalArgs {
     fn traversal(&self) -> Option<Traversal> {
         (self.traverse || !self.seed.is_empty()).then(|| {
             let traversal = Traversal::default()
                 .with_seeds(self.seed.iter().cloned())
                 .with_endpoint_discovery(!self.no_endpoint_discovery);
-            let traversal = with_given(traversal, self.follow, Traversal::with_reachability);
+            let reachability = self.follow.map(|links| match links {
+                Links::None => Reachability::None,
+                Links::Match => Reachability::Match,
+                Links::All => Reachability::All,
+            });
+            let traversal = with_given(traversal, reachability, Traversal::with_reachability);
             let traversal = with_given(traversal, self.max_documents, Traversal::with_max_documents);
             let traversal = with_given(traversal, self.max_depth, Traversal::with_max_depth);
             let traversal = with_given(traversal, self.max_traversal_bytes, Traversal::with_max_bytes);
@@ -144,7 +154,7 @@ struct ReasoningArgs {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum RegimeName {
+pub enum RegimeName {
     Rdfs,
     Owl,
 }

@@ -68,9 +68,9 @@ impl SourceArgs {
         !self.directory.is_empty()
     }
 
-    /// The arguments that may name files.
+    /// The arguments that may name files, other than sources.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         let files = self.federation.iter().chain(&self.ca_file).map(PathBuf::as_path);
-        self.source.iter().chain(&self.directory).map(Path::new).chain(files)
+        self.directory.iter().map(Path::new).chain(files)
     }
 }

@@ -1,6 +1,8 @@
-//! Parsers for the quantities on the command line.
+//! Parsers for the quantities and addresses on the command line.
 
 use std::time::Duration;
+
+use url::Url;
 
 /// Later than this, a deadline is no use and may not fit the clock.
 const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -30,6 +32,11 @@ pub fn size(text: &str) -> Result<u64, String> {
 /// Reads a number above 0 and at most 1.
 pub fn share(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|share| *share > 0.0 && *share <= 1.0).ok_or("expected a number above 0 and at most 1")
+}
+
+pub fn http_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("expected an http or https URL")
 }
 
 fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {

@@ -159,11 +159,11 @@ impl<'a> Crawl<'a> {
         if known.is_some_and(|(_, best)| best <= rank) || self.has_hit_limit {
             return;
         }
-        self.met.insert(id, (depth, rank));
         let iri = iri.as_str();
         if found_in.is_some() && is_built_in(iri) || !self.options.accepts(&Link { target: iri, found_in, depth }) {
             return;
         }
+        self.met.insert(id, (depth, rank));
         if depth <= self.options.max_depth {
             self.results.want(id);
         }

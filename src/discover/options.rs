@@ -20,19 +20,6 @@ pub enum Reachability {
     All,
 }
 
-impl std::str::FromStr for Reachability {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        match name {
-            "none" => Ok(Self::None),
-            "match" => Ok(Self::Match),
-            "all" => Ok(Self::All),
-            _ => Err("expected none, match or all".into()),
-        }
-    }
-}
-
 /// A link that is about to be followed, as a [link filter](Traversal::with_link_filter) sees it.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -102,6 +102,13 @@ fn compute(
         firsts.extend(is_new.then_some(index));
         numbers.push(number);
     }
+    // Values are copied out of the dictionary, and a result may be as long again.
+    let mut memory = run.terms.memory.reserve();
+    let inputs = firsts.iter().flat_map(|index| formula.slots.iter().map(|slot| scope.value(rows.row(*index), *slot)));
+    memory.resize(2 * run.terms.read().text_bytes(inputs));
+    if run.terms.memory.exceeded.is_cancelled() {
+        return vec![Id::UNBOUND; rows.len()];
+    }
     let work = || {
         let row_name = Variable::new_unchecked("row");
         let mut verbatim = Verbatim::default();

@@ -120,6 +120,9 @@ type Answers<'a> = stream::BoxStream<'a, Result<Table, EndpointError>>;
 impl<'a> Callee<'a> {
     fn new(scope: &Scope<'a>, service: &'a Service, target: Id) -> Result<Self, String> {
         let run = scope.run;
+        if run.query.is_untrusted && service.passes_address && service.unnested.is_none() {
+            return Err("it holds another whose target may be an address that this query may not reach".to_owned());
+        }
         let url = match run.terms.read().term(target) {
             None => Err("its variable has no value".to_owned()),
             Some(TermRef::NamedNode(iri)) if sluff_planner::is_address(iri.as_str()) => {
@@ -141,6 +144,10 @@ impl<'a> Callee<'a> {
         // No blank node of ours is one of theirs.
         let sendable: Vec<_> =
             (0..rows.len()).filter(|index| slots.iter().all(|slot| !rows.row(*index)[*slot].is_blank())).collect();
+        if sendable.is_empty() && self.service.is_silent {
+            // No solution can join, but a failure would keep the rows.
+            return self.send("FILTER(false)");
+        }
         let dictionary = self.scope.run.terms.read();
         let is_writable = |id: Id| dictionary.owned(id).is_some_and(|term| can_be_sent(&term));
         if !sendable.iter().all(|index| slots.iter().all(|slot| is_writable(rows.row(*index)[*slot]))) {

@@ -4,10 +4,13 @@ use super::relation::lane;
 use super::statistics::SampleSummary;
 use crate::terms::Id;
 use sluff_planner::bloom::KeyFilter;
-use sluff_planner::order::prefers_whole;
+use sluff_planner::order::worth_of_keys;
 use sluff_planner::statistics::Cardinality;
 use std::sync::Arc;
 use std::time::Duration;
+
+/// Once keys have cost more than a capped count, counting goes this many times as far. It is far cheaper than fetching.
+const RECOUNT_FACTOR: usize = 8;
 
 /// How much of a share, with no regard to keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -175,8 +178,15 @@ impl Share {
         let rounds = with_new_keys.map(|(lane, _)| self.blocks[lane]).max().filter(|_| may_fetch_whole);
         // All keys so far count, so that what is spent on keys never passes the cost of the whole by much.
         let keys: usize = logs.iter().step_by(2).map(|log| log.len()).sum();
-        if wants_all || rounds.is_some_and(|rounds| prefers_whole(self.cardinality, keys, rounds, hosts)) {
-            self.wanted = Extent::All;
+        match (self.cardinality, rounds.map(|rounds| worth_of_keys(keys, rounds, hosts))) {
+            _ if wants_all => self.wanted = Extent::All,
+            (Cardinality::Exact(count), Some(spent)) if count <= spent => self.wanted = Extent::All,
+            (Cardinality::AtLeast(count), Some(spent))
+                if count.max(self.recount.map_or(0, |(cap, _)| cap as u64)) < spent =>
+            {
+                self.recount = Some((RECOUNT_FACTOR * spent as usize, Probing::Due));
+            }
+            _ => {}
         }
         let mut claims = Vec::new();
         if self.wanted > self.claimed {
@@ -185,12 +195,6 @@ impl Share {
                 Extent::Sample(rows) => claims.push(Claim::Sample(rows)),
                 _ => return vec![Claim::All],
             }
-        }
-        if may_fetch_whole
-            && matches!(self.cardinality, Cardinality::AtLeast(cap) if keys as u64 > cap)
-            && self.recount.is_none_or(|(last_cap, _)| keys > last_cap)
-        {
-            self.recount = Some((8 * keys, Probing::Due));
         }
         self.cursors.resize(logs.len(), 0);
         for (lane, log) in logs.iter().enumerate() {

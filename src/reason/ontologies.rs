@@ -5,7 +5,7 @@ use crate::{Cause, Link, SourceKind};
 use futures::future::join_all;
 use oxrdf::{Quad, Term, Triple};
 use rustc_hash::FxHashSet;
-use sluff_endpoints::http::{Meter, Trust, Url};
+use sluff_endpoints::http::{Meter, Trust, Url, without_userinfo};
 use sluff_planner::reasoning::vocabulary::IMPORTS;
 use std::path::Path;
 use std::time::SystemTime;
@@ -134,8 +134,5 @@ fn document_of(iri: &str) -> Option<Url> {
 }
 
 fn add_source(run: &Run, url: &Url) -> (usize, Meter) {
-    let mut shown = url.clone();
-    // Neither fails for a URL that has a host.
-    let _ = (shown.set_username(""), shown.set_password(None));
-    run.journal.add_source(shown.as_str(), None, SourceKind::Document)
+    run.journal.add_source(without_userinfo(url.clone()).as_str(), None, SourceKind::Document)
 }

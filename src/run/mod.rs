@@ -173,6 +173,10 @@ impl Run {
         let mut wanted = self.query.first.unwrap_or(u64::MAX);
         while wanted > 0 {
             let Some(mut batch) = rows.next().await else { return self.finish() };
+            // Expressions are left without values once memory has run out.
+            if self.terms.memory.exceeded.is_cancelled() {
+                return self.stopper.stop(Cause::MemoryLimit);
+            }
             batch.truncate(usize::try_from(wanted).unwrap_or(usize::MAX));
             wanted -= batch.len() as u64;
             let sent = self.stopper.count_rows(batch.len());
@@ -206,11 +210,12 @@ impl Run {
 
     pub(crate) fn report(&self, rows: u64, has_unread_rows: bool) -> Report {
         let entries = self.journal.entries();
+        let is_sorted = self.program.root.any(&|operator| matches!(operator, Operator::OrderBy { .. }));
         let cause = match self.stopper.cause() {
             _ if self.is_satisfied_by(rows) => None,
             Some(Cause::First | Cause::Saturation) | None if has_unread_rows => Some(Cause::Cancelled),
-            // The rows that were asked for are there, and true.
-            Some(Cause::First) if self.program.is_monotonic => Some(Cause::First),
+            // The rows that were asked for are there, and true. Sorted ones might not be the first.
+            Some(Cause::First) if self.program.is_monotonic && !is_sorted => Some(Cause::First),
             stop @ (Some(Cause::First | Cause::Saturation) | None) => entries.failure.or(stop),
             stop => stop,
         };

@@ -93,6 +93,11 @@ impl Dictionary {
         self.term(id).map(TermRef::into_owned)
     }
 
+    /// The length of the text of `ids`.
+    pub(crate) fn text_bytes(&self, ids: impl IntoIterator<Item = Id>) -> usize {
+        ids.into_iter().filter_map(|id| self.parts(id)).map(|(text, _)| text.len()).sum()
+    }
+
     pub(super) fn bytes(&self) -> usize {
         self.text.len() + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<Id>())
     }

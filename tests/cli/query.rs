@@ -80,6 +80,8 @@ fn the_report_never_overwrites_an_input() {
     let folder = tempfile::tempdir().unwrap();
     let data = file(&folder, "data.nt", "<urn:a> <urn:b> <urn:c> .\n");
     query(&[], "ASK {}").arg("-s").arg(&data).arg("--report").arg(&data).run().expect(2, "overwrite");
+    let federation = file(&folder, "sources.toml", "version = 1\n[[source]]\nfile = 'data.nt'");
+    query(&[], "ASK {}").arg("--federation").arg(federation).arg("--report").arg(&data).run().expect(2, "overwrite");
     assert_eq!(std::fs::read_to_string(data).unwrap(), "<urn:a> <urn:b> <urn:c> .\n");
 }
 

@@ -49,6 +49,12 @@ async fn a_service_clause_reaches_only_sources_and_allowed_origins() {
             let (status, reason) = send(served.query(&query, "")).await;
             assert!(status >= 400 && reason.contains(other.url()), "{status} {reason}");
         }
+        let call = |url: &str, group: &str| format!("SERVICE <{url}> {{ {group} }}");
+        let plain = call(other.url(), ":a :p ?o");
+        for inner in [call(&format!("{}#x", other.url()), ":a :p ?o"), call("urn:x", &plain), plain] {
+            let query = format!("SELECT ?o {{ {} }}", call(source.url(), &inner));
+            assert!(send(served.query(&query, "")).await.0 >= 400, "{query}");
+        }
     }
     let open_to_the_public = Served::start(&[&source], &["--allow-public"]);
     assert!(send(open_to_the_public.query(&service(other.url()), "")).await.0 >= 400);

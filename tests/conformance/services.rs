@@ -87,6 +87,15 @@ async fn silent_passes_over_a_failure_that_is_otherwise_named() {
     futures::future::join_all(cases).await;
 }
 
+#[tokio::test]
+async fn silent_keeps_a_row_whose_only_binding_cannot_be_sent() {
+    let (sources, live) = (hosts(&["[] :p 1 .", ""]), service(":a :q 2 ."));
+    for (url, rows) in [(dead_url(), 1), (live.url().to_owned(), 0)] {
+        let text = format!("SELECT ?o {{ ?s :p ?o SERVICE SILENT <{url}> {{ ?s :q ?v }} }}");
+        assert_eq!(answer(&sources, &text).await.complete().len(), rows);
+    }
+}
+
 /// A service that is built into an endpoint, as the label service is into Wikidata's.
 struct Labels;
 

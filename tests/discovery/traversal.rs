@@ -157,6 +157,18 @@ async fn a_filter_keeps_links_and_redirects_out_of_reach() {
 }
 
 #[tokio::test]
+async fn a_link_that_the_filter_refuses_in_one_document_is_followed_from_another() {
+    let site = site();
+    site.put("/refused", Page::turtle("<> rdfs:seeAlso <goal>, <trusted> ."));
+    site.put("/trusted", Page::turtle("<> rdfs:seeAlso <goal> ."));
+    site.put("/goal", Page::turtle("<> :name 'goal' ."));
+    let traversal = from(&site, &["/refused"]).with_link_filter(|link| {
+        !(link.target.ends_with("/goal") && link.found_in.is_some_and(|page| page.ends_with("/refused")))
+    });
+    assert_eq!(complete(&traverse(&site, "SELECT ?n { ?s :name ?n }", traversal).await), ["goal"]);
+}
+
+#[tokio::test]
 async fn events_and_provenance_name_the_documents() {
     let site = site();
     let documents = [site.put("/a", Page::turtle("<a> :knows <b> .")), site.put("/b", Page::turtle("<b> :name 'b' ."))];

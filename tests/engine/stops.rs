@@ -1,5 +1,6 @@
 use super::{host, requests};
-use crate::support::{federation, query, run};
+use crate::support::{federation, numbered, query, run};
+use mock_endpoints::{Behaviour, Failure};
 use sluff::{Cause, Verdict};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -11,7 +12,7 @@ async fn saturation_leaves_the_plans_that_add_little() {
     let outcome = run(&federation(&hosts).await, &saturating).await;
     assert_eq!((outcome.report.verdict, outcome.report.cause), (Verdict::Stopped, Some(Cause::Saturation)));
     assert_eq!(outcome.rows.len(), 300);
-    assert!(outcome.report.joins[0].plans.len() < 21);
+    assert!(outcome.report.explanation().joins[0].plans.len() < 21);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -40,4 +41,20 @@ async fn rows_that_must_be_held_meet_the_memory_limit_and_streamed_ones_do_not()
     assert_eq!((sorted.verdict, sorted.cause), (Verdict::Incomplete, Some(Cause::MemoryLimit)));
     let streamed = run(&federation, &product("").with_memory_limit(2 << 20)).await.report;
     assert_eq!((streamed.verdict, streamed.rows), (Verdict::Complete, 250_000));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_string_that_doubles_meets_the_memory_limit() {
+    let binds: String = (0..40).map(|step| format!("BIND(CONCAT(?a{step}, ?a{step}) AS ?a{}) ", step + 1)).collect();
+    let doubling = query(&format!("SELECT ?a40 {{ BIND('x' AS ?a0) {binds} }}")).with_memory_limit(1 << 20);
+    let outcome = run(&federation([]).await, &doubling).await;
+    assert_eq!((outcome.rows.len(), outcome.report.cause), (0, Some(Cause::MemoryLimit)));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_first_sorted_rows_are_not_vouched_for_when_a_source_has_failed() {
+    let hosts = [host(9, ":aN :p N ."), numbered(1, ":b :p 99 .", Behaviour::failing(Failure::Html))];
+    let top = query("SELECT ?n { ?s :p ?n } ORDER BY DESC(?n)").with_first(3);
+    let report = run(&federation(&hosts).await, &top).await.report;
+    assert_eq!((report.rows, report.verdict), (3, Verdict::Incomplete));
 }

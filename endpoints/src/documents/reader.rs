@@ -7,7 +7,7 @@ use super::robots::Robots;
 use super::served::Served;
 use super::{Document, DocumentError, Documents, off_the_runtime};
 use crate::files::decode_served;
-use crate::http::{Meter, Trust, printable_excerpt, without_userinfo};
+use crate::http::{MAX_REDIRECTS, Meter, Trust, printable_excerpt, without_userinfo};
 use crate::sparql::Endpoint;
 use parking_lot::Mutex;
 use std::collections::{HashMap, HashSet};
@@ -16,7 +16,6 @@ use std::sync::Arc;
 use tokio::sync::OnceCell;
 use url::{Origin, Url};
 
-const MAXIMUM_REDIRECTS: usize = 10;
 /// A larger body is parsed on a thread that may block.
 const INLINE_BYTES: usize = 64 << 10;
 
@@ -180,7 +179,7 @@ impl Reader {
     ) -> Result<(Url, Served), DocumentError> {
         let (mut url, mut chain) = (url.clone(), Vec::new());
         url.set_fragment(None);
-        while chain.len() <= MAXIMUM_REDIRECTS && !chain.contains(&url) {
+        while chain.len() <= MAX_REDIRECTS && !chain.contains(&url) {
             if purpose == Purpose::Document && !self.mark_read(&url) {
                 return Err(DocumentError::AlreadyRead);
             }

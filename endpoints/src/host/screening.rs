@@ -5,6 +5,7 @@
 use super::protocol::Refusal;
 use axum::http::StatusCode;
 use oxrdf::Variable;
+use sluff_planner::operands;
 use spargebra::Query;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 
@@ -129,21 +130,6 @@ fn inside_pattern(pattern: &GraphPattern) -> (Vec<&GraphPattern>, Vec<&Expressio
             });
             (vec![inner], arguments.collect())
         }
-    }
-}
-
-fn operands(expression: &Expression) -> Vec<&Expression> {
-    use Expression::*;
-    match expression {
-        NamedNode(_) | Literal(_) | Variable(_) | Bound(_) | Exists(_) => Vec::new(),
-        UnaryPlus(a) | UnaryMinus(a) | Not(a) => vec![a],
-        Or(a, b) | And(a, b) | Add(a, b) | Subtract(a, b) | Multiply(a, b) | Divide(a, b) => vec![a, b],
-        Equal(a, b) | SameTerm(a, b) | Greater(a, b) | GreaterOrEqual(a, b) | Less(a, b) | LessOrEqual(a, b) => {
-            vec![a, b]
-        }
-        If(a, b, c) => vec![a, b, c],
-        In(a, list) => list.iter().chain([&**a]).collect(),
-        Coalesce(list) | FunctionCall(_, list) => list.iter().collect(),
     }
 }
 

@@ -22,8 +22,8 @@ use tokio_util::sync::CancellationToken;
 use url::form_urlencoded::Serializer;
 
 /// What a client needs to read the result, to know the dialect, and to see that it was cut.
-const RELAYED_HEADERS: [&str; 6] =
-    ["content-type", "retry-after", "server", "x-sparql-maxrows", "x-sql-message", "x-sql-state"];
+const RELAYED_HEADERS: [&str; 7] =
+    ["content-type", "retry-after", "server", "x-sparql-anytime", "x-sparql-maxrows", "x-sql-message", "x-sql-state"];
 
 pub(super) async fn forward(
     endpoint: &Endpoint,

@@ -96,11 +96,6 @@ impl Meter {
         Self(Arc::new(Counts { budget, observer, ..Counts::default() }))
     }
 
-    /// The budget that it draws on.
-    pub fn budget(&self) -> &Arc<Budget> {
-        &self.0.budget
-    }
-
     /// The requests sent, with retries and redirects.
     pub fn requests(&self) -> u64 {
         self.0.requests.load(Relaxed)

@@ -12,7 +12,6 @@ mod origin;
 mod request;
 mod response;
 mod retry;
-
 mod web;
 
 pub use credentials::{Credentials, OriginHeaders, without_userinfo};
@@ -25,4 +24,5 @@ pub use reqwest::{Method, StatusCode, header};
 pub use response::Response;
 pub(crate) use retry::{backoff, says_too_expensive};
 pub use url::Url;
+pub(crate) use web::MAX_REDIRECTS;
 pub use web::{Web, WebOptions};

@@ -74,7 +74,8 @@ pub(crate) fn says_too_expensive(text: &str) -> bool {
         "tried to allocate",
         "\"exception\"",
     ];
-    let text = text.to_ascii_lowercase();
+    // The scripts of an error page say nothing of the query.
+    let text = text.replace("setTimeout", "").replace("clearTimeout", "").to_ascii_lowercase();
     SIGNS.iter().any(|sign| text.contains(sign))
 }
 

@@ -12,7 +12,7 @@ use super::response::BodyLimits;
 use super::retry::{Judgement, THROTTLED_PATIENCE, THROTTLED_RETRIES, backoff, judge, retries_after};
 use super::{HttpError, Meter, Method, OriginLimits, Request, Resolver, Response, Trust};
 
-const MAX_REDIRECTS: usize = 10;
+pub(crate) const MAX_REDIRECTS: usize = 10;
 
 /// How to reach the web. Set the fields that matter and take the rest from `Default`.
 #[derive(Clone)]

@@ -7,7 +7,7 @@ use super::fetch::Fetch;
 use super::part::{Part, divide};
 use super::receive::{Receipt, Receiver};
 use super::transport::encoded_length;
-use super::{Branch, EndpointError};
+use super::{Branch, Count, EndpointError};
 use crate::http::backoff;
 
 /// One request's outcome. If it is `Ok` the response is whole, and its held rows are yet to be delivered.
@@ -90,12 +90,16 @@ impl Fetch<'_> {
                 EndpointError::GaveUp("the end of the result is missing".into())
             });
         }
-        let is_short_of_count = |(part, rows): (&Part<'_>, usize)| {
-            let Branch { pattern, columns, keys } = part.shape.branch;
-            window.is_none() && keys.is_none() && rows < self.endpoint.known_count(pattern, columns)
+        let count = |part: &Part<'_>| match part.shape.branch {
+            Branch { pattern, columns, keys: None } if window.is_none() => self.endpoint.known_count(pattern, columns),
+            _ => Count::Unknown,
         };
+        let is_short_of_count = |(part, rows): (&Part<'_>, usize)| matches!(count(part), Count::Exact(count) | Count::AtLeast(count) if (rows as u64) < count);
         if reading.is_at_cap && !receipt.ends_with_marker {
             return Err(EndpointError::Capped(reading.rows));
+        }
+        if !reading.is_at_cap && rows().all(|(part, rows)| count(part) == Count::Exact(rows as u64)) {
+            return Ok(true);
         }
         // Where branches do not run in order, a cap can fall after the marker, or even just after it.
         let looks_like_cap =

@@ -11,7 +11,7 @@ use spargebra::algebra::GraphPattern;
 use url::Url;
 
 use super::dialect::{Dialect, tighten};
-use super::{EndpointConfig, QueryMethod};
+use super::{Count, EndpointConfig, QueryMethod};
 use crate::cache::{Cache, Entries};
 use crate::http::{HttpError, OriginHeaders, OriginLimits, Request, Trust, Web, without_userinfo};
 
@@ -39,8 +39,8 @@ pub(super) struct Knowledge {
     expires: Option<Instant>,
     /// A method that has worked is not blamed for a later failure.
     pub proven_methods: Vec<QueryMethod>,
-    /// The least number of rows that probes have found for a pattern, by its hash.
-    counts: FxHashMap<u64, usize>,
+    /// What probes have counted for a pattern, by its hash.
+    counts: FxHashMap<u64, Count>,
 }
 
 impl Endpoint {
@@ -158,7 +158,7 @@ impl Endpoint {
         knowledge
     }
 
-    pub(super) fn remember_count(&self, pattern: &GraphPattern, columns: &[Variable], count: usize) {
+    pub(super) fn remember_count(&self, pattern: &GraphPattern, columns: &[Variable], count: Count) {
         let counts = &mut self.knowledge().counts;
         if counts.len() >= REMEMBERED_COUNTS {
             counts.clear();
@@ -166,8 +166,8 @@ impl Endpoint {
         counts.insert(FxBuildHasher.hash_one((pattern, columns)), count);
     }
 
-    pub(super) fn known_count(&self, pattern: &GraphPattern, columns: &[Variable]) -> usize {
-        self.knowledge().counts.get(&FxBuildHasher.hash_one((pattern, columns))).copied().unwrap_or(0)
+    pub(super) fn known_count(&self, pattern: &GraphPattern, columns: &[Variable]) -> Count {
+        self.knowledge().counts.get(&FxBuildHasher.hash_one((pattern, columns))).copied().unwrap_or_default()
     }
 }
 

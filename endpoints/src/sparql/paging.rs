@@ -15,7 +15,7 @@ use super::fetch::{Fetch, REQUESTS_AT_ONCE};
 use super::part::Part;
 
 /// A server that fails on pages this short is not worth the requests.
-const SHORTEST_PAGE: usize = 4;
+pub(super) const SHORTEST_PAGE: usize = 4;
 /// For a server that gave up before the first row.
 const BLIND_PAGE: usize = 1_000;
 

@@ -102,9 +102,7 @@ impl Endpoint {
         }
         let probed = prober.probed;
         for (branch, result) in branches.iter().zip(&probed.results) {
-            if let Count::Exact(count) | Count::AtLeast(count) = result.count {
-                self.remember_count(&branch.pattern, &branch.columns, count.try_into().unwrap_or(usize::MAX));
-            }
+            self.remember_count(&branch.pattern, &branch.columns, result.count);
         }
         Ok(probed)
     }

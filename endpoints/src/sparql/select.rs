@@ -6,18 +6,20 @@ use std::sync::Arc;
 use futures::channel::mpsc;
 use futures::{FutureExt, Stream, StreamExt, future, stream};
 use oxrdf::{Term, Variable};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sparesults::QuerySolution;
 
 use super::dialect::is_round;
 use super::exchange::{Reader, Reading};
+use super::paging::SHORTEST_PAGE;
 use super::receive::{fingerprint, has_passing_label};
 use super::results::Cells;
-use super::text::{final_limit, is_ask, split_prologue, wrap};
+use super::text::{final_limit, is_ask, mentions, split_prologue, wrap};
 use super::{Endpoint, EndpointError};
 use crate::http::{Meter, backoff};
 
-const SHORTEST_PAGE: usize = 4;
+/// How many variables an answer may have that its query does not name. Others are ignored.
+const EXTRA_VARIABLES: usize = 64;
 
 /// A piece of the answer to [`Endpoint::select`].
 #[derive(Debug)]
@@ -45,7 +47,7 @@ impl Endpoint {
         meter: &'a Meter,
     ) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a {
         batches(move |output| async move {
-            let mut solutions = Solutions { output: Some(&output), ..Solutions::default() };
+            let mut solutions = Solutions { output: Some(&output), ..Solutions::of(query) };
             self.select_once(query, meter, &mut solutions).await
         })
     }
@@ -59,7 +61,7 @@ impl Endpoint {
     ) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a {
         batches(move |output| async move {
             let mut solutions =
-                Solutions { output: Some(&output), given: Some(FxHashMap::default()), ..Solutions::default() };
+                Solutions { output: Some(&output), given: Some(FxHashMap::default()), ..Solutions::of(query) };
             match self.select_once(query, meter, &mut solutions).await {
                 Err(error) if error.is_cut() && !error.is_final() && !is_ask(query) => {
                     let outcome = self.select_rest(query, meter, solutions, &error).await;
@@ -108,7 +110,7 @@ impl Endpoint {
         &self,
         query: &str,
         meter: &Meter,
-        first: Solutions<'_>,
+        mut first: Solutions<'_>,
         error: &EndpointError,
     ) -> Result<(), EndpointError> {
         let mut length = match error {
@@ -124,7 +126,7 @@ impl Endpoint {
         }
         let order: String = variables.iter().map(|variable| format!(" {variable}")).collect();
         let order = if order.is_empty() { order } else { format!("ORDER BY{order}") };
-        let (mut pages, mut start, mut sorts_inside) = (Vec::new(), 0, false);
+        let (mut previous, mut start, mut sorts_inside, mut scopes) = (Vec::new(), 0, false, 0);
         loop {
             length = length.min(self.row_cap().unwrap_or(usize::MAX));
             let slice = format!("OFFSET {start} LIMIT {length}");
@@ -133,21 +135,20 @@ impl Endpoint {
             } else {
                 wrap(query, &format!("{order} {slice}"))
             };
-            match self.exchange_patiently(&page, meter, Solutions::default).await {
+            match self.exchange_patiently(&page, meter, || Solutions::of(query)).await {
                 Ok((reading, _)) if reading.rows > length => return Err(EndpointError::UnstablePages),
                 Ok((reading, page)) => {
-                    start += reading.rows;
-                    pages.push((reading.scope, page.ready));
+                    // A server that ignores OFFSET would give the first page for ever.
+                    let prints: Vec<_> = page.ready.iter().map(row_fingerprint).collect();
+                    if prints == previous && prints.windows(2).any(|pair| pair[0] != pair[1]) {
+                        return Err(EndpointError::UnstablePages);
+                    }
+                    (previous, start) = (prints, start + reading.rows);
+                    scopes += usize::from(page.ready.iter().any(has_passing_labels));
+                    first.send_difference(reading.scope, page.ready);
                     let may_go_on = reading.is_at_cap || (reading.may_be_cap && is_round(reading.rows));
                     if reading.rows < length && !may_go_on {
                         break;
-                    }
-                    // A server that ignores OFFSET would give the first page for ever.
-                    if let [.., (_, before), (_, last)] = &pages[..]
-                        && before == last
-                        && last.windows(2).any(|pair| pair[0] != pair[1])
-                    {
-                        return Err(EndpointError::UnstablePages);
                     }
                 }
                 Err(EndpointError::Refused { .. }) if !sorts_inside => sorts_inside = true,
@@ -157,14 +158,17 @@ impl Endpoint {
                 Err(error) => return Err(error),
             }
         }
-        first.send_difference(pages)
+        if first.given.iter().flatten().any(|(_, times)| *times > 0) {
+            return Err(EndpointError::UnstablePages);
+        }
+        if scopes > 1 { Err(EndpointError::BlankNodesApart) } else { Ok(()) }
     }
 
     /// Fails with [`EndpointError::Capped`] unless the answer to `query` has no more than `rows` rows.
     pub(super) async fn check_for_more(&self, query: &str, rows: usize, meter: &Meter) -> Result<(), EndpointError> {
         let slice = format!("OFFSET {rows} LIMIT 1");
         // Without a subquery where that is possible, as SPARQL 1.0 has none.
-        let check = if query.trim_end().ends_with('}') && !query.contains("VALUES") {
+        let check = if query.trim_end().ends_with('}') && !mentions(query, "VALUES") {
             format!("{query}\n{slice}")
         } else {
             wrap(query, &slice)
@@ -182,7 +186,7 @@ impl Endpoint {
 
     /// The answer to an `ASK`, also where it comes as a table or is refused.
     pub(super) async fn ask(&self, query: &str, meter: &Meter) -> Result<bool, EndpointError> {
-        match self.exchange_patiently(query, meter, Solutions::default).await {
+        match self.exchange_patiently(query, meter, || Solutions::of(query)).await {
             Ok((reading, table)) => Ok(reading.outline.boolean.unwrap_or_else(|| {
                 let is_false =
                     |term: &Term| matches!(term, Term::Literal(literal) if matches!(literal.value(), "0" | "false"));
@@ -225,6 +229,7 @@ struct Solutions<'a> {
     /// With none, the rows stay in `ready`.
     output: Option<&'a Output>,
     variables: Arc<[Variable]>,
+    most_variables: usize,
     ready: Vec<QuerySolution>,
     count: usize,
     /// How often each row was given, if the answer may have to be read again.
@@ -234,9 +239,14 @@ struct Solutions<'a> {
 }
 
 impl Solutions<'_> {
+    fn of(query: &str) -> Self {
+        let names: FxHashSet<_> = query.split(['?', '$']).map(|rest| rest.split_whitespace().next()).collect();
+        Self { most_variables: names.len() + EXTRA_VARIABLES, ..Self::default() }
+    }
+
     fn position(&mut self, name: &str) -> Option<usize> {
         self.variables.iter().position(|variable| variable.as_str() == name).or_else(|| {
-            let variable = Variable::new(name).ok()?;
+            let variable = Variable::new(name).ok().filter(|_| self.variables.len() < self.most_variables)?;
             self.variables = self.variables.iter().cloned().chain([variable]).collect();
             Some(self.variables.len() - 1)
         })
@@ -260,21 +270,15 @@ impl Solutions<'_> {
         }
     }
 
-    fn send_difference(mut self, mut pages: Vec<(u64, Vec<QuerySolution>)>) -> Result<(), EndpointError> {
-        let mut given = self.given.take().unwrap_or_default();
-        for (_, rows) in &mut pages {
-            rows.retain(|row| {
-                given.get_mut(&row_fingerprint(row)).filter(|times| **times > 0).map(|times| *times -= 1).is_none()
-            });
-        }
-        if given.values().any(|times| *times > 0) {
-            return Err(EndpointError::UnstablePages);
-        }
-        let scopes = pages.iter().filter(|(_, rows)| rows.iter().any(has_passing_labels)).count();
-        for (response, rows) in pages.into_iter().filter(|(_, rows)| !rows.is_empty()) {
+    /// Sends the rows of a page, less those that the first reading gave.
+    fn send_difference(&mut self, response: u64, mut rows: Vec<QuerySolution>) {
+        let given = self.given.get_or_insert_default();
+        rows.retain(|row| {
+            given.get_mut(&row_fingerprint(row)).filter(|times| **times > 0).map(|times| *times -= 1).is_none()
+        });
+        if !rows.is_empty() {
             self.send(Batch::Solutions { response, rows });
         }
-        if scopes > 1 { Err(EndpointError::BlankNodesApart) } else { Ok(()) }
     }
 }
 

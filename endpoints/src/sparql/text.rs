@@ -34,3 +34,8 @@ pub(super) fn final_limit(query: &str) -> Option<usize> {
     let number = words.next()?.parse().ok()?;
     words.next()?.eq_ignore_ascii_case("LIMIT").then_some(number)
 }
+
+/// Whether the text may use a keyword, in any case.
+pub(super) fn mentions(query: &str, keyword: &str) -> bool {
+    query.as_bytes().windows(keyword.len()).any(|word| word.eq_ignore_ascii_case(keyword.as_bytes()))
+}

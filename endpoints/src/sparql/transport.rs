@@ -4,8 +4,11 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
 use super::dialect::{Dialect, tighten};
+use super::text::mentions;
 use super::{Endpoint, EndpointError, QueryMethod};
-use crate::http::{HttpError, Meter, Request, Response, StatusCode, printable_excerpt, says_too_expensive};
+use crate::http::{
+    HttpError, MAX_REDIRECTS, Meter, Request, Response, StatusCode, printable_excerpt, says_too_expensive,
+};
 
 /// Longer queries are posted, where that works.
 const PREFERRED_URL_BYTES: usize = 2_000;
@@ -13,7 +16,6 @@ const PREFERRED_URL_BYTES: usize = 2_000;
 const LONGEST_URL_BYTES: usize = 7_800;
 /// Common proxies refuse a body of 1 MB.
 const LONGEST_FORM_BYTES: usize = 900_000;
-const MAX_REDIRECTS: usize = 10;
 const PROTOCOL_PARAMETERS: [&str; 3] = ["query", "default-graph-uri", "named-graph-uri"];
 
 /// Leaves alone what is common in queries and means nothing in a form, which makes keys a quarter shorter.
@@ -74,7 +76,8 @@ impl Endpoint {
 
     fn form(&self, query: &str) -> String {
         let mut form = format!("query={}", encode(query.trim()));
-        let parameters = &PROTOCOL_PARAMETERS[1..if query.contains("GRAPH") { 3 } else { 2 }];
+        let names_graphs = !self.config.graphs.is_empty() && mentions(query, "GRAPH");
+        let parameters = &PROTOCOL_PARAMETERS[1..if names_graphs { 3 } else { 2 }];
         for graph in &self.config.graphs {
             form.extend(parameters.iter().map(|name| format!("&{name}={}", encode(graph.as_str()))));
         }

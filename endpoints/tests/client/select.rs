@@ -2,7 +2,7 @@ use futures::future::join_all;
 use futures::{Stream, StreamExt};
 use mock_endpoints::{Behaviour, Ending, MockEndpoint};
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Batch, EndpointError};
+use sluff_endpoints::sparql::{Batch, Endpoint, EndpointConfig, EndpointError};
 
 use crate::support::*;
 
@@ -86,4 +86,14 @@ async fn ask_is_answered_as_a_boolean_as_a_table_or_by_select() {
             assert_eq!(read(endpoint(&mock).select(query, &Meter::default())).await, (vec![answer.into()], None));
         }
     }
+}
+
+#[tokio::test]
+async fn keywords_count_in_any_case() {
+    let mock = MockEndpoint::from_turtle(&format!(":g {{ {} }}", repeat(50, ":aN :p :oN .")), Behaviour::default());
+    let graphs = vec![oxrdf::NamedNode::new_unchecked("http://ex/g")];
+    let endpoint = Endpoint::new(web(), EndpointConfig { graphs, ..config(&mock) }).unwrap();
+    let query = "select ?o { graph ?g { ?s ?p ?o } } values ?g { <http://ex/g> }";
+    let (lines, error) = read(endpoint.select(query, &Meter::default())).await;
+    assert_eq!((lines.len(), error), (50, None));
 }

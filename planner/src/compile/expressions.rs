@@ -106,7 +106,8 @@ fn balanced(mut operands: Vec<Expression>, combine: fn(Box<Expression>, Box<Expr
     combine(Box::new(balanced(operands, combine)), Box::new(balanced(right, combine)))
 }
 
-fn operands(expression: &Expression) -> Vec<&Expression> {
+/// The direct operands of an expression.
+pub fn operands(expression: &Expression) -> Vec<&Expression> {
     use Expression as E;
     match expression {
         E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => Vec::new(),

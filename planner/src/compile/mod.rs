@@ -19,7 +19,7 @@ use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 pub use casts::WITHIN;
-pub use expressions::transformed;
+pub use expressions::{operands, transformed};
 pub use services::is_address;
 
 /// The most operators that may lie on top of each other. A row passes through all of them on the stack.
@@ -64,6 +64,8 @@ struct Compiler<'a> {
     atoms: Vec<Atom>,
     is_monotonic: bool,
     calls_services: bool,
+    /// The `SERVICE` clauses so far whose target some server might call.
+    mentioned_addresses: usize,
     unknown_functions: Vec<NamedNode>,
 }
 
@@ -107,6 +109,7 @@ impl<'a> Compiler<'a> {
             atoms: Vec::new(),
             is_monotonic: true,
             calls_services: false,
+            mentioned_addresses: 0,
             unknown_functions: Vec::new(),
         }
     }

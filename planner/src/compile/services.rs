@@ -19,15 +19,22 @@ impl<'a> Compiler<'a> {
         let (body, pattern) = self.outline.clause(marked);
         // What happens inside the clause is the endpoint's business, and says nothing of the query around it.
         let outside = (std::mem::take(&mut self.calls_services), self.atoms.len());
+        let mentioned = self.mentioned_addresses;
         let inside = Context { service: Some(name), depth: context.depth, ..Context::default() };
         let parts = self.pattern(pattern, &inside)?;
         let is_nested = self.calls_services;
+        let passes_address = self.mentioned_addresses > mentioned;
         self.calls_services = outside.0 || !is_built_in(name);
+        self.mentioned_addresses += usize::from(!is_known_feature(name));
         self.atoms.truncate(outside.1);
         self.is_monotonic &= !is_silent;
         let certain = parts.certain.clone();
         let unnested = is_nested.then_some(parts);
-        Ok(self.clause(name, body, pattern, &certain, is_silent, unnested))
+        let mut node = self.clause(name, body, pattern, &certain, is_silent, unnested);
+        if let Operator::Service(service) = &mut node.operator {
+            service.passes_address = passes_address;
+        }
+        Ok(node)
     }
 
     /// A basic graph pattern or a path of a clause that is taken apart.
@@ -82,7 +89,15 @@ impl<'a> Compiler<'a> {
         });
         let target = self.position(&name.clone().into());
         let target_slot: SlotSet = target.variable().into_iter().collect();
-        let service = Service { target, is_silent, prologue: self.outline.prologue(), body, variables, unnested };
+        let service = Service {
+            target,
+            is_silent,
+            prologue: self.outline.prologue(),
+            body,
+            variables,
+            unnested,
+            passes_address: false,
+        };
         let mut node = Node::new(Operator::Service(Box::new(service)));
         let certain = certain.intersection(&node.possible);
         node.seedable = certain.union(&target_slot);
@@ -96,6 +111,12 @@ impl<'a> Compiler<'a> {
 /// Whether `name` names a feature of some server, like `wikibase:label`, and not an address.
 fn is_built_in(name: &NamedNodePattern) -> bool {
     matches!(name, NamedNodePattern::NamedNode(iri) if !is_address(iri.as_str()))
+}
+
+/// Whether no server would take `name` for an address, even with its fragment dropped.
+fn is_known_feature(name: &NamedNodePattern) -> bool {
+    const FEATURES: [&str; 3] = ["urn:", "http://wikiba.se/ontology#", "http://www.bigdata.com/"];
+    matches!(name, NamedNodePattern::NamedNode(iri) if FEATURES.iter().any(|start| iri.as_str().starts_with(start)))
 }
 
 /// Whether a `SERVICE` IRI can be the address of an endpoint.

@@ -1,6 +1,7 @@
 //! From a query's text to a [`Program`].
 
 mod diagnose;
+mod limits;
 mod outline;
 mod respell;
 mod tokens;
@@ -13,8 +14,6 @@ use spargebra::{Query, SparqlParser};
 
 pub(crate) use outline::Outline;
 
-/// The longest query, in bytes.
-const MAX_BYTES: usize = 16 << 20;
 /// Address space only: a query touches as much of it as it nests.
 const LARGE_STACK_BYTES: usize = 512 << 20;
 
@@ -86,12 +85,12 @@ pub fn parse_syntax(text: &str, base_iri: Option<&str>) -> Result<Query, ParseEr
 }
 
 fn prepare<'a>(text: &'a str, base_iri: Option<&str>) -> Result<(SparqlParser, Outline<'a>), ParseError> {
-    ParseError::check(text.len(), MAX_BYTES, "bytes")?;
+    limits::check(text)?;
     let mut parser = SparqlParser::new();
     if let Some(base_iri) = base_iri {
         parser = parser.with_base_iri(base_iri).map_err(|error| ParseError::Base(error.to_string()))?;
     }
-    Ok((parser, Outline::new(text.strip_prefix('\u{feff}').unwrap_or(text), base_iri)?))
+    Ok((parser, Outline::new(text.strip_prefix('\u{feff}').unwrap_or(text), base_iri)))
 }
 
 fn parse_query(parser: &SparqlParser, text: &str) -> Result<Query, ParseError> {
@@ -139,7 +138,11 @@ mod tests {
         let negated = format!("ASK {{ FILTER({}true) }}", "!".repeat(1_000_000));
         let sum = format!("ASK {{ FILTER(1{}) }}", " + 1".repeat(5_000));
         let optional = format!("ASK {{ {} }}", "OPTIONAL { ?s ?p ?o } ".repeat(5_000));
-        for text in [nested, negated, sum, optional] {
+        let hidden = format!("ASK {{ FILTER(1<{}>) }}", "(".repeat(1_000_000));
+        let doubling = |call: &str| format!("ASK {{ FILTER({}true{}) }}", call.repeat(50), ")".repeat(50));
+        for text in
+            [nested, negated, sum, optional, hidden, doubling("!("), doubling("! STR("), doubling("regex('a', ")]
+        {
             assert!(error(&text).contains("too large"));
         }
     }
@@ -149,7 +152,8 @@ mod tests {
         let union = format!("ASK {{ {{}} {} }}", "UNION { ?s ?p ?o } ".repeat(3_000));
         let choice = format!("ASK {{ ?s ?p ?o FILTER(false {}) }}", "|| ?o = 1 ".repeat(3_000));
         let values = format!("ASK {{ VALUES (?a ?b) {{ {} }} }}", "(<urn:a> -1.5) ".repeat(100_000));
-        for text in [union, choice, values] {
+        let replaced = format!("ASK {{ FILTER({}?a{}) }}", "REPLACE(".repeat(10), ", 'a', 'b')".repeat(10));
+        for text in [union, choice, values, replaced] {
             assert!(parse(&text, &Default::default()).is_ok());
         }
     }

@@ -2,15 +2,10 @@
 //!
 //! Serializing parsed algebra would reorder and rescope what only the remote endpoint understands.
 
-use super::ParseError;
 use super::tokens::{Kind, tokens};
 use spargebra::algebra::{Expression, GraphPattern};
 use std::ops::Range;
 
-/// The deepest nesting of brackets.
-const MAX_NESTING: usize = 128;
-/// The most brackets and operators outside `VALUES`. The parser's trees are as deep as such a chain is long.
-const MAX_OPERATORS: usize = 50_000;
 const MARK: &str = "urn:sluff:clause:";
 
 pub(crate) struct Outline<'a> {
@@ -24,13 +19,12 @@ pub(crate) struct Outline<'a> {
 }
 
 impl<'a> Outline<'a> {
-    pub(super) fn new(text: &'a str, base_iri: Option<&str>) -> Result<Self, ParseError> {
+    pub(super) fn new(text: &'a str, base_iri: Option<&str>) -> Self {
         let base = base_iri.map(|iri| format!("BASE <{iri}>\n")).unwrap_or_default();
         let mut outline = Self { text, base, prologue_end: 0, services: Vec::new(), construct: None };
         let mut open: Vec<Opened> = Vec::new();
         let mut next_group = Opened::Other;
         let mut has_form = false;
-        let mut operators = 0;
         for (kind, span) in tokens(text) {
             let is = |keyword: &str| text.as_bytes()[span.clone()].eq_ignore_ascii_case(keyword.as_bytes());
             if next_group == Opened::Template && kind != Kind::Symbol(b'{') {
@@ -46,7 +40,6 @@ impl<'a> Outline<'a> {
                     }
                 }
                 Kind::Word if is("SERVICE") => next_group = Opened::Service(outline.services.len()),
-                Kind::Word if is("VALUES") => next_group = Opened::Values,
                 Kind::Symbol(b'{') => {
                     if matches!(next_group, Opened::Service(_)) {
                         outline.services.push(span);
@@ -61,14 +54,8 @@ impl<'a> Outline<'a> {
                 },
                 _ => {}
             }
-            let is_operator = matches!(kind, Kind::Symbol(symbol) if b"{([|&+-*/!".contains(&symbol));
-            if is_operator && !open.iter().rev().take(2).any(|group| *group == Opened::Values) {
-                operators += 1;
-            }
-            ParseError::check(open.len(), MAX_NESTING, "levels of brackets")?;
-            ParseError::check(operators, MAX_OPERATORS, "operators and brackets")?;
         }
-        Ok(outline)
+        outline
     }
 
     /// The text with a mark in each `SERVICE` clause, by which [`Self::clause`] finds it again in the algebra.
@@ -115,7 +102,6 @@ impl<'a> Outline<'a> {
 enum Opened {
     Service(usize),
     Template,
-    Values,
     Other,
 }
 
@@ -133,6 +119,15 @@ mod tests {
         );
         let is_kept = |operator: &Operator| matches!(operator, Operator::Service(service) if service.body == body && service.prologue == "PREFIX e: <urn:e:> ");
         assert!(program.unwrap().root.any(&is_kept));
+    }
+
+    #[test]
+    fn a_prefix_that_starts_with_a_keyword_is_none() {
+        let prologue = "PREFIX service-desc: <urn:x:> PREFIX select.a.b: <urn:y:> PREFIX my-ask.x: <urn:z:> ";
+        let program =
+            parse(&format!("{prologue}CONSTRUCT WHERE {{ ?s select.a.b:p ?o }}"), &Default::default()).unwrap();
+        assert!(!program.root.any(&|operator| matches!(operator, Operator::Filter { .. })));
+        assert!(program.whole_text.unwrap().starts_with(&format!("{prologue}SELECT *")));
     }
 
     #[test]

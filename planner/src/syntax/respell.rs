@@ -37,8 +37,9 @@ pub(super) fn respelled(text: &str) -> Cow<'_, str> {
 
 /// The parser ends a prefixed name such as `ec:2.6.1.62` at its second dot, unless the dots are escaped.
 fn with_escaped_dots(word: &str) -> Option<String> {
-    let is_affected = word.matches('.').count() > 1 && !word.starts_with("_:");
-    is_affected.then(|| word.replace("\\.", ".").replace('.', "\\."))
+    let (prefix, name) =
+        word.split_once(':').filter(|(prefix, name)| *prefix != "_" && name.matches('.').count() > 1)?;
+    Some(format!("{prefix}:{}", name.replace("\\.", ".").replace('.', "\\.")))
 }
 
 #[cfg(test)]

@@ -38,9 +38,19 @@ fn is_name(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b':' | b'%' | b'@') || !byte.is_ascii()
 }
 
+/// A prefix may have dashes and dots, so `service-description:` is no keyword.
+fn starts_with_prefix(rest: &[u8]) -> bool {
+    const LONGEST_PREFIX: usize = 256;
+    let is_in_prefix = |byte: &&u8| byte.is_ascii_alphanumeric() || b"_-.".contains(byte) || !byte.is_ascii();
+    let length = rest.iter().take(LONGEST_PREFIX).take_while(is_in_prefix).count();
+    (rest[0].is_ascii_alphabetic() || !rest[0].is_ascii())
+        && rest.get(length) == Some(&b':')
+        && rest[length - 1] != b'.'
+}
+
 fn word_length(rest: &[u8]) -> usize {
     let mut length = 1;
-    let mut is_prefixed = rest[0] == b':';
+    let mut is_prefixed = rest[0] == b':' || starts_with_prefix(rest);
     while let Some(&byte) = rest.get(length) {
         is_prefixed |= byte == b':';
         let continues = |next: &u8| is_name(*next) || matches!(next, b'-' | b'.');

@@ -1,6 +1,7 @@
 //! `sluff serve`: the federation as a SPARQL endpoint, with a page for people.
 
 mod access;
+mod batches;
 mod delivery;
 mod description;
 mod metrics;

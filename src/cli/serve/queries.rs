@@ -4,16 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use futures::StreamExt;
 use sluff::{Answer, Cause, Federation, Report, Row, Verdict};
 use sluff_endpoints::host::protocol::Refusal;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::batches::ready_rows;
 use super::metrics::Metrics;
 
-const BATCH_ROWS: usize = 512;
 /// A client that takes no rows for this long has its query cancelled.
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -92,8 +91,7 @@ impl Place<'_> {
 }
 
 async fn pass_rows(answer: &mut Answer, sender: &mpsc::Sender<Piece>) -> bool {
-    let mut batches = answer.ready_chunks(BATCH_ROWS);
-    while let Some(rows) = batches.next().await {
+    while let Some(rows) = ready_rows(answer).await {
         if sender.send_timeout(Piece::Rows(rows), PATIENCE).await.is_err() {
             return false;
         }

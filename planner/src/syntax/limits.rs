@@ -1,0 +1,78 @@
+//! Refuses a text that would overflow the parser's stack, or keep it busy for hours.
+
+use super::ParseError;
+use super::tokens::{Kind, tokens};
+
+/// The longest query, in bytes.
+const MAX_BYTES: usize = 16 << 20;
+/// The deepest nesting of brackets.
+const MAX_NESTING: usize = 128;
+/// The most brackets and operators outside `VALUES`. The parser's trees are as deep as such a chain is long.
+const MAX_OPERATORS: usize = 50_000;
+const OPERATORS: &[u8] = b"{([|&+-*/!";
+/// The parser reads the operands of these and of `!` twice, so its work doubles with each that is nested in another.
+const REREAD_FUNCTIONS: [&str; 3] = ["REGEX", "REPLACE", "SUBSTR"];
+const MAX_REREADINGS: usize = 2_000_000;
+
+#[derive(Clone, Copy)]
+struct Bracket {
+    is_round: bool,
+    /// Whether it is a block of `VALUES` or one of its rows.
+    is_data: bool,
+    /// How often the parser reads what it holds.
+    readings: usize,
+}
+
+pub(super) fn check(text: &str) -> Result<(), ParseError> {
+    ParseError::check(text.len(), MAX_BYTES, "bytes")?;
+    let mut open: Vec<Bracket> = Vec::new();
+    let (mut operators, mut rereadings) = (0, 0_usize);
+    let (mut expects_data, mut doublings, mut follows_operand, mut has_seen_doubt) = (false, 0, false, false);
+    for (kind, span) in tokens(text) {
+        let token = &text.as_bytes()[span.clone()];
+        let around = open.last().copied().unwrap_or(Bracket { is_round: false, is_data: false, readings: 1 });
+        match kind {
+            Kind::Word if token.eq_ignore_ascii_case(b"VALUES") => expects_data = true,
+            Kind::Word => {
+                doublings += u32::from(REREAD_FUNCTIONS.iter().any(|name| token.eq_ignore_ascii_case(name.as_bytes())));
+            }
+            Kind::Symbol(b'!') => doublings += 1,
+            Kind::Symbol(symbol @ (b'{' | b'(' | b'[')) => open.push(Bracket {
+                is_round: symbol == b'(',
+                is_data: around.is_data || symbol == b'{' && std::mem::take(&mut expects_data),
+                readings: around.readings.saturating_mul(2_usize.saturating_pow(std::mem::take(&mut doublings))),
+            }),
+            Kind::Symbol(symbol) => {
+                doublings = 0;
+                open.truncate(open.len().saturating_sub(usize::from(b"})]".contains(&symbol))));
+            }
+            Kind::Quoted
+                if !has_seen_doubt && follows_operand && around.is_round && !around.is_data && may_compare(token) =>
+            {
+                // From here on the parser may see other tokens, so everything that could nest counts.
+                let hidden = text.bytes().skip(span.start).filter(|byte| OPERATORS.contains(byte)).count();
+                ParseError::check(
+                    hidden,
+                    MAX_OPERATORS / 10,
+                    "operators and brackets after a < that may or may not open an IRI",
+                )?;
+                has_seen_doubt = true;
+            }
+            Kind::Quoted => {}
+        }
+        follows_operand = matches!(kind, Kind::Word | Kind::Quoted | Kind::Symbol(b')' | b'}'));
+        operators +=
+            usize::from(!around.is_data && matches!(kind, Kind::Symbol(symbol) if OPERATORS.contains(&symbol)));
+        rereadings = rereadings.saturating_add(around.readings - 1);
+        ParseError::check(open.len(), MAX_NESTING, "levels of brackets")?;
+        ParseError::check(operators, MAX_OPERATORS, "operators and brackets")?;
+        ParseError::check(rereadings, MAX_REREADINGS, "parsing steps in nested uses of !, REGEX, REPLACE or SUBSTR")?;
+    }
+    Ok(())
+}
+
+/// Whether the parser could take `<…>` for a comparison and the start of an expression. None starts with `name://`.
+fn may_compare(token: &[u8]) -> bool {
+    let scheme = token.iter().skip(1).take_while(|byte| byte.is_ascii_alphabetic()).count();
+    token[0] == b'<' && !token[1 + scheme..].starts_with(b"://")
+}
