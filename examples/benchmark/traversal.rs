@@ -54,7 +54,7 @@ pub fn run() -> Fallible {
     Ok(())
 }
 
-/// Prints the median run, and gives its rows.
+/// Prints the median run, and gives its distinct rows: Comunica counts a triple twice if a document repeats it.
 fn measure(web: &SocialWeb, label: &str, engine: impl Fn() -> Fallible<Rows>) -> Fallible<Vec<String>> {
     let mut runs = Vec::new();
     for _ in 0..RUNS {
@@ -66,7 +66,7 @@ fn measure(web: &SocialWeb, label: &str, engine: impl Fn() -> Fallible<Rows>) ->
         runs.push((last - start, first - start, web.site().counters(), lines));
     }
     runs.sort_by_key(|(last, ..)| *last);
-    let (last, first, counters, lines) = runs.swap_remove(RUNS / 2);
+    let (last, first, counters, mut lines) = runs.swap_remove(RUNS / 2);
     let (first, last) = (first.as_millis(), last.as_millis());
     println!(
         "{label} | {first} ms | {last} ms | {} | {} | {} |",
@@ -74,6 +74,7 @@ fn measure(web: &SocialWeb, label: &str, engine: impl Fn() -> Fallible<Rows>) ->
         counters.peak_in_flight,
         lines.len()
     );
+    lines.dedup();
     Ok(lines)
 }
 

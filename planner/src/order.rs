@@ -4,7 +4,7 @@
 //! a few of each size are extended, so the work is polynomial. Costs are in rows moved.
 
 use crate::molecule::Atom;
-use crate::slots::SlotSet;
+use crate::slots::{Slot, SlotSet};
 use crate::statistics::{Cardinality, MoleculeStatistics};
 use rustc_hash::FxHashSet;
 use std::cmp::Ordering;
@@ -60,7 +60,7 @@ pub fn best_order(candidates: &[Candidate<'_>], bound: &SlotSet, rows: f64) -> V
         }
         *count += 1;
         let open = summaries.iter().enumerate().filter(|(index, _)| !partial.covered.contains(*index));
-        let mut moves: Vec<_> = open.map(|(index, summary)| summary.join(index, &partial)).collect();
+        let mut moves: Vec<_> = open.map(|(index, summary)| summary.join(index, &partial, &summaries)).collect();
         // Rows that a step leaves behind are paid for by the next one.
         moves.sort_by(|a, b| (a.cost + a.step.rows).total_cmp(&(b.cost + b.step.rows)));
         fringe.extend(
@@ -153,7 +153,13 @@ impl<'a> Summary<'a> {
         self.candidate.statistics.fan_out.get(column).copied().flatten().unwrap_or(guess)
     }
 
-    fn join(&self, candidate: usize, partial: &Partial) -> Move {
+    /// How many values `slot` takes in the matches, where that has been measured.
+    fn values(&self, slot: Slot) -> Option<f64> {
+        let fan_out = (*self.candidate.statistics.fan_out.get(self.candidate.atom.column(slot)?)?)?;
+        Some(self.total / fan_out)
+    }
+
+    fn join(&self, candidate: usize, partial: &Partial, all: &[Self]) -> Move {
         let atom = self.candidate.atom;
         let keys: Vec<usize> =
             (0..atom.slots.len()).filter(|column| partial.bound.contains(atom.slots[*column])).collect();
@@ -180,8 +186,14 @@ impl<'a> Summary<'a> {
         let shares_round = partial.round.as_ref().is_some_and(|known| {
             keys.iter().any(|column| atom.molecule.is_subject(*column) && known.contains(atom.slots[*column]))
         });
-        let by_keys = KEY_COST * partial.rows * self.unfetched_hosts
-            + (partial.rows * fan_out).min(self.unfetched_rows)
+        // Rows that share a key send it once.
+        let values = |column: &usize| {
+            let earlier = partial.covered.iter().filter_map(|index| all[*index].values(atom.slots[*column]));
+            earlier.fold(partial.rows, f64::min)
+        };
+        let sent = keys.iter().map(values).fold(0.0, f64::max);
+        let by_keys = KEY_COST * sent * self.unfetched_hosts
+            + (sent * fan_out).min(self.unfetched_rows)
             + if shares_round { 0.0 } else { round };
         step.is_fetched_whole = keys.is_empty() || self.may_come_early && whole <= by_keys;
         if step.is_fetched_whole {

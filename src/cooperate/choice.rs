@@ -59,7 +59,7 @@ impl Choice {
         if !is_forced {
             place(run, inputs, Some(&cooperating_hosts(run)).filter(|hosts| !hosts.is_empty())?, true)?;
         }
-        _ = timeout(if is_forced { COUNTING_TIME } else { STRAGGLER_TIME }, all_probed(run, inputs)).await;
+        _ = timeout(if is_forced { COUNTING_TIME } else { STRAGGLER_TIME }, run.gather.await_all_probes()).await;
         let mut hosts = cooperating_hosts(run);
         join_all(hosts.iter().map(|(supplier, host)| timeout(COUNTING_TIME, count(inputs, *supplier, host)))).await;
         let members = place(run, inputs, &hosts, false)?;
@@ -99,12 +99,6 @@ async fn count(inputs: &[Input], supplier: usize, host: &Host) {
             }
         });
     }
-}
-
-async fn all_probed(run: &Run, inputs: &[Input]) {
-    let mut progress = run.gather.subscribe();
-    let is_probed = |input: &Input| input.relation.lock().shares.iter().all(|share| share.is_probed());
-    while !inputs.iter().all(is_probed) && progress.changed().await.is_ok() {}
 }
 
 /// The molecules to reduce, if that pays. Where `is_hopeful`, sizes that may yet be learned count as their estimates.

@@ -30,6 +30,8 @@ pub(super) struct Pipeline<'a> {
     stages: Vec<Stage>,
     /// The molecules that no row has reached yet, whose order may still change.
     later: Vec<(Input, Step)>,
+    /// Those among them whose keys were sent ahead.
+    sent_ahead: Vec<Atom>,
     /// The slots that the last stage leaves bound.
     bound: SlotSet,
     /// Rows that have passed the last stage.
@@ -79,6 +81,7 @@ impl<'a> Pipeline<'a> {
             atoms,
             stages: Vec::new(),
             later,
+            sent_ahead: Vec::new(),
             bound,
             passed: VecDeque::new(),
             rows_of_plan: Vec::new(),
@@ -171,7 +174,13 @@ impl<'a> Pipeline<'a> {
             && expected.is_some_and(|expected| is_all || observed > expected)
         {
             let inputs: Vec<_> = self.later.drain(..).map(|(input, _)| input).collect();
-            self.later = basic::order(&inputs, &basic::statistics(&inputs, false), &self.bound, observed);
+            let mut statistics = basic::statistics(&inputs, false);
+            for (_, known) in
+                inputs.iter().zip(&mut statistics).filter(|(input, _)| self.sent_ahead.contains(&input.atom))
+            {
+                known.hosts.iter_mut().for_each(|host| host.is_fetched = true);
+            }
+            self.later = basic::order(&inputs, &statistics, &self.bound, observed);
         }
         let (input, step) = self.later.remove(0);
         let slots = &input.atom.slots;
@@ -207,12 +216,16 @@ impl<'a> Pipeline<'a> {
             Some(column) => relation.demand_keys(*column, rows.rows().map(|row| row[atom.slots[*column]])),
             None => relation.demand_all(),
         };
-        if !relation.lock().is_answered(ticket) {
+        if relation.lock().needs_request(ticket) {
             let later = self.stages[position + 1..]
                 .iter()
                 .map(|stage| &stage.input)
                 .chain(self.later.iter().map(|(input, _)| input));
-            later.for_each(|input| demand_properties(input, &rows, &stage.bound));
+            for input in later.filter(|input| demand_properties(input, &rows, &stage.bound)) {
+                if !self.sent_ahead.contains(&input.atom) {
+                    self.sent_ahead.push(input.atom.clone());
+                }
+            }
         }
         self.stages[position].groups.push(Group { rows, index: Chains::default(), ticket, joined: 0, partial: None });
         true
@@ -220,14 +233,17 @@ impl<'a> Pipeline<'a> {
 }
 
 /// Other properties of subjects that are known go in the same request, which saves each its own round trip.
-fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &SlotSet) {
+/// Tells whether `input` is one of them.
+fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &SlotSet) -> bool {
     let is_known_subject = |column: &usize| atom.molecule.is_subject(*column) && bound.contains(atom.slots[*column]);
-    let Some(column) = (0..atom.slots.len()).find(is_known_subject) else { return };
+    let Some(column) = (0..atom.slots.len()).find(is_known_subject) else { return false };
     let hosts = relation.lock().shares.iter().filter(|share| !share.is_whole()).count();
     let keys: FxHashSet<Id> = rows.rows().map(|row| row[atom.slots[column]]).collect();
-    if keys.len() * hosts <= SPECULATIVE_KEYS {
+    let is_cheap = keys.len() * hosts <= SPECULATIVE_KEYS;
+    if is_cheap {
         relation.demand_keys(column, keys);
     }
+    is_cheap
 }
 
 impl Drop for Pipeline<'_> {

@@ -211,6 +211,11 @@ impl State {
             .all(|share| share.is_whole() || lanes.iter().all(|(lane, end)| share.answered(*lane) >= *end))
     }
 
+    /// Whether the demand behind `ticket` waits for more than what is on its way whole.
+    pub(crate) fn needs_request(&self, ticket: Ticket) -> bool {
+        !self.is_answered(ticket) && !self.shares.iter().all(|share| share.is_whole() || share.is_claimed_whole())
+    }
+
     /// Whether the share of `supplier` is here or on its way.
     pub(crate) fn is_coming_whole(&self, supplier: usize) -> bool {
         self.wants_all || self.shares[supplier].is_coming_whole()

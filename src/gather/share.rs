@@ -104,6 +104,10 @@ impl Share {
         self.is_whole() || self.wanted == Extent::All
     }
 
+    pub(super) fn is_claimed_whole(&self) -> bool {
+        self.claimed == Extent::All
+    }
+
     /// Whether it has matches, or has not said that it has none.
     pub(crate) fn may_match(&self) -> bool {
         !self.rows.is_empty() || self.cardinality != Cardinality::Exact(0)

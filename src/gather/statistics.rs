@@ -1,6 +1,6 @@
 //! The statistics of relations, as the planner takes them.
 
-use super::{Gather, Relation};
+use super::{Gather, Relation, Share};
 use oxrdf::Term;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
@@ -39,6 +39,15 @@ impl SampleSummary {
 }
 
 impl Gather {
+    /// Waits until every source has been probed for every molecule so far, or has failed.
+    pub(crate) async fn await_all_probes(&self) {
+        let mut progress = self.subscribe();
+        let relations = self.registry.lock().relations.clone();
+        for relation in relations {
+            while !relation.lock().shares.iter().all(Share::is_probed) && progress.changed().await.is_ok() {}
+        }
+    }
+
     /// Waits until there are statistics enough to plan with. A slow source is waited for only if no row can come without it.
     pub(crate) async fn await_statistics(&self, relations: &[Arc<Relation>]) {
         let mut progress = self.subscribe();

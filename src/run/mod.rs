@@ -28,6 +28,8 @@ use tokio_util::task::AbortOnDropHandle;
 
 /// How many batches the query may run ahead of its reader.
 const BATCHES_AHEAD: usize = 4;
+/// How long an explanation waits for the statistics of slow sources, which a run would plan without.
+const EXPLAINING_PATIENCE: Duration = Duration::from_secs(5);
 
 pub(crate) struct Run {
     pub(crate) federation: Federation,
@@ -129,6 +131,7 @@ impl Run {
             reason::prepare(&self).await;
             reason::explain(&self).await;
             self.request_statistics();
+            _ = tokio::time::timeout(EXPLAINING_PATIENCE, self.gather.await_all_probes()).await;
             let scope = Scope::outermost(&self);
             execute::explain(&scope, &self.program.root, Default::default()).await;
         };

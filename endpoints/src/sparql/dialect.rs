@@ -72,8 +72,9 @@ pub(super) fn is_round(rows: usize) -> bool {
     rows >= 10 && (rows.is_multiple_of(10) || rows.is_multiple_of(25) || rows.is_power_of_two())
 }
 
+/// Whether it is one digit and zeros, or a power of two.
 pub(super) fn is_very_round(rows: usize) -> bool {
-    rows >= 50 && (rows.is_multiple_of(50) || rows.is_power_of_two())
+    rows >= 50 && (rows.is_multiple_of(10_usize.pow(rows.ilog10())) || rows.is_power_of_two())
 }
 
 /// The lower of a limit and a new bound on it.

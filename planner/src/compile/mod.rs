@@ -134,10 +134,12 @@ impl<'a> Compiler<'a> {
                 (Form::Construct(template), self.outermost(pattern, !makes_nodes, false)?)
             }
             Query::Describe { pattern, .. } => {
-                let slots = projection(pattern).iter().map(|variable| self.slot(variable)).collect();
+                let (assigned, iris): (Vec<_>, _) = described_iris(pattern).into_iter().unzip();
+                let variables = projection(pattern).iter().filter(|variable| !assigned.contains(variable));
+                let slots = variables.map(|variable| self.slot(variable)).collect();
                 let triple = [(); 3].map(|()| Position::Variable(self.fresh_slot()));
                 let triples = self.atom(triple, &Context::default(), &[]);
-                (Form::Describe { slots, iris: described_iris(pattern), triples }, self.outermost(pattern, true, true)?)
+                (Form::Describe { slots, iris, triples }, self.outermost(pattern, true, true)?)
             }
         };
         ParseError::check(self.names.len(), MAX_SLOTS, "variables")?;
@@ -229,7 +231,7 @@ fn projection(pattern: &GraphPattern) -> &[Variable] {
 }
 
 /// The parser turns `DESCRIBE <iri>` into a projected assignment, which would be lost with an empty `WHERE`.
-fn described_iris(mut pattern: &GraphPattern) -> Vec<NamedNode> {
+fn described_iris(mut pattern: &GraphPattern) -> Vec<(&Variable, NamedNode)> {
     let projected = projection(pattern);
     let is_generated = |variable: &Variable| {
         projected.contains(variable)
@@ -245,7 +247,7 @@ fn described_iris(mut pattern: &GraphPattern) -> Vec<NamedNode> {
             GraphPattern::Extend { inner, variable, expression: Expression::NamedNode(iri) }
                 if is_generated(variable) =>
             {
-                iris.push(iri.clone());
+                iris.push((variable, iri.clone()));
                 inner
             }
             _ => return iris,
