@@ -9,7 +9,7 @@ cd "$(dirname "$0")/.."
 engine=${ENGINE:-$(command -v docker >/dev/null && echo docker || echo podman)}
 sluff=${SLUFF:-target/release/sluff}
 binary=${MOCK_ENDPOINTS:-}
-project=sluff-test-bed
+project='sluff-test-bed'
 services=(a b c d e web)
 sources=()
 for port in 8101 8102 8103 8104 8105; do
