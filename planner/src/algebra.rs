@@ -289,6 +289,11 @@ impl Node {
         test(&self.operator) || self.children().into_iter().any(|child| child.any(test))
     }
 
+    /// The `LIMIT` of this very operator.
+    pub fn limit(&self) -> Option<usize> {
+        if let Operator::Slice { length, .. } = self.operator { length } else { None }
+    }
+
     /// Whether running this very operator twice on the same input may give different solutions.
     pub fn is_volatile(&self) -> bool {
         match &self.operator {

@@ -215,6 +215,14 @@ pub struct Atom {
 }
 
 impl Atom {
+    /// Whether it meets another of `atoms`, to which it belongs, at a variable that is an object wherever it occurs.
+    pub fn may_join_on_literals(&self, atoms: &[Self]) -> bool {
+        self.slots.iter().any(|slot| {
+            let mut uses = atoms.iter().filter_map(|other| Some(other.molecule.admits_literal(other.column(*slot)?)));
+            uses.clone().count() > 1 && uses.all(|admits_literal| admits_literal)
+        })
+    }
+
     /// Numbers the variables of `draft`, which are slots, in order of appearance. Those that `is_column` rejects go last.
     pub fn new(draft: Molecule, is_column: impl Fn(Slot) -> bool) -> Self {
         let mut all: Vec<Slot> = Vec::new();

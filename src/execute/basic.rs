@@ -68,7 +68,8 @@ pub(super) fn extend<'a>(scope: Scope<'a>, atoms: &'a [Atom], rows: Rows<'a>, bo
 fn run_plans<'a>(scope: Scope<'a>, atoms: &'a [Atom]) -> Rows<'a> {
     Box::pin(stream! {
         let inputs = molecules(&scope, atoms).await;
-        let inputs = if scope.limit.is_none() && !scope.is_repeated() { crate::cooperate::reduce(scope.run, inputs).await } else { inputs };
+        let wants_all = scope.limit.is_none() && !scope.is_repeated();
+        let inputs = if wants_all { crate::cooperate::reduce(scope.run, inputs).await } else { inputs };
         let mut steps = order(&inputs, &statistics(&inputs, false), &SlotSet::default(), 1.0);
         let mut plans = Plans::new(&scope, atoms, &steps);
         let (first, _) = steps.remove(0);
@@ -110,8 +111,10 @@ pub(super) async fn molecules(scope: &Scope<'_>, atoms: &[Atom]) -> Vec<Input> {
     let relations: Vec<_> = atoms.iter().map(|atom| run.relation(&atom.molecule)).collect();
     run.gather.await_statistics(&relations).await;
     let may_group = run.query.tuning.joins_at_source && run.query.traversal.is_none() && atoms.len() > 1;
-    let hosts: Vec<_> =
-        relations.iter().map(|relation| may_group.then(|| run.gather.sole_host(relation)).flatten()).collect();
+    let sole_host = |(atom, relation): (&Atom, &Arc<Relation>)| {
+        may_group.then(|| run.gather.sole_host(relation, atom.may_join_on_literals(atoms))).flatten()
+    };
+    let hosts: Vec<_> = atoms.iter().zip(&relations).map(sole_host).collect();
     let input = |group: Vec<usize>| match (group.as_slice(), hosts[group[0]]) {
         ([_, _, ..], Some(host)) => {
             let atom = Atom::conjunction(group.iter().map(|member| &atoms[*member]));

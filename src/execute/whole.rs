@@ -16,7 +16,7 @@ use oxrdf::vocab::xsd;
 use sluff_endpoints::http::Meter;
 use sluff_endpoints::sparql::{Endpoint, EndpointError};
 use sluff_planner::algebra::{Node, Operator, Program};
-use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
+use sluff_planner::molecule::{Molecule, Position, QuadPattern};
 use sluff_planner::slots::variable;
 use std::sync::Arc;
 
@@ -60,7 +60,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
     let compared = root.possible.filtered(|slot| !run.program.names[slot].as_str().contains(':'));
 
     let has_strings = !needs_endpoint && triple_patterns(root).any(|pattern| is_string(&pattern.object));
-    let joins_strings = !needs_endpoint && root.any(&|operator| matches!(operator, Operator::Bgp(atoms) if atoms.iter().any(|atom| may_join_on_strings(atom, atoms))));
+    let joins_strings = !needs_endpoint && root.any(&may_join_on_literals);
     let aggregates = root.any(&|operator| matches!(operator, Operator::Group { .. }));
 
     Box::pin(stream! {
@@ -108,7 +108,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
             return;
         }
         tracing::debug!(%doubt, "asking pattern by pattern");
-        let limit = if let Operator::Slice { length, .. } = root.operator { length } else { None };
+        let limit = root.limit();
         let mut left = limit.unwrap_or(usize::MAX).saturating_sub(times_given.iter().sum());
         let mut rows = federated(&scope);
         while left > 0 && let Some(mut batch) = rows.next().await {
@@ -144,14 +144,8 @@ fn triple_patterns(node: &Node) -> Box<dyn Iterator<Item = &QuadPattern> + Send 
     }
 }
 
-/// Whether `atom`, one of `atoms`, meets another at a variable that is an object wherever it occurs.
-pub(super) fn may_join_on_strings(atom: &Atom, atoms: &[Atom]) -> bool {
-    atom.slots.iter().any(|slot| {
-        let admits =
-            |other: &Atom| Some(other.molecule.admits_literal(other.slots.iter().position(|own| own == slot)?));
-        let mut uses = atoms.iter().filter_map(admits);
-        uses.clone().count() > 1 && uses.all(|admits_literal| admits_literal)
-    })
+fn may_join_on_literals(operator: &Operator) -> bool {
+    matches!(operator, Operator::Bgp(atoms) if atoms.iter().any(|atom| atom.may_join_on_literals(atoms)))
 }
 
 fn is_string(position: &Position) -> bool {

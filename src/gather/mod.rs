@@ -149,13 +149,15 @@ impl Gather {
         relation
     }
 
-    /// The endpoint that alone has matches of `relation`, unless they are all here already.
-    pub(crate) fn sole_host(&self, relation: &Relation) -> Option<usize> {
+    /// The endpoint that alone has matches of `relation` and can join them itself, unless they are all here already.
+    pub(crate) fn sole_host(&self, relation: &Relation, joins_strings: bool) -> Option<usize> {
         let registry = self.registry.lock();
         let state = relation.lock();
         let mut hosts = state.shares.iter().enumerate().filter(|(_, share)| share.may_match());
         let (host, share) = hosts.next().filter(|_| relation.is_gathered && hosts.next().is_none())?;
-        (matches!(*registry.suppliers[host], Supplier::Remote(_)) && !share.is_whole()).then_some(host)
+        let Supplier::Remote(remote) = &*registry.suppliers[host] else { return None };
+        let misses_joins = joins_strings && remote.endpoint.tells_strings_apart();
+        (!share.is_whole() && !misses_joins).then_some(host)
     }
 
     /// Expects no more of a supplier.

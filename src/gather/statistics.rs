@@ -74,6 +74,7 @@ impl Relation {
     /// What is known now. Bloom filters take a little time, and only ranking plans needs them.
     pub(crate) fn statistics(&self, with_filters: bool) -> MoleculeStatistics {
         let mut state = self.lock();
+        let typical = typical_cardinality(&state.shares);
         let mut hosts = Vec::new();
         for host in 0..state.shares.len() {
             let share = &state.shares[host];
@@ -96,7 +97,7 @@ impl Relation {
             let share = &state.shares[host];
             hosts.push(HostStatistics {
                 host,
-                cardinality: share.cardinality,
+                cardinality: if share.is_probed() { share.cardinality } else { typical },
                 latency: share.latency,
                 is_fetched: state.is_coming_whole(host),
                 keys: share.filters.as_ref().map(|(_, filters)| Arc::clone(filters)),
@@ -123,5 +124,14 @@ impl Relation {
                 .collect(),
             has_blank_nodes: state.shares.iter().any(|share| share.sample.has_blank_nodes && !share.is_whole()),
         }
+    }
+}
+
+/// What a source that has not answered yet is taken to have: the mean of those that have.
+fn typical_cardinality(shares: &[Share]) -> Cardinality {
+    let counted = shares.iter().filter(|share| share.is_probed() && share.cardinality != Cardinality::Unknown);
+    match counted.fold((0, 0.0), |(hosts, rows), share| (hosts + 1, rows + share.cardinality.estimate())) {
+        (_, 0.0) => Cardinality::Unknown,
+        (hosts, rows) => Cardinality::About((rows / f64::from(hosts)).ceil() as u64),
     }
 }

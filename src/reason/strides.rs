@@ -24,7 +24,7 @@ pub(crate) fn in_strides<'a>(run: &'a Run, solutions: impl Fn() -> Rows<'a> + Se
         // How often each of those rows has been given.
         let mut given: Vec<u64> = Vec::new();
         let mut memory = run.terms.memory.reserve();
-        let mut left = limit(&run.program.root).unwrap_or(usize::MAX);
+        let mut left = run.program.root.limit().unwrap_or(usize::MAX);
         let mut strides = vec![Reach::Within(0)];
         while left > 0 && let Some(reach) = strides.pop() {
             run.reasoner.set_reach(reach);
@@ -76,7 +76,7 @@ fn is_repeatable(node: &Node) -> bool {
 
 /// Each distance gets a stride of its own only where the reader may stop early, as that takes more requests.
 pub(super) fn last_reach(run: &Run) -> Reach {
-    let may_stop = run.query.first.is_some() || run.query.saturation.is_some() || limit(&run.program.root).is_some();
+    let may_stop = run.query.first.is_some() || run.query.saturation.is_some() || run.program.root.limit().is_some();
     if may_stop && are_possible(run) && run.query.form() != QueryForm::Ask { Reach::Rest } else { Reach::All }
 }
 
@@ -89,8 +89,4 @@ fn later_strides(run: &Run) -> Vec<Reach> {
     let depth = depths.into_iter().map(|depth| depth.unwrap_or(u32::MAX).max(1)).max().unwrap_or(0);
     let nearer = (1..depth.min(MAX_ORDERED_DISTANCE + 1)).rev().filter(|_| last == Reach::Rest).map(Reach::Within);
     (depth > 0).then_some(last).into_iter().chain(nearer).collect()
-}
-
-fn limit(root: &Node) -> Option<usize> {
-    if let Operator::Slice { length, .. } = root.operator { length } else { None }
 }

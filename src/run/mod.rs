@@ -206,8 +206,7 @@ impl Run {
     /// Whether `rows` rows are the whole answer whatever the sources that have not answered may hold.
     fn is_satisfied_by(&self, rows: u64) -> bool {
         let counts_solutions = matches!(self.query.form(), crate::QueryForm::Select | crate::QueryForm::Ask);
-        let is_full =
-            matches!(self.program.root.operator, Operator::Slice { length: Some(length), .. } if length as u64 == rows);
+        let is_full = self.program.root.limit().is_some_and(|limit| limit as u64 == rows);
         counts_solutions && is_full && self.program.is_monotonic
     }
 

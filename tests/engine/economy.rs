@@ -39,3 +39,14 @@ async fn rows_do_not_wait_for_a_silent_host_and_dropping_them_hangs_up() {
     drop(answer);
     eventually("its connection is closed", || hosts[2].counters().open_connections == 0).await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn hosts_that_have_not_answered_are_taken_to_be_like_those_that_have() {
+    let silent = (0..4).map(|_| numbered(1, ":xN :p :yN .", Behaviour::failing(Failure::Stall)));
+    let hosts: Vec<_> = silent.chain([host(3_000, ":aN :p :bN . :bN :q N .")]).collect();
+    let mut answer = federation(&hosts).await.query(&query("SELECT * { ?a :p ?b . ?b :q 7 }")).unwrap();
+    answer.next_row().await.unwrap();
+    let first = answer.report().await.explanation().joins.remove(0).molecules.remove(0);
+    assert!(first.patterns.contains("/q>") && first.estimated_rows == 5.0, "{first:?}");
+    assert!(hosts[4].counters().rows_sent < 500, "{:?}", hosts[4].counters());
+}

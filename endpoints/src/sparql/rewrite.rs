@@ -5,6 +5,7 @@ use std::mem;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Variable};
 use rustc_hash::FxHashMap;
+use sluff_planner::balanced;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
@@ -251,15 +252,6 @@ fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
 
 pub(super) fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {
     GraphPattern::Join { left: Box::new(left), right: Box::new(right) }
-}
-
-/// Combines `items` as a balanced tree, which keeps their order and nests far less than a chain.
-fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
-    if items.len() <= 1 {
-        return items.pop();
-    }
-    let right = items.split_off(items.len() / 2);
-    Some(combine(Box::new(balanced(items, combine)?), Box::new(balanced(right, combine)?)))
 }
 
 pub(super) fn union(branches: Vec<GraphPattern>) -> GraphPattern {

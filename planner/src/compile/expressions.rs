@@ -46,7 +46,9 @@ impl<'a> Compiler<'a> {
                     _ => None,
                 });
                 let levels = operands.len().ilog2() as usize + 1;
-                Ok(balanced(all(self, operands, levels)?, if matches!(source, E::Or(..)) { E::Or } else { E::And }))
+                // A chain of thousands of `||` is common in generated queries, and must not become a tree as deep.
+                let combine = if matches!(source, E::Or(..)) { E::Or } else { E::And };
+                Ok(balanced(all(self, operands, levels)?, &combine).unwrap_or_else(|| source.clone()))
             }
             E::Variable(name) | E::Bound(name) => {
                 let slot = self.slot(name);
@@ -97,13 +99,13 @@ fn is_semi_join(pattern: &Node) -> bool {
     }
 }
 
-/// A chain of thousands of `||` is common in generated queries, and must not become a tree as deep.
-fn balanced(mut operands: Vec<Expression>, combine: fn(Box<Expression>, Box<Expression>) -> Expression) -> Expression {
-    if operands.len() == 1 {
-        return operands.remove(0);
+/// Combines `items` as a balanced tree, which keeps their order and nests far less than a chain.
+pub fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
+    if items.len() <= 1 {
+        return items.pop();
     }
-    let right = operands.split_off(operands.len() / 2);
-    combine(Box::new(balanced(operands, combine)), Box::new(balanced(right, combine)))
+    let right = items.split_off(items.len() / 2);
+    Some(combine(Box::new(balanced(items, combine)?), Box::new(balanced(right, combine)?)))
 }
 
 /// The direct operands of an expression.

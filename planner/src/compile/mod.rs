@@ -19,7 +19,7 @@ use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 pub use casts::WITHIN;
-pub use expressions::{operands, transformed};
+pub use expressions::{balanced, operands, transformed};
 pub use services::is_address;
 
 /// The most operators that may lie on top of each other. A row passes through all of them on the stack.
