@@ -89,11 +89,7 @@ slow_host_is_answering() {
 
 check() {
     [ -n "${SLUFF:-}" ] || cargo build --release
-    local query=(--query 'PREFIX portal: <http://bibliography.example/portal#>
-        SELECT ?title ?author ?date WHERE {
-            ?paper portal:has-title ?title ; portal:has-author ?author ; portal:has-date ?date .
-            ?author portal:full-name "Author 1" .
-        }')
+    local query=(--file examples/papers.rq)
 
     echo "All five hosts:"
     expect_status 0 "${sources[@]}" "${query[@]}"

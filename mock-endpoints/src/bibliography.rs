@@ -103,7 +103,9 @@ impl Bibliography {
                 "papers",
                 "Which papers did Author 1 write, and when?",
                 r#"SELECT ?title ?author ?date WHERE {
-  ?paper portal:has-title ?title ; portal:has-author ?author ; portal:has-date ?date .
+  ?paper portal:has-title ?title ;
+         portal:has-author ?author ;
+         portal:has-date ?date .
   ?author portal:full-name "Author 1" .
 }"#,
             ),
@@ -111,7 +113,8 @@ impl Bibliography {
                 "coauthors",
                 "Who wrote which paper with Author 1?",
                 r#"SELECT ?name ?title WHERE {
-  ?paper portal:has-author ?coauthor, ?author ; portal:has-title ?title .
+  ?paper portal:has-author ?coauthor, ?author ;
+         portal:has-title ?title .
   ?coauthor portal:full-name ?name .
   ?author portal:full-name "Author 1" .
 }"#,
@@ -121,7 +124,9 @@ impl Bibliography {
                 "Which papers did Author 1 publish in Journal 1?",
                 r#"SELECT ?title ?date WHERE {
   ?author portal:full-name "Author 1" .
-  ?paper portal:has-author ?author ; portal:has-title ?title ; portal:has-date ?date ;
+  ?paper portal:has-author ?author ;
+         portal:has-title ?title ;
+         portal:has-date ?date ;
          portal:article-of-journal ?journal .
   ?journal portal:has-title "Journal 1" .
 }"#,

@@ -12,6 +12,9 @@ import { endpoint, serve, sluff, stopAll } from "../servers.mjs";
 
 after(stopAll);
 
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+const run = promisify(execFile);
+
 const many = await endpoint(Array.from({ length: 5000 }, (_, number) => `:s${number} :p ${number} .`).join("\n"));
 const one = await endpoint(":a :p 1 .");
 const whole = await serve([many, one]);
@@ -28,13 +31,22 @@ test("Comunica", async () => {
   assert.equal((await select({ sources: [whole] })).length, 5001);
   assert.equal((await construct(at(whole))).length, 5001);
   assert.equal(await engine.queryBoolean("ASK { <http://ex/a> ?p 1 }", at(whole)), true);
-  for (const url of [shortAtOnce, shortLater]) await Promise.all([assert.rejects(select(at(url))), assert.rejects(construct(at(url)))]);
+  await assert.rejects(select(at(shortAtOnce)));
+  await assert.rejects(construct(at(shortAtOnce)));
+});
+
+// A broken transfer also throws outside Comunica's promises, so it gets a process of its own.
+test("Comunica's command fails on an answer that ends short", async () => {
+  const command = (url, query) => run(here("node_modules/.bin/comunica-sparql"), [`sparql@${url}`, query], { maxBuffer: 1e8 });
+  for (const form of ["SELECT *", "CONSTRUCT"]) {
+    const query = `${form} WHERE { ?s <http://ex/p> ?o }`;
+    await Promise.all([command(whole, query), assert.rejects(command(shortLater, query), { code: 1 })]);
+  }
 });
 
 test("SPARQLWrapper and the Prometheus parser", async () => {
-  const here = (path) => fileURLToPath(new URL(path, import.meta.url));
   const env = { WHOLE: whole, SHORT_AT_ONCE: shortAtOnce, SHORT_LATER: shortLater };
-  const { stderr } = await promisify(execFile)(here(".venv/bin/python"), [here("test_python_clients.py")], { env });
+  const { stderr } = await run(here(".venv/bin/python"), [here("test_python_clients.py")], { env });
   assert.match(stderr, /Ran 3 tests/);
 });
 

@@ -43,16 +43,16 @@ const column = (page, number) => page.locator(`tbody td:nth-child(${number + 1})
 
 test("each example of the demo shows rows, their sources, hosts and plans", async (context) => {
   const page = await open(context, await demo());
-  for (const index of [3, 1, 2]) {
+  for (const index of [2, 1, 3]) {
     await page.selectOption("#examples", { index });
     await run(page, "", "complete");
     assert.match(await page.textContent("tbody tr .source"), /^[A-E]$/);
     assert.deepEqual(await page.locator("#lanes .source").allTextContents(), ["A", "B", "C", "D", "E"]);
     assert.match(await page.textContent("#lanes"), /[1-9]\d* requests? · .*Plans.*from [A-E].*first row after/);
+    if (process.env.SCREENSHOT && index === 2) await page.screenshot({ path: process.env.SCREENSHOT });
   }
   const isDrawn = (canvas) => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean);
   for (const canvas of await page.locator("canvas").all()) assert.ok(await canvas.evaluate(isDrawn));
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
 });
 
 test("hostile terms stay text, and only web IRIs are links", async (context) => {
