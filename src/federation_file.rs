@@ -125,6 +125,9 @@ impl File {
                 (Some(_), None) if source.basic.is_some() && source.bearer.is_some() => {
                     mistake("a source has `basic` or `bearer`, not both")
                 }
+                (Some(url), None) if !url.value.contains("://") => {
+                    mistake("`url` must start with http:// or https://; a path goes in `file`")
+                }
                 (Some(url), None) => Ok(builder.with_endpoint(source.endpoint(url.value)?)),
                 (None, Some(_)) if source != Source::default() => {
                     mistake("a source with `file` takes no other setting")
@@ -241,8 +244,14 @@ impl Mistake {
 impl From<toml::de::Error> for Mistake {
     fn from(error: toml::de::Error) -> Self {
         let quoting = error.message().strip_prefix("invalid type: ").and_then(|rest| rest.rsplit_once(", expected "));
-        let message =
-            quoting.map_or_else(|| error.message().to_owned(), |(_, expected)| format!("expected {expected}"));
+        let message = match quoting.map(|(_, expected)| expected) {
+            Some("a sequence") => "expected a list: `[[source]]` takes two brackets, and `graphs` one".to_owned(),
+            Some("i64" | "f64" | "a nonzero u64" | "a nonzero usize") => {
+                "expected a number above zero, with no quotes and no unit".to_owned()
+            }
+            Some(expected) => format!("expected {expected}"),
+            None => error.message().to_owned(),
+        };
         Self { offset: error.span().map_or(0, |span| span.start), message }
     }
 }

@@ -17,7 +17,8 @@ pub struct Report {
     /// Why it is not, unless the verdict is [`Verdict::Complete`].
     pub cause: Option<Cause>,
     /// Whether rows that were given may be absent from the whole answer. That takes an incomplete run of a query that is
-    /// not monotonic: one with `OPTIONAL`, negation, aggregates, or `ORDER BY` with `LIMIT`.
+    /// not monotonic: one with `OPTIONAL`, negation, aggregates, or `ORDER BY` with `LIMIT`. It also holds for an incomplete
+    /// `ASK` that says false.
     pub rows_may_be_wrong: bool,
     /// The rows given.
     pub rows: u64,
@@ -166,7 +167,7 @@ impl fmt::Display for Report {
         let sources = counted(self.sources.len() as u64, "source");
         write!(f, ": {rows} in {:.2} s, {sources}, {requests}", self.elapsed.as_secs_f64())?;
         if self.rows_may_be_wrong {
-            f.write_str("; the query is not monotonic, so some rows may be wrong")?;
+            f.write_str("; more data could overturn this answer, so it may be wrong")?;
         }
         Ok(())
     }

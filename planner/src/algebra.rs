@@ -204,6 +204,8 @@ pub struct Service {
     pub body: String,
     /// The variables that the group may bind.
     pub variables: Vec<(Variable, Slot)>,
+    /// Those that it only reads, which `EXISTS` or an initial binding may give a value.
+    pub inputs: Vec<(Variable, Slot)>,
     /// For a clause with others inside: the same, with each part sent to its own endpoint from here.
     pub unnested: Option<Node>,
     /// Whether sending the group whole might make the endpoint call another.

@@ -20,8 +20,9 @@ Examples:
   zcat data.nt.gz | sluff closure --reason rdfs --ontology schema.ttl | sort -u > closed.nt
   sluff closure --reason owl --ontology schema.owl data.ttl > closed.nt
 
-With --reason rdfs and an --ontology it is one streaming pass, in memory that the schema bounds. It then applies no
-axiom of the input, and may write a triple more than once. Otherwise the fixpoint is computed in memory.";
+With --reason rdfs and an --ontology it is one streaming pass, in memory that the schema bounds.
+It then applies no axiom of the input, and may write a triple more than once.
+Otherwise the fixpoint is computed in memory.";
 
 /// How much of the latest output a streaming pass remembers, so as not to repeat it.
 const REMEMBERED_BYTES: usize = 1 << 20;

@@ -11,6 +11,7 @@ mod query;
 mod serve;
 
 // What the commands share.
+mod batches;
 mod failure;
 mod gateway;
 mod job;
@@ -87,7 +88,10 @@ enum Command {
     Demo(demo::Args),
     /// Print a shell's completion script
     #[command(after_help = COMPLETIONS_EXAMPLES)]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
+    },
 }
 
 fn main() -> ExitCode {

@@ -13,7 +13,6 @@ use crate::job::{Job, JobArgs};
 use crate::output::{Encoder, Format, Prefixes, Screen, gives_triples};
 use crate::progress::Progress;
 use crate::stdout::{Reader, print_answer};
-use crate::terminal::say;
 use crate::{signals, verdict};
 
 pub const EXAMPLES: &str = "\
@@ -73,9 +72,6 @@ pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
 
     let report = answer.report().await;
     if reader == Reader::Present {
-        if report.rows == 0 && report.sources.is_empty() && report.notes.is_empty() {
-            say("note: there were no sources; name some with -s or --federation");
-        }
         verdict::announce(&report);
     }
     report_file.map(|file| file.write(&report)).transpose()?;

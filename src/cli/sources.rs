@@ -10,8 +10,8 @@ use crate::options::with_given;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sources")]
 pub struct SourceArgs {
-    /// A SPARQL endpoint, a document on the web or an RDF file; repeat it for each
-    #[arg(short, long, value_name = "URL|FILE", value_hint = clap::ValueHint::AnyPath)]
+    /// A SPARQL endpoint, a document on the web or an RDF file; give as many as there are
+    #[arg(short, long, num_args = 1.., value_name = "URL|FILE", value_hint = clap::ValueHint::AnyPath)]
     source: Vec<String>,
     /// A TOML file of named sources with their graphs, limits and credentials
     #[arg(long, value_name = "FILE")]

@@ -39,6 +39,12 @@ pub fn http_url(text: &str) -> Result<Url, &'static str> {
     url.ok_or("expected an http or https URL")
 }
 
+/// Checks the shape of `HOST:PORT`.
+pub fn listen_address(text: &str) -> Result<String, &'static str> {
+    let parts = text.rsplit_once(':').filter(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok());
+    parts.map(|_| text.to_owned()).ok_or("expected a host and a port, such as 127.0.0.1:8080")
+}
+
 fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let (_, factor) = units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;

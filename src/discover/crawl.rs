@@ -82,6 +82,9 @@ impl<'a> Crawl<'a> {
         for iri in options.seeds.iter().chain(named) {
             crawl.meet(iri.as_ref(), None, 0, Promise::Awaited);
         }
+        if crawl.met.is_empty() && run.federation.members.is_empty() && !run.federation.uses_directories {
+            run.journal.note("Traversal has no IRI to start from: name one in the query, or give a seed.".to_owned());
+        }
         for member in run.federation.members.iter() {
             if let Access::Store(store) = &member.access {
                 crawl.follow(store.iter().map(Into::into), &member.url, 1);

@@ -104,11 +104,17 @@ impl<'a> Shortlist<'a> {
         let mut shortlist = Self { run, directories, followers: Vec::new() };
         if run.federation.uses_directories {
             run.journal.note(format!(
-                "\"Complete\" is relative to what the directory describes: of its {} endpoints, those whose description \
-                 rules out a match were not asked.",
+                "\"Complete\" is relative to what the directory describes: endpoints whose description rules out a \
+                 match were not asked. It lists {}.",
                 directories.endpoints.len()
             ));
-            if run.query.reasoning.is_on() { shortlist.choose_as_patterns_come() } else { shortlist.choose(patterns) }
+            if patterns.wants_every_node {
+                (0..directories.endpoints.len()).for_each(|entry| shortlist.take(entry));
+            } else if run.query.reasoning.is_on() {
+                shortlist.choose_as_patterns_come();
+            } else {
+                shortlist.choose(patterns);
+            }
         }
         shortlist
     }

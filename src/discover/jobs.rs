@@ -50,7 +50,7 @@ impl<'a> Jobs<'a> {
     }
 
     pub fn read(&mut self, site: Site, meter: Meter, target: Target) {
-        let (reader, url) = (self.reader.clone().with_meter(meter), target.url.clone());
+        let (reader, url) = (self.reader.clone().with_meter(meter).with_spelling(&target.iri), target.url.clone());
         let filter = self.filter(url.clone(), target.depth);
         let task = self.tasks.spawn(async move {
             let document = reader.read(&target.url, target.trust, &filter).await;

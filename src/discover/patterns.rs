@@ -3,15 +3,20 @@
 use oxrdf::{NamedNode, Term};
 use sluff_planner::algebra::{Form, Formula, Node, Operator, Program};
 use sluff_planner::molecule::{Atom, Position, QuadPattern};
-use sluff_planner::slots::Slot;
+use sluff_planner::slots::{Slot, slot_of};
+use spargebra::algebra::Expression;
 
 #[derive(Default)]
 pub(super) struct Patterns<'a> {
     pub all: Vec<Pattern<'a>>,
     /// The IRIs that stand for a subject or an object.
     pub iris: Vec<&'a NamedNode>,
+    /// Whether a path of no steps pairs every node of the graph with itself, so that any source may add rows.
+    pub wants_every_node: bool,
+    /// The IRIs that `VALUES`, `BIND` or a filter gives a variable.
     values: Vec<(Slot, &'a NamedNode)>,
     on_paths: Vec<Slot>,
+    path_ends: Vec<Slot>,
 }
 
 pub(super) struct Pattern<'a> {
@@ -72,6 +77,9 @@ impl<'a> Patterns<'a> {
         let mut patterns = Self::default();
         patterns.visit(&program.root, &[]);
         let is_node = |slot: Slot| {
+            if patterns.path_ends.contains(&slot) {
+                return true;
+            }
             let mut columns = patterns.all.iter().filter_map(|p| Some((p.atom, p.atom.column(slot)?)));
             columns.any(|(atom, column)| atom.molecule.is_node(column))
         };
@@ -113,9 +121,24 @@ impl<'a> Patterns<'a> {
                 self.visit(left, around);
                 self.visit(right, &required(left));
             }
-            Operator::Filter { inner, .. } | Operator::Extend { inner, .. } => self.visit(inner, around),
+            Operator::Filter { inner, condition } => {
+                self.add_equated(&condition.expression);
+                self.visit(inner, around);
+            }
+            Operator::Extend { inner, assignments } => {
+                for (slot, formula) in assignments {
+                    if let Expression::NamedNode(iri) = &formula.expression {
+                        self.values.push((*slot, iri));
+                    }
+                }
+                self.visit(inner, around);
+            }
             Operator::Closure(closure) => {
+                let is_free =
+                    |end: &Position| end.variable().is_some_and(|slot| !around.iter().any(|o| binds(o, slot)));
+                self.wants_every_node |= closure.is_reflexive && closure.ends.iter().all(is_free);
                 self.iris.extend(closure.ends.iter().filter_map(iri_at));
+                self.path_ends.extend(closure.ends.iter().filter_map(Position::variable));
                 self.on_paths.extend(closure.step_slots.into_iter().chain(closure.ends[1].variable()));
                 self.visit(&closure.step, &[]);
             }
@@ -127,6 +150,24 @@ impl<'a> Patterns<'a> {
         }
         for test in formulas(&node.operator).into_iter().flat_map(|formula| &formula.exists) {
             self.visit(&test.pattern, &required(node));
+        }
+    }
+
+    fn add_equated(&mut self, condition: &'a Expression) {
+        let (left, options) = match condition {
+            Expression::And(a, b) | Expression::Or(a, b) => {
+                return [a, b].into_iter().for_each(|e| self.add_equated(e));
+            }
+            Expression::Equal(a, b) | Expression::SameTerm(a, b) => (&**a, std::slice::from_ref(&**b)),
+            Expression::In(a, options) => (&**a, options.as_slice()),
+            _ => return,
+        };
+        for right in options {
+            if let (Expression::Variable(name), Expression::NamedNode(iri))
+            | (Expression::NamedNode(iri), Expression::Variable(name)) = (left, right)
+            {
+                self.values.extend(slot_of(name).map(|slot| (slot, iri)));
+            }
         }
     }
 
@@ -151,6 +192,14 @@ fn required(node: &Node) -> Vec<&Operator> {
         | Operator::Filter { inner, .. }
         | Operator::Extend { inner, .. } => required(inner),
         _ => Vec::new(),
+    }
+}
+
+fn binds(companion: &Operator, slot: Slot) -> bool {
+    match companion {
+        Operator::Bgp(atoms) => atoms.iter().any(|atom| atom.slots.contains(&slot)),
+        Operator::Values { slots, .. } => slots.contains(&slot),
+        _ => false,
     }
 }
 

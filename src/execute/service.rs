@@ -12,8 +12,7 @@ use sluff_endpoints::http::{Meter, Trust, Url};
 use sluff_endpoints::sparql::{Endpoint, EndpointError, can_be_sent, values_clause};
 use sluff_planner::algebra::{PLAN, Service};
 use sluff_planner::molecule::Position;
-use sluff_planner::slots::SlotSet;
-
+use sluff_planner::slots::{Slot, SlotSet};
 use std::sync::Arc;
 
 /// The most bindings in one request. A clause may do much work for each.
@@ -168,7 +167,8 @@ impl<'a> Callee<'a> {
             let mut has_succeeded = false;
             while let Some(bindings) = pending.pop() {
                 let mut answers = self.send(&self.values(&slots, &bindings)).peekable();
-                if matches!(std::pin::Pin::new(&mut answers).peek().await, Some(Err(EndpointError::Refused { .. } | EndpointError::TooLong | EndpointError::GaveUp(_)))) {
+                let first = std::pin::Pin::new(&mut answers).peek().await;
+                if let Some(Err(EndpointError::Refused { .. } | EndpointError::TooLong | EndpointError::GaveUp(_))) = first {
                     if bindings.len() > 1 {
                         let middle = bindings.len() / 2;
                         pending.extend([bindings.select(middle..bindings.len()), bindings.select(0..middle)]);
@@ -201,7 +201,7 @@ impl<'a> Callee<'a> {
     }
 
     fn send(&self, values: &str) -> Answers<'a> {
-        let Service { prologue, body, variables, .. } = self.service;
+        let (Service { prologue, variables, .. }, body) = (self.service, self.body());
         let text = if values.is_empty() {
             format!("{prologue}SELECT * WHERE {body}")
         } else {
@@ -224,6 +224,17 @@ impl<'a> Callee<'a> {
                 batch
             })
         }))
+    }
+
+    /// The group, opened by the values that its filters read from outside.
+    fn body(&self) -> String {
+        let dictionary = self.scope.run.terms.read();
+        let given = |(name, slot): &(Variable, Slot)| {
+            let term = dictionary.owned(self.scope.outer(*slot)).filter(can_be_sent)?;
+            Some(format!(" VALUES {name} {{ {term} }}"))
+        };
+        let given: String = self.service.inputs.iter().filter_map(given).collect();
+        self.service.body.replacen('{', &format!("{{{given}"), 1)
     }
 
     fn values(&self, slots: &SlotSet, bindings: &Table) -> String {

@@ -26,6 +26,7 @@ pub struct FederationBuilder {
 enum Declared {
     Endpoint(Box<Endpoint>),
     File(PathBuf),
+    Store(String, Arc<MemoryStore>),
     Custom(String, Arc<dyn AnySource>),
 }
 
@@ -47,7 +48,7 @@ impl FederationBuilder {
         let location = location.into();
         match Url::parse(&location).ok().filter(|url| url.scheme() == "file").and_then(|url| url.to_file_path().ok()) {
             Some(path) => self.with_file(path),
-            None if location.contains("://") => self.with_endpoint(Endpoint::new(location)),
+            None if location.contains("://") || lacks_scheme(&location) => self.with_endpoint(Endpoint::new(location)),
             None => self.with_file(location),
         }
     }
@@ -69,6 +70,12 @@ impl FederationBuilder {
     /// Adds a source of your own, which reports call `name`.
     pub fn with_custom_source(mut self, name: impl Into<String>, source: impl Source) -> Self {
         self.sources.push(Declared::Custom(name.into(), Arc::new(source)));
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn with_store(mut self, name: impl Into<String>, store: Arc<MemoryStore>) -> Self {
+        self.sources.push(Declared::Store(name.into(), store));
         self
     }
 
@@ -189,6 +196,7 @@ impl FederationBuilder {
                         MemoryStore::from_iter(shared.discovery.read_file(&path).await?).with_union_default_graph();
                     Some(Member { url: path.display().to_string(), name: None, access: Access::Store(Arc::new(store)) })
                 }
+                Declared::Store(name, store) => Some(Member { url: name, name: None, access: Access::Store(store) }),
                 Declared::Custom(name, source) => {
                     Some(Member { url: name, name: None, access: Access::Custom(source) })
                 }
@@ -200,6 +208,15 @@ impl FederationBuilder {
             uses_directories: !self.directories.is_empty(),
         })
     }
+}
+
+/// Whether `location` is no file, and looks like `localhost:7878/query` or `user:password@host/sparql`.
+fn lacks_scheme(location: &str) -> bool {
+    let authority = location.split('/').next().unwrap_or_default();
+    let has_port_or_login = authority
+        .split_once(':')
+        .is_some_and(|(_, rest)| rest.parse::<u16>().is_ok() || location[authority.len() - rest.len()..].contains('@'));
+    (has_port_or_login || location.ends_with("/sparql")) && !std::path::Path::new(location).exists()
 }
 
 impl std::fmt::Debug for FederationBuilder {

@@ -119,10 +119,11 @@ impl Endpoint {
     }
 
     pub(super) fn config(&self) -> Result<sparql::EndpointConfig, FederationError> {
-        let url = Url::parse(&self.url).map_err(|error| self.invalid(format!("the URL is not valid: {error}")))?;
-        if !matches!(url.scheme(), "http" | "https") {
+        let scheme = self.url.trim_start().split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
+        if !matches!(scheme.as_deref(), Some("http" | "https")) {
             return Err(self.invalid("the URL must start with http:// or https://"));
         }
+        let url = Url::parse(&self.url).map_err(|error| self.invalid(format!("the URL is not valid: {error}")))?;
         let sparql::Limits { max_concurrency, max_rows, max_values, max_url_bytes, requests_per_second, .. } =
             self.limits;
         if [max_concurrency, max_rows, max_values, max_url_bytes].contains(&Some(0))

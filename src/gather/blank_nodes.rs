@@ -13,7 +13,7 @@ use crate::terms::{Dictionary, Id, Table};
 use oxrdf::{BlankNode, Term};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sluff_endpoints::sparql::{Atomicity, Chunk};
+use sluff_endpoints::sparql::{Atomicity, Chunk, EndpointError};
 use sluff_planner::statistics::Cardinality;
 use std::sync::Arc;
 
@@ -80,6 +80,17 @@ pub(super) struct Host<'a> {
     pub(super) supplier: usize,
 }
 
+impl Host<'_> {
+    fn report(self, outcome: Result<(), EndpointError>) {
+        if let Err(error) = outcome {
+            self.remote.fail(self.run, self.supplier, &error, "while joining at its blank nodes: ");
+        }
+    }
+}
+
+/// A relation, one of its columns, and the blank nodes whose matches there are wanted.
+type Wanted<'a> = (&'a Arc<Relation>, usize, &'a [Id]);
+
 impl BlankNodes {
     pub(super) fn has_any(&self, nodes: &[Id]) -> bool {
         let origins = self.origins.lock();
@@ -119,37 +130,50 @@ impl BlankNodes {
         if ledger.accesses.iter().chain(&accesses).map(keys).sum::<usize>() > MAX_KEYS {
             accesses.iter_mut().filter(|access| keys(access) > 0).for_each(|access| access.reach = Reach::All);
         }
-        self.extend(host, &mut ledger, accesses).await;
+        host.report(self.extend(host, &mut ledger, accesses).await);
     }
 
     /// Fetches the matches of relations that have, in a column, one of some blank nodes.
-    pub(super) async fn follow(&self, host: Host<'_>, wanted: &[(&Arc<Relation>, usize, &[Id])]) {
+    pub(super) async fn follow(&self, host: Host<'_>, wanted: &[Wanted<'_>]) {
         if wanted.is_empty() {
             return;
         }
         let mut ledger = self.ledger.lock().await;
+        let [cheapest, narrowest] = [host.run.query.tuning.fetches_whole, false]
+            .map(|takes_all| self.accesses(host, &ledger, wanted, takes_all));
+        let has_choice = !cheapest.iter().map(|access| &access.reach).eq(narrowest.iter().map(|access| &access.reach));
+        let mut outcome = self.extend(host, &mut ledger, cheapest).await;
+        if has_choice && outcome.as_ref().is_err_and(EndpointError::is_cut) {
+            outcome = self.extend(host, &mut ledger, narrowest).await;
+        }
+        host.report(outcome);
+    }
+
+    /// Where `takes_all`, a small molecule gives all its blank matches, in place of a join to the wanted ones.
+    fn accesses(&self, host: Host<'_>, ledger: &Ledger, wanted: &[Wanted<'_>], takes_all: bool) -> Vec<Access> {
         let mut accesses = Vec::new();
         for (relation, column, nodes) in wanted.iter().copied() {
             let origins: FxHashSet<_> = {
                 let origins = self.origins.lock();
                 nodes.iter().filter_map(|node| origins.get(node).copied()).collect()
             };
-            let is_small = matches!(relation.lock().shares[host.supplier].cardinality, Cardinality::Exact(count) if count <= FEW_MATCHES);
+            let cardinality = relation.lock().shares[host.supplier].cardinality;
+            let is_small = matches!(cardinality, Cardinality::Exact(count) if count <= FEW_MATCHES);
             let is_far =
                 origins.iter().any(|(earlier, _)| ledger.accesses[*earlier].depth(&ledger.accesses) >= MAX_HOPS);
             let access = |reach| Access { relation: Arc::clone(relation), reach };
-            if is_small && host.run.query.tuning.fetches_whole || is_far || origins.len() > 2 * MAX_HOPS {
+            if is_small && takes_all || is_far || origins.len() > 2 * MAX_HOPS {
                 accesses.push(access(Reach::Blanks { column }));
             } else {
                 accesses
                     .extend(origins.into_iter().map(|(earlier, via)| access(Reach::Through { column, earlier, via })));
             }
         }
-        self.extend(host, &mut ledger, accesses).await;
+        accesses
     }
 
-    async fn extend(&self, host: Host<'_>, ledger: &mut Ledger, accesses: Vec<Access>) {
-        let Host { run, remote, supplier } = host;
+    async fn extend(&self, host: Host<'_>, ledger: &mut Ledger, accesses: Vec<Access>) -> Result<(), EndpointError> {
+        let Host { run, remote, .. } = host;
         let known = ledger.accesses.len();
         for access in accesses {
             if !ledger.accesses.iter().any(|other| covers(other, &access)) {
@@ -157,7 +181,7 @@ impl BlankNodes {
             }
         }
         if ledger.accesses.len() == known {
-            return;
+            return Ok(());
         }
         let first = if remote.endpoint.has_stable_blank_labels() { known } else { 0 };
         let branches: Vec<_> = {
@@ -174,7 +198,7 @@ impl BlankNodes {
         };
         if let Err(error) = remote.endpoint.fetch(&branches, Atomicity::OneResponse, &remote.meter, &mut sink).await {
             ledger.accesses.truncate(known);
-            return remote.fail(run, supplier, &error, "while joining at its blank nodes: ");
+            return Err(error);
         }
         found.remove_repeats();
         let repeated: Vec<_> = found.rows.extract_if(.., |(access, _)| *access < known).collect();
@@ -188,6 +212,7 @@ impl BlankNodes {
                 );
             }
         }
+        Ok(())
     }
 
     /// Gives the new rows their lasting ids, and hands them to their relations.

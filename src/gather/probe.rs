@@ -5,7 +5,7 @@ use super::blank_nodes::{Host, Unsettled};
 use super::recent::Draft;
 use super::share::{Claim, Probing};
 use super::statistics::SampleSummary;
-use super::{Relation, Supplier};
+use super::{Gather, Relation, Supplier};
 use crate::run::Run;
 use oxrdf::Term;
 use serde::{Deserialize, Serialize};
@@ -19,8 +19,8 @@ use std::time::Duration;
 /// A count only steers planning, so it may be old. A count of none keeps a source from being asked.
 const COUNT_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 const NO_MATCH_LIFETIME: Duration = Duration::from_secs(5 * 60);
-const STALE_NOTE: &str =
-    "Some sources were not asked for patterns that they had no match for at most five minutes ago.";
+const STALE_NOTE: &str = "Sources that had no match for a pattern in the last five minutes were not asked for it again; \
+                          --no-cache asks afresh.";
 
 /// The least rows that each source sends of a molecule, however many sources there are.
 const MIN_SAMPLE: usize = 4;
@@ -55,14 +55,7 @@ pub(super) fn start(
                 (run.query.tuning.count_cap, sample_size(run, relation, suppliers))
             }
         };
-        // A filter could make the endpoint read all matches before the count reaches its cap.
-        let pattern = relation.molecule.unfiltered().to_algebra(&variable, false);
-        Probe {
-            pattern,
-            columns: (0..relation.molecule.columns).map(variable).collect(),
-            count_cap: count_cap as u64,
-            sample,
-        }
+        probe_of(relation, count_cap, sample)
     };
     let probes: Vec<_> = relations.iter().map(probe).collect();
     let (run, handle, relations) = (Arc::clone(run), Arc::clone(handle), relations.to_vec());
@@ -71,6 +64,30 @@ pub(super) fn start(
             let host = Host { run: &run, remote, supplier };
             if !recall(host, &relations, &probes) {
                 send(host, &relations, &probes).await;
+            }
+        }
+    }
+}
+
+fn probe_of(relation: &Relation, count_cap: usize, sample: usize) -> Probe {
+    // A filter could make the endpoint read all matches before the count reaches its cap.
+    let pattern = relation.molecule.unfiltered().to_algebra(&variable, false);
+    let columns = (0..relation.molecule.columns).map(variable).collect();
+    Probe { pattern, columns, count_cap: count_cap as u64, sample }
+}
+
+impl Gather {
+    /// After an empty answer, people add the missing data and ask again. That query must not trust this one's zeros.
+    pub(crate) fn forget_empty_counts(&self) {
+        let relations = self.registry.lock().relations.clone();
+        let keys: Vec<_> = relations.iter().map(|relation| cache_key(&probe_of(relation, 0, 0))).collect();
+        for supplier in self.suppliers() {
+            let Supplier::Remote(remote) = &*supplier else { continue };
+            let entries = remote.endpoint.entries();
+            let is_zero = |(known, _): (Remembered, _)| known.count == Count::Exact(0);
+            // A value of another type reads as none, and unlike a removal it wins when files are merged.
+            for key in keys.iter().filter(|key| entries.get(key, NO_MATCH_LIFETIME).is_some_and(is_zero)) {
+                entries.put(key, &());
             }
         }
     }

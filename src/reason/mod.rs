@@ -18,10 +18,10 @@ pub(crate) use cache::SchemaCache;
 pub use options::{Reasoning, Regime};
 pub(crate) use strides::in_strides;
 
-use crate::Cause;
 use crate::gather::Relation;
 use crate::run::Run;
 use crate::terms::Id;
+use crate::{Cause, SourceKind};
 use cache::{Knowledge, Ticket};
 use derived::Derivation;
 use futures::StreamExt;
@@ -78,6 +78,12 @@ pub(crate) async fn prepare(run: &Run) {
             }
         },
     };
+    let reads_graphs = run.program.atoms.iter().flat_map(|atom| &atom.molecule.patterns).any(|p| p.graph.is_some());
+    let has_endpoints = run.federation.members.iter().any(|member| member.access.kind() == SourceKind::Endpoint);
+    if options.regime.is_some() && !options.is_ontology_only && reads_graphs && has_endpoints {
+        run.journal
+            .note("Axioms come from ontologies and default graphs, not from endpoints' named graphs.".to_owned());
+    }
     let state = State { knowledge, gathering, reach: Reach::All, relations: FxHashMap::default(), new: Vec::new() };
     *run.reasoner.state.lock() = Some(state);
     if options.follows_same_as {

@@ -86,9 +86,19 @@ impl Run {
                     run.endpoints.lock().entry(member.url.clone()).or_insert((source, meter.clone()));
                     Supplier::Remote(Box::new(Remote::new(source, Arc::clone(endpoint), meter)))
                 }
-                Access::Store(store) => Supplier::Local(Local::store(source, Arc::clone(store))),
+                Access::Store(store) => {
+                    if store.is_empty() {
+                        run.journal.note(format!("{} holds no triples.", member.url));
+                    }
+                    Supplier::Local(Local::store(source, Arc::clone(store)))
+                }
                 Access::Custom(custom) => Supplier::Local(Local::custom(source, Arc::clone(custom))),
             });
+        }
+        let finds_sources = federation.uses_directories || query.traversal.is_some();
+        let has_data = !federation.members.is_empty() || !query.reasoning.ontologies.is_empty();
+        if !finds_sources && !has_data && !run.program.atoms.is_empty() {
+            run.journal.note("There were no sources, so no triple pattern has a match.".to_owned());
         }
         Ok(Arc::new(run))
     }
@@ -201,6 +211,9 @@ impl Run {
             self.stopper.stop(Cause::MemoryLimit);
         }
         self.stopper.finish();
+        if !self.stopper.has_rows() {
+            self.gather.forget_empty_counts();
+        }
     }
 
     /// Whether `rows` rows are the whole answer whatever the sources that have not answered may hold.
@@ -226,11 +239,12 @@ impl Run {
             Some(Cause::First | Cause::Saturation) => Verdict::Stopped,
             Some(_) => Verdict::Incomplete,
         };
+        let says_no = self.query.form() == crate::QueryForm::Ask && rows == 0;
         let sources = entries.sources();
         Report {
             verdict,
             cause,
-            rows_may_be_wrong: verdict == Verdict::Incomplete && !self.program.is_monotonic,
+            rows_may_be_wrong: verdict == Verdict::Incomplete && (!self.program.is_monotonic || says_no),
             rows,
             requests: sources.iter().map(|source| source.requests).sum(),
             bytes: sources.iter().map(|source| source.bytes).sum(),

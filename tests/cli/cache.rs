@@ -30,3 +30,16 @@ fn a_later_process_uses_the_statistics_and_rebuilds_damaged_ones() {
     assert_eq!(join(&hosts, cache.path()).1, 1);
     assert_eq!(join(&hosts, cache.path()).1, 0);
 }
+
+#[test]
+fn data_that_is_added_after_an_empty_answer_is_found() {
+    let (hosts, cache) = ([host(":a :q :s1 ."), host(":x :y :z .")], tempfile::tempdir().unwrap());
+    let ask = |rows| {
+        let mut command = bare("query", &hosts.each_ref());
+        command.arg("--cache-dir").arg(cache.path()).args(["-q", &prefixed("SELECT ?n { :a :q/:p ?n }")]);
+        command.run().expect(0, rows);
+    };
+    ask("complete: 0 rows");
+    hosts[1].set_data(mock_endpoints::parse_turtle(":s1 :p 1 ."));
+    ask("complete: 1 row");
+}

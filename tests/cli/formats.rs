@@ -92,3 +92,20 @@ fn provenance_is_a_column_that_clashes_with_no_variable() {
         json!({"_sources": literal("Bo"), "__sources": literal(&format!("{} {}", first.url(), second.url()))});
     assert_eq!(serde_json::from_str::<Value>(&line).unwrap(), expected);
 }
+
+#[test]
+fn a_star_keeps_the_order_of_the_query() {
+    assert_eq!(written(&[], "SELECT DISTINCT * { ?s ?p ?o . ?o $a ?s }", &["--format", "csv"]), "s,p,o,a\r\n");
+    assert_eq!(written(&[], "SELECT ?o ?s { ?s :p* ?o }", &["--format", "csv"]), "o,s\r\n");
+}
+
+#[tokio::test]
+async fn xml_keeps_a_carriage_return_and_refuses_what_it_cannot_hold() {
+    let endpoint = host(r#":a :p "a\r\nb" ; :q "\u0001" ; <http://ex/1> 2 ."#);
+    assert!(written(&[&endpoint], "SELECT ?o { :a :p ?o }", &["--format", "xml"]).contains("a&#13;\nb"));
+    query(&[&endpoint], "SELECT ?o { :a :q ?o }").args(["--format", "xml"]).run().expect(1, "U+0001");
+    let served = Served::start(&[&endpoint], &[]);
+    let request = served.query("CONSTRUCT WHERE { :a <http://ex/1> ?o }", "").header("accept", "application/rdf+xml");
+    let (status, message) = send(request).await;
+    assert!(status == 500 && message.contains("<http://ex/1>"), "{message}");
+}

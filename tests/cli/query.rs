@@ -72,7 +72,23 @@ fn wrong_usage_exits_with_2_and_an_error_with_1() {
 
 #[test]
 fn an_empty_answer_from_no_sources_says_so() {
-    query(&[], ALL).run().expect(0, "there were no sources");
+    query(&[], ALL).run().expect(0, "There were no sources");
+    query(&[], ALL).arg("--traverse").run().expect(0, "no IRI to start from");
+    let folder = tempfile::tempdir().unwrap();
+    query(&[], ALL).arg("-s").arg(file(&folder, "x.json", r#"{"a": 1}"#)).run().expect(0, "x.json holds no triples");
+}
+
+#[test]
+fn an_address_without_its_scheme_is_not_taken_for_a_file() {
+    for address in ["localhost:1/query", "127.0.0.1:1", "me:hunter2@127.0.0.1:1/query"] {
+        let output = query(&[], ALL).args(["-s", address]).run().expect(1, "must start with http://");
+        assert!(!output.stderr.contains("hunter2"), "{output:?}");
+    }
+}
+
+#[test]
+fn an_unfinished_ask_does_not_vouch_for_false() {
+    query(&[&refusing_host()], "ASK { ?s ?p ?o }").run().expect(3, "may be wrong");
 }
 
 #[test]

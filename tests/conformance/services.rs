@@ -124,3 +124,14 @@ async fn unknown_functions_and_services_go_to_the_endpoint_untouched() {
     let outside = federation(&sources).await.query(&query("SELECT (:answer(1) AS ?v) {}"));
     assert!(matches!(outside, Err(QueryError::UnknownFunction(name)) if name == "http://ex/answer"));
 }
+
+#[tokio::test]
+async fn a_filter_in_a_clause_sees_the_row_of_an_exists_and_initial_bindings() {
+    let (sources, remote) = (hosts(&[":a :p 2 . :b :p 4 ."]), service(":c :p 3 ."));
+    let clause = format!("SERVICE <{}> {{ ?x :p ?w FILTER(?w > ?v) }}", remote.url());
+    let exists = format!("SELECT ?s {{ ?s :p ?v FILTER EXISTS {{ {clause} }} }}");
+    assert_eq!(answer(&sources, &exists).await.complete().lines(), ["s=:a"]);
+    assert_eq!(answer(&sources, &format!("SELECT ?s {{ ?s :p ?v {clause} }}")).await.complete().len(), 0);
+    let bound = query(&format!("SELECT ?x {{ {clause} }}")).with_binding("v", Literal::from(2));
+    assert_eq!(crate::support::run(&federation(&sources).await, &bound).await.complete().lines(), ["x=:c"]);
+}

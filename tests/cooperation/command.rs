@@ -2,8 +2,10 @@
 
 #![cfg(feature = "cli")]
 
-use super::bed::{AUTHORS_NAMES, ask, assert_noted, authors, forced, names};
+use super::bed::{AUTHORS_NAMES, ask, assert_noted, authors, forced, names, web};
+use crate::support::query;
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
+use sluff_endpoints::http::{Meter, Request, Trust};
 use std::process::Stdio;
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
@@ -55,4 +57,26 @@ async fn wrong_arguments_are_explained() {
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.code() == Some(code) && message.contains(words), "{message}");
     }
+}
+
+#[tokio::test]
+async fn a_host_of_files_answers_as_its_files_do() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("data.trig");
+    std::fs::write(&path, format!("{PREFIXES} :a :p 01, 'x' ; :k :b . :g {{ :a :r 1 }} :h {{ :a :r 1, 2 }}")).unwrap();
+    let (_host, url) = start(&["--data", path.to_str().unwrap(), "--query-memory", "2MiB"]).await;
+    for (text, rows) in [
+        ("SELECT ?o FROM :g FROM :h { ?s :r ?o }", &["o=1", "o=2"][..]),
+        ("SELECT * { GRAPH ?g { SELECT (COUNT(*) AS ?n) { ?s ?p ?o } } }", &["g=:g n=1", "g=:h n=2"]),
+        ("SELECT ?x { :new :k* ?x }", &["x=:new"]),
+        ("SELECT ?o { :a :k|:k ?o }", &["o=:b", "o=:b"]),
+        ("SELECT ?s { ?s :p ?o FILTER(STR(?o) = '01') }", &["s=:a"]),
+        ("SELECT (COUNT(?o + 1) AS ?n) { :a :p ?o }", &["n=1"]),
+    ] {
+        assert_eq!(ask([&url], &query(text)).await.complete().lines(), rows, "{text}");
+    }
+    let doublings: String = (0..24).map(|n| format!("BIND(CONCAT(?v{n}, ?v{n}) AS ?v{})", n + 1)).collect();
+    let mut url: url::Url = url.parse().unwrap();
+    url.query_pairs_mut().append_pair("query", &format!("SELECT ?v24 {{ BIND('x' AS ?v0) {doublings} }}"));
+    assert_eq!(web().send(Request::get(url), Trust::User, &Meter::default()).await.unwrap().status(), 507);
 }

@@ -117,8 +117,11 @@ async fn the_public_list_is_used_only_when_named() {
 async fn index_writes_a_directory_that_picks_the_right_endpoints() {
     let site = site();
     let many: String = (0..100).map(|n| format!("<a/{n}/it> a :A ; :p{n} {n} .")).collect();
-    let endpoints =
-        [endpoint(&site, &many), endpoint(&site, "<urn:b:1> a :B, [] ; :q 1 ."), endpoint(&site, "<urn:c:1> :r 1 .")];
+    let endpoints = [
+        endpoint(&site, &many),
+        endpoint(&site, "<urn:b:1> a :B, [] ; :q 1 ."),
+        endpoint(&site, "<urn:c:1> :r 1 . :g { <urn:d:1> :s 1 }"),
+    ];
     endpoints[0].set_behaviour(Behaviour { row_cap: Some(30), ..Profile::Virtuoso.into() });
     endpoints[2].set_behaviour(Behaviour { no_count: true, ..Behaviour::default() });
     let index = async |urls: &[&str]| {
@@ -127,18 +130,27 @@ async fn index_writes_a_directory_that_picks_the_right_endpoints() {
     let output = index(&endpoints.each_ref().map(MockEndpoint::url)).await;
     assert!(output.status.success(), "{output:?}");
     assert!(endpoints.iter().all(|endpoint| endpoint.counters().peak_in_flight == 1));
-    assert_eq!(endpoints[1].counters().requests, 3);
+    assert_eq!(endpoints[1].counters().requests, 4);
 
     let directory = file(std::str::from_utf8(&output.stdout).unwrap());
     let federation = builder().with_directory(directory.path().to_str().unwrap()).build().await.unwrap();
-    for (pattern, chosen) in
-        [("?s :p99 ?o", 0), ("<a/7/it> ?p ?o", 0), ("?s a :B", 1), ("?s :r ?o", 2), ("<urn:c:1> ?p ?o", 2)]
-    {
+    for (pattern, chosen) in [
+        ("?s :p99 ?o", 0),
+        ("<a/7/it> ?p ?o", 0),
+        ("?s a :B", 1),
+        ("?s :r ?o", 2),
+        ("<urn:c:1> ?p ?o", 2),
+        ("GRAPH ?g { ?s :s ?o }", 2),
+    ] {
         let outcome = support::run(&federation, &query(&site, &format!("SELECT * {{ {pattern} }}"))).await;
         assert!(!outcome.complete().0.is_empty(), "{pattern}");
         let asked: BTreeSet<_> = outcome.report.sources.iter().map(|source| source.url.as_str()).collect();
         assert_eq!(asked, [endpoints[chosen].url()].into(), "{pattern}");
     }
+    let every_node = "PREFIX : <urn:ex:> SELECT * { ?s :r? ?o }";
+    let outcome = support::run(&federation, &support::query(every_node)).await;
+    assert_eq!(outcome.report.sources.len(), 3);
+    assert_eq!(outcome.complete().len(), support::oracle(&endpoints, every_node).len());
 
     let dead = dead_url();
     let partial = index(&[endpoints[1].url(), &dead]).await;

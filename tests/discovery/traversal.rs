@@ -207,3 +207,42 @@ async fn a_later_process_finds_documents_in_the_cache_directory() {
         assert_eq!(asked(&site).len(), requests);
     }
 }
+
+#[tokio::test]
+async fn relative_iris_keep_the_spelling_of_the_link() {
+    let site = site();
+    site.put("/%C3%A9", Page::turtle("<#me> :name 'a' ."));
+    assert_eq!(complete(&traverse(&site, "SELECT ?n { </é#me> :name ?n }", Traversal::default()).await), ["a"]);
+}
+
+#[tokio::test]
+async fn an_iri_that_a_variable_is_set_to_is_a_seed() {
+    let site = site();
+    site.put("/a", Page::turtle("<#me> :name 'a' ."));
+    for pattern in [
+        "BIND(<a#me> AS ?s) ?s :name ?n",
+        "?s :name ?n FILTER(<a#me> = ?s)",
+        "?s :name ?n FILTER(?s IN (<a#me>) && BOUND(?n))",
+        "VALUES ?s { <a#me> } ?s :name+ ?n",
+    ] {
+        let outcome = traverse(&site, &format!("SELECT ?n {{ {pattern} }}"), Traversal::default()).await;
+        assert_eq!(complete(&outcome), ["a"], "{pattern}");
+    }
+}
+
+#[tokio::test]
+async fn a_document_that_its_server_cut_is_not_taken_for_whole() {
+    let (site, text) = (site(), "<#me> :name 'a' .\n");
+    for (number, page) in [
+        Page::turtle(text).with_header("x-sql-state", "S1TAT"),
+        Page::turtle(text).with_header("x-sparql-maxrows", "1"),
+        Page::turtle(&format!("{text}##  Query cancelled due to timeout during execution   ##\n")),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        site.put(&format!("/{number}"), page);
+        let outcome = traverse(&site, &format!("SELECT ?n {{ <{number}#me> :name ?n }}"), Traversal::default()).await;
+        assert_eq!((values(&outcome), outcome.report.verdict), (vec!["a".into()], Verdict::Incomplete), "{number}");
+    }
+}

@@ -151,3 +151,10 @@ async fn blank_nodes_beyond_a_cap_join_if_their_labels_last_and_are_reported_if_
     assert!(problem_of(passing.url(), &outcome).contains("blank nodes"));
     assert!(outcome.bag().is_part_of(&oracle([&other, &passing], text)));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_join_at_one_blank_node_fits_under_a_cap_that_all_of_them_pass() {
+    let capped = host(400, ":dN :dist [ :url :uN ] .", Behaviour { row_cap: Some(100), ..plain() });
+    let other = host(1, ":z :z :z .", plain());
+    assert_eq!(answer([&capped, &other], "SELECT ?u { :d5 :dist/:url ?u }").await.complete().lines(), ["u=:u5"]);
+}

@@ -3,7 +3,9 @@
 mod dialects;
 mod failures;
 mod load;
+mod proxies;
 mod secrets;
+
 use crate::support::{Outcome, numbered as host};
 use mock_endpoints::Behaviour;
 use sluff::Verdict;

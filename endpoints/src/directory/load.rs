@@ -50,7 +50,9 @@ fn public() -> Result<Vec<Entry>, String> {
 async fn from_file(path: &Path, documents: &Documents) -> Result<Vec<Entry>, String> {
     let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
     let bytes = gunzip_if_needed(&bytes, MAXIMUM_BYTES).map_err(|error| error.to_string())?.unwrap_or(bytes);
-    if let Some(entries) = decode_text(&bytes).ok().and_then(|text| lists::entries(&text)) {
+    let text = decode_text(&bytes);
+    if let Some(entries) = lists::entries(&text.clone().unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into())) {
+        text.map_err(|error| error.to_string())?;
         return entries.map_err(|error| error.to_string());
     }
     rdf::entries(documents.read_file(path).await.map_err(|error| error.cause())?)

@@ -28,39 +28,36 @@ pub struct Profile {
     pub has_answered: bool,
 }
 
-/// Asks for predicates, classes and IRI spaces, one question at a time and normally in three requests.
+/// Asks for predicates, classes and IRI spaces, one question at a time.
+///
+/// That is normally four requests, and three more if the endpoint has named graphs.
 pub async fn profile(endpoint: &Endpoint, meter: &Meter) -> Profile {
-    let asker = Asker { endpoint, meter };
-    let mut dataset = Description::default();
     let mut gaps = Vec::new();
-    let predicates = asker.terms("?s ?term ?o").await;
-    if let Err(error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. } | EndpointError::NotResults(_))) =
-        &predicates
-        && !error.is_cut()
-    {
-        return Profile {
-            entry: entry(endpoint, dataset),
-            gaps: vec![format!("everything: {error}")],
-            has_answered: false,
-        };
+    let default = Asker { endpoint, meter, graph: "" };
+    let Some(mut datasets) = default.describe(&mut gaps).await.map(Vec::from_iter) else {
+        return Profile { entry: entry(endpoint, vec![Description::default()]), gaps, has_answered: false };
+    };
+    let named = Asker { graph: "GRAPH ?g ", ..default };
+    let has_graphs = match named.rows("SELECT ?g WHERE { GRAPH ?g { ?s ?p ?o } }", 0).await {
+        Ok(rows) => rows.is_none(),
+        // A store of triples refuses the keyword.
+        Err(error) => !matches!(error, EndpointError::Refused { .. }),
+    };
+    // What says nothing already makes the endpoint a candidate for everything.
+    if has_graphs && !datasets.contains(&Description::default()) {
+        datasets.extend(named.describe(&mut gaps).await.unwrap_or_else(|| Some(Description::default())));
+        datasets.dedup();
     }
-    let classes = asker.terms("?s a ?term FILTER(isIRI(?term))").await;
-    let spaces = asker.spaces().await;
-    let has_answered = predicates.is_ok() || classes.is_ok() || spaces.is_ok();
-    dataset.predicates = kept(predicates, "predicates", &mut gaps);
-    dataset.classes = kept(classes, "classes", &mut gaps);
-    dataset.iri_spaces = kept(spaces, "IRI spaces", &mut gaps);
-    dataset.triples = dataset.predicates.values().copied().reduce(|sum, count| sum?.checked_add(count?)).flatten();
-    if !dataset.classes.is_empty() && !dataset.lists_all_classes() {
-        // The other classes are blank nodes. The count would make the list look partial.
-        dataset.predicates.insert(rdf::TYPE.as_str().into(), None);
+    if datasets.is_empty() {
+        datasets.push(Description::default());
     }
-    Profile { entry: entry(endpoint, dataset), gaps, has_answered }
+    gaps.dedup();
+    Profile { entry: entry(endpoint, datasets), gaps, has_answered: true }
 }
 
-fn entry(endpoint: &Endpoint, dataset: Description) -> Entry {
+fn entry(endpoint: &Endpoint, datasets: Vec<Description>) -> Entry {
     let limits = EntryLimits { max_rows: endpoint.row_cap().map(|rows| rows as u64), ..EntryLimits::default() };
-    Entry { url: endpoint.url().clone(), name: None, limits, datasets: vec![dataset] }
+    Entry { url: endpoint.url().clone(), name: None, limits, datasets }
 }
 
 /// A whole list, or `None` if it is too long.
@@ -78,11 +75,44 @@ fn kept<T: Default>(listing: Listing<T>, what: &str, gaps: &mut Vec<String>) -> 
 struct Asker<'a> {
     endpoint: &'a Endpoint,
     meter: &'a Meter,
+    /// What precedes the triple pattern of each question.
+    graph: &'static str,
 }
 
 impl Asker<'_> {
+    /// `None` if no question was answered, and `Some(None)` if there are no triples.
+    async fn describe(&self, gaps: &mut Vec<String>) -> Option<Option<Description>> {
+        let predicates = self.terms("?s ?term ?o").await;
+        match &predicates {
+            Ok(Some(predicates)) if predicates.is_empty() => return Some(None),
+            Err(
+                error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. } | EndpointError::NotResults(_)),
+            ) if !error.is_cut() => {
+                gaps.push(format!("everything: {error}"));
+                return None;
+            }
+            _ => {}
+        }
+        let classes = self.terms("?s a ?term FILTER(isIRI(?term))").await;
+        let spaces = self.spaces().await;
+        let has_answered = predicates.is_ok() || classes.is_ok() || spaces.is_ok();
+        let mut dataset = Description {
+            predicates: kept(predicates, "predicates", gaps),
+            classes: kept(classes, "classes", gaps),
+            iri_spaces: kept(spaces, "IRI spaces", gaps),
+            ..Description::default()
+        };
+        dataset.triples = dataset.predicates.values().copied().reduce(|sum, count| sum?.checked_add(count?)).flatten();
+        if !dataset.classes.is_empty() && !dataset.lists_all_classes() {
+            // The other classes are blank nodes. The count would make the list look partial.
+            dataset.predicates.insert(rdf::TYPE.as_str().into(), None);
+        }
+        has_answered.then_some(Some(dataset))
+    }
+
     /// The values of `?term` in `pattern`, with their counts if the endpoint gives any.
     async fn terms(&self, pattern: &str) -> Listing<BTreeMap<String, Option<u64>>> {
+        let pattern = format!("{}{{ {pattern} }}", self.graph);
         let counted = format!("SELECT ?term (COUNT(*) AS ?count) WHERE {{ {pattern} }} GROUP BY ?term");
         let rows = match self.rows(&counted, MOST_TERMS).await {
             Err(error) if error.is_cut() || matches!(error, EndpointError::Refused { .. }) => {
@@ -98,8 +128,9 @@ impl Asker<'_> {
     async fn spaces(&self) -> Listing<BTreeSet<String>> {
         for (expression, replacement) in SPACES {
             let query = format!(
-                "SELECT DISTINCT ?space WHERE {{ ?s ?p ?o FILTER(isIRI(?s)) \
-                 BIND(REPLACE(STR(?s), \"{expression}\", \"{replacement}\") AS ?space) }}"
+                "SELECT DISTINCT ?space WHERE {{ {}{{ ?s ?p ?o }} FILTER(isIRI(?s)) \
+                 BIND(REPLACE(STR(?s), \"{expression}\", \"{replacement}\") AS ?space) }}",
+                self.graph
             );
             let Some(rows) = self.rows(&query, MOST_SPACES).await? else { continue };
             let spaces: Option<BTreeSet<_>> =

@@ -27,7 +27,8 @@ pub(super) struct Extract {
     pub alternate: Option<Url>,
 }
 
-pub(super) fn extract(served: &Served, url: &Url, contexts: &Arc<ContextSet>) -> Extract {
+/// `base` is `url` as relative IRIs are resolved against it.
+pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<ContextSet>) -> Extract {
     let declared = format_of_media_type(served.media_type());
     let label = declared.or_else(|| format_of_extension(url.path()));
     let decoded = decode_served(&served.body, served.charset());
@@ -41,8 +42,8 @@ pub(super) fn extract(served: &Served, url: &Url, contexts: &Arc<ContextSet>) ->
     if let Some(format) = format.filter(|format| declared.is_some() || may_be(*format, &text, &links)) {
         let context = links.iter().find(|link| link.has_relation(CONTEXT_RELATION)).filter(|_| declared.is_none());
         let fault = match context.filter(|_| format == JSON_LD) {
-            Some(link) => parse(&with_context(&text, &link.target), format, url, contexts, &mut extract.quads),
-            None => parse(&text, format, url, contexts, &mut extract.quads),
+            Some(link) => parse(&with_context(&text, &link.target), format, base, contexts, &mut extract.quads),
+            None => parse(&text, format, base, contexts, &mut extract.quads),
         };
         let has_marks = ["@prefix", "\"@context\"", "rdf-syntax-ns#"].iter().any(|mark| text.contains(mark));
         let is_page = served.media_type().contains("html");
@@ -56,8 +57,9 @@ pub(super) fn extract(served: &Served, url: &Url, contexts: &Arc<ContextSet>) ->
     }
     if format.is_none() || served.media_type().contains("html") {
         let page = Page::parse(&text, url);
+        let base = if page.base == *url { base } else { page.base.as_str() };
         for script in &page.scripts {
-            if let Some(fault) = parse(script, JSON_LD, &page.base, contexts, &mut extract.quads) {
+            if let Some(fault) = parse(script, JSON_LD, base, contexts, &mut extract.quads) {
                 extract.warning = Some(format!("a broken JSON-LD script was skipped: {fault}"));
             }
         }
@@ -101,11 +103,11 @@ fn with_context(json: &str, context: &Url) -> String {
 fn parse(
     text: &str,
     format: RdfFormat,
-    base: &Url,
+    base: &str,
     contexts: &Arc<ContextSet>,
     quads: &mut Vec<Quad>,
 ) -> Option<TextError> {
-    let reader = match QuadReader::new(text.as_bytes(), format, Some(base.as_str()), false, contexts.loader()) {
+    let reader = match QuadReader::new(text.as_bytes(), format, Some(base), false, contexts.loader()) {
         Ok(reader) => reader,
         Err(fault) => return Some(fault),
     };

@@ -27,6 +27,7 @@ pub type UrlFilter<'a> = &'a (dyn Fn(&Url) -> bool + Sync);
 pub struct Reader {
     exchange: Exchange,
     known: Arc<Known>,
+    spelling: Option<Arc<str>>,
 }
 
 #[derive(Default)]
@@ -46,13 +47,22 @@ fn cell<K: Eq + Hash, V>(map: &Once<K, V>, key: K) -> Arc<OnceCell<V>> {
 impl Reader {
     pub(super) fn new(documents: Documents, meter: Meter) -> Self {
         let exchange = Exchange { documents, meter, authority: None, bytes_left: Arc::new(u64::MAX.into()) };
-        Self { exchange, known: Arc::default() }
+        Self { exchange, known: Arc::default(), spelling: None }
     }
 
     /// Counts its traffic on another meter.
     #[must_use]
     pub fn with_meter(mut self, meter: Meter) -> Self {
         self.exchange.meter = meter;
+        self
+    }
+
+    /// Resolves the relative IRIs of the document that `iri` names against `iri` as it is written.
+    ///
+    /// A URL is normalized, so under `/%C3%A9` a document's `<#me>` would not be the `</é#me>` that led there.
+    #[must_use]
+    pub fn with_spelling(mut self, iri: &str) -> Self {
+        self.spelling = iri.split('#').next().map(Into::into);
         self
     }
 
@@ -123,18 +133,24 @@ impl Reader {
 
     async fn read_one(&self, url: &Url, trust: Trust, filter: UrlFilter<'_>) -> Result<(Url, Extract), DocumentError> {
         let (url, served) = self.follow(url, trust, Purpose::Document, filter).await?;
-        let content = self.extract(&url, served, filter).await;
+        let is_cut = served.is_cut();
+        let mut content = self.extract(&url, served, filter).await;
+        if is_cut {
+            content.problem = Some("the server sent only a part of it".to_owned());
+        }
         Ok((url, content))
     }
 
     async fn extract(&self, url: &Url, served: Served, filter: UrlFilter<'_>) -> Extract {
         let contexts = Arc::new(ContextSet::default());
+        let spelling = self.spelling.clone().filter(|iri| Url::parse(iri).as_ref() == Ok(url));
+        let base = spelling.unwrap_or_else(|| url.as_str().into());
         loop {
             let content = if served.body.len() > INLINE_BYTES {
-                let (served, url, contexts) = (served.clone(), url.clone(), contexts.clone());
-                off_the_runtime(move || extract(&served, &url, &contexts)).await
+                let (served, url, base, contexts) = (served.clone(), url.clone(), base.clone(), contexts.clone());
+                off_the_runtime(move || extract(&served, &url, &base, &contexts)).await
             } else {
-                extract(&served, url, &contexts)
+                extract(&served, url, &base, &contexts)
             };
             if !self.load_missing_context(&contexts, filter).await {
                 return content;

@@ -12,6 +12,9 @@ pub(crate) struct Served {
     content_type: String,
     link_header: String,
     redirect: Option<String>,
+    /// Whether the headers say that the body is only a part.
+    #[serde(default)]
+    is_partial: bool,
     #[serde(skip)]
     pub body: Bytes,
 }
@@ -26,8 +29,15 @@ impl Served {
             content_type: response.header(header::CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase(),
             link_header: links.collect::<Vec<_>>().join(","),
             redirect: response.redirect().map(String::from),
+            is_partial: response.admits_partial_answer() || response.headers().contains_key("x-sparql-maxrows"),
             body: Bytes::new(),
         }
+    }
+
+    /// Whether the server says that it stopped early. Fuseki says so in a comment, which parses.
+    pub(super) fn is_cut(&self) -> bool {
+        let tail = String::from_utf8_lossy(&self.body[self.body.len().saturating_sub(256)..]);
+        self.is_partial || tail.lines().any(|line| line.starts_with("##") && line.contains("Query cancelled"))
     }
 
     pub(super) fn status(&self) -> StatusCode {

@@ -16,6 +16,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use url::Url;
 
+/// How bzip2, xz, Zstandard and zip files begin.
+const OTHER_ARCHIVES: [&[u8]; 4] = [b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04"];
+
 /// Reads all quads of a file. See [`RdfFile`].
 pub fn read_rdf(path: impl AsRef<Path>) -> Result<Vec<Quad>, FileError> {
     RdfFile::open(path)?.collect()
@@ -41,6 +44,9 @@ impl RdfFile {
         let unreadable = |cause| FileError::unreadable(path, cause);
         let invalid = |cause| FileError::invalid(path, cause);
         let (mut head, mut rest) = open_unpacked(path).map_err(unreadable)?;
+        if OTHER_ARCHIVES.iter().any(|mark| head.starts_with(mark)) {
+            return Err(invalid(TextError::new(None, "of compressed files only gzip is read: unpack this one first")));
+        }
         if !is_plain_utf8(&head) {
             rest.read_to_end(&mut head).map_err(unreadable)?;
             head = decode_text(&head).map_err(invalid)?.into_bytes();

@@ -2,8 +2,7 @@
 //!
 //! A failure in the first 64 KiB becomes an error status. A later one breaks the connection before the body's end.
 
-use super::protocol::Refusal;
-use super::workers::internal;
+use super::protocol::{Refusal, internal};
 use axum::body::Body;
 use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, VARY, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};

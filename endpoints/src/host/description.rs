@@ -2,8 +2,7 @@
 //! [VoID](https://www.w3.org/TR/void/) statistics.
 
 use super::delivery::Reply;
-use super::protocol::{Accept, Refusal};
-use super::workers::internal;
+use super::protocol::{Accept, Refusal, internal};
 use super::{Backend, Shared, local, screening, upstream};
 use axum::http::HeaderMap;
 use axum::http::header::HOST;

@@ -1,18 +1,20 @@
 //! Evaluation over a store in memory.
 
 use super::delivery::{CHUNK_BYTES, Reply};
-use super::protocol::{Accept, QueryRequest, Refusal};
+use super::direct::is_direct;
+use super::options::Evaluator;
+use super::protocol::{Accept, QueryRequest, Refusal, internal};
 use super::screening::{self, Molecule};
 use super::table::TableBuilder;
 use super::watch::{self, Watched};
-use super::workers::{Workers, internal};
+use super::workers::Workers;
 use crate::store::MemoryStore;
 use bytes::Bytes;
 use futures::{StreamExt, stream};
 use oxrdf::{GraphNameRef, TermRef, Variable};
 use oxrdfio::RdfSerializer;
 use sluff_planner::statistics::Cardinality;
-use sparesults::QueryResultsSerializer;
+use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spareval::{QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
@@ -21,17 +23,24 @@ use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 use tokio::sync::{mpsc, oneshot};
 
-/// Answers a query, writing its results as they are found.
+/// Answers a query, writing its results as they are found. One that is not [direct](is_direct) goes to `evaluator`.
 pub(super) async fn answer(
     store: Arc<MemoryStore>,
     request: QueryRequest,
     accept: Accept,
+    evaluator: Option<&Evaluator>,
     workers: &Workers,
 ) -> Result<Reply, Refusal> {
     let (announce, media_type) = oneshot::channel();
     let (sender, mut chunks) = mpsc::channel(2);
+    let may_decline = evaluator.is_some();
     let job = workers.start(move || {
         let query = screening::query(&request.query)?;
+        // sparesults writes control characters into XML as they are.
+        let wants_xml = accept.results_format(false).is_ok_and(|format| format == QueryResultsFormat::Xml);
+        if may_decline && (wants_xml || request.dataset().is_some() || !is_direct(&query)) {
+            return Ok(Some((request, accept)));
+        }
         let evaluator = QueryEvaluator::new();
         let mut prepared = evaluator.prepare(&query);
         if let Some(dataset) = request.dataset() {
@@ -39,11 +48,18 @@ pub(super) async fn answer(
         }
         let mut output = BufWriter::with_capacity(CHUNK_BYTES, Channel(sender));
         write(prepared.execute(Watched(&store)).map_err(failure)?, &accept, announce, &mut output)?;
-        output.flush().map_err(internal)
+        output.flush().map(|()| None).map_err(internal)
     });
     let outcome = job.await?.finish();
     let Ok(media_type) = media_type.await else {
-        return Err(outcome.await.err().unwrap_or_else(|| internal("the query gave no answer")));
+        let ((request, accept), evaluator) =
+            outcome.await?.zip(evaluator).ok_or_else(|| internal("the query gave no answer"))?;
+        let turn = workers.turn().await?;
+        let (media_type, chunks) = evaluator(request, &accept)?;
+        let chunks = chunks.inspect(move |_| {
+            let _held_by_the_body = &turn;
+        });
+        return Ok(Reply::streamed(media_type, chunks.boxed()));
     };
     let failure = stream::once(outcome).filter_map(async |outcome| outcome.err().map(Err));
     let chunks = stream::poll_fn(move |context| chunks.poll_recv(context)).map(Ok);

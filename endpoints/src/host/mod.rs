@@ -2,6 +2,7 @@
 
 mod delivery;
 mod description;
+mod direct;
 mod local;
 mod messages;
 mod options;
@@ -23,7 +24,7 @@ use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, get};
 use delivery::Reply;
-pub use options::HostOptions;
+pub use options::{Evaluator, HostOptions};
 use protocol::{Accept, QueryRequest, Refusal, check_token};
 use rustc_hash::FxHashMap;
 use shelf::Shelf;
@@ -125,7 +126,8 @@ impl Shared {
         match (QueryRequest::read(request, self.options.max_request_bytes).await?, &self.backend) {
             (None, _) => self.describe(&headers).await,
             (Some(query), Backend::Store(store)) => {
-                local::answer(store.clone(), query, Accept::new(&headers), &self.workers).await
+                let evaluator = self.options.evaluator.as_ref();
+                local::answer(store.clone(), query, Accept::new(&headers), evaluator, &self.workers).await
             }
             (Some(query), Backend::Upstream(endpoint)) => {
                 upstream::forward(endpoint, query, &method, &headers, &self.workers).await

@@ -1,7 +1,16 @@
 //! What an operator decides.
 
+use super::protocol::{Accept, QueryRequest, Refusal};
+use bytes::Bytes;
+use futures::stream::BoxStream;
+use std::sync::Arc;
 use std::time::Duration;
 use url::Url;
+
+/// Starts the answer to a query: its media type, and its body.
+pub type Evaluator = Arc<dyn Fn(QueryRequest, &Accept) -> Result<(&'static str, Chunks), Refusal> + Send + Sync>;
+
+type Chunks = BoxStream<'static, Result<Bytes, Refusal>>;
 
 /// The peers and the limits of a [`Host`](super::Host).
 #[derive(Clone)]
@@ -24,6 +33,8 @@ pub struct HostOptions {
     pub table_memory: usize,
     /// How long a table is kept after its mediator last used it.
     pub table_lifetime: Duration,
+    /// Takes the queries over a store that spareval may get wrong.
+    pub evaluator: Option<Evaluator>,
 }
 
 impl Default for HostOptions {
@@ -38,6 +49,7 @@ impl Default for HostOptions {
             query_memory: 512 << 20,
             table_memory: 1 << 30,
             table_lifetime: Duration::from_secs(120),
+            evaluator: None,
         }
     }
 }

@@ -1,8 +1,7 @@
 //! Keeps tables under unguessable names, for a limited time and within a limit on memory.
 
-use super::protocol::Refusal;
+use super::protocol::{Refusal, internal};
 use super::table::Table;
-use super::workers::internal;
 use crate::cooperation::{TableName, ViewName};
 use axum::http::StatusCode;
 use parking_lot::Mutex;

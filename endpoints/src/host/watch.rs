@@ -4,8 +4,7 @@
 //! product of rows that are read already would keep its thread for ever. But every row it forms is a copy of terms, so
 //! here terms count themselves, and unwind the evaluation when it is over a limit.
 
-use super::protocol::Refusal;
-use super::workers::internal;
+use super::protocol::{Refusal, internal};
 use crate::store::{MemoryStore, StoreTerm};
 use axum::http::StatusCode;
 use oxrdf::Term;

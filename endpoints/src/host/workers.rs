@@ -1,9 +1,7 @@
 //! The threads that parse and evaluate, and the limit on how many do so at once.
 
-use super::protocol::Refusal;
+use super::protocol::{Refusal, internal};
 use super::watch;
-use axum::http::StatusCode;
-
 use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -58,9 +56,4 @@ impl<T> Job<T> {
     pub async fn finish(self) -> Result<T, Refusal> {
         self.outcome.await.map_err(internal)?
     }
-}
-
-/// A failure that is no fault of the client.
-pub(super) fn internal(error: impl ToString) -> Refusal {
-    Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)
 }

@@ -115,6 +115,7 @@ impl Clients {
 
 fn user_agent(contact: Option<&str>) -> Result<HeaderValue, HttpError> {
     let contact = contact.unwrap_or("federated SPARQL engine");
+    let contact = percent_encoding::utf8_percent_encode(contact, &percent_encoding::AsciiSet::EMPTY);
     HeaderValue::try_from(format!("sluff/{} ({contact})", env!("CARGO_PKG_VERSION")))
         .map_err(|_| HttpError::Configuration("the contact holds a line break or control character".into()))
 }

@@ -51,6 +51,9 @@ impl HttpError {
         }
         match cause.downcast_ref::<Self>() {
             Some(refusal) => refusal.clone(),
+            None if error.is_connect() && cause.to_string().contains("InvalidContentType") => {
+                Self::Connect("the server does not speak TLS; try http://".to_owned())
+            }
             None if error.is_connect() => Self::Connect(printable_excerpt(&cause.to_string())),
             None => Self::Broken(printable_excerpt(&cause.to_string())),
         }

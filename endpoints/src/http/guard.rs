@@ -92,7 +92,9 @@ impl reqwest::dns::Resolve for Lookup {
 }
 
 fn not_public(address: String) -> HttpError {
-    HttpError::Forbidden { address, reason: "an address from remote data may not be loopback, private or link-local" }
+    let reason = "an address from remote data or a directory may not be loopback, private or link-local \
+                  (--allow-private lifts this)";
+    HttpError::Forbidden { address, reason }
 }
 
 /// Refuses what can be seen to be private without DNS.

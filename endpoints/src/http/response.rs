@@ -23,7 +23,7 @@ pub struct Response {
     headers: HeaderMap,
     url: Url,
     latency: Duration,
-    /// The start of an error's body, read to see whether to retry.
+    /// The start of the body, read to see what to do with the response.
     read_ahead: Bytes,
     transfer: Option<Transfer>,
 }
@@ -77,6 +77,13 @@ impl Response {
         Some(self.header(CONTENT_TYPE)?.split(';').next()?.trim().to_ascii_lowercase())
     }
 
+    /// Whether it is marked as what was found before the time ran out, as Virtuoso's "anytime" answers are.
+    pub(crate) fn admits_partial_answer(&self) -> bool {
+        self.header("x-sql-state") == Some("S1TAT")
+            || self.headers.contains_key("x-sparql-anytime")
+            || self.status == StatusCode::PARTIAL_CONTENT && !self.headers.contains_key("x-sparql-maxrows")
+    }
+
     /// The URL that answered, after any redirects.
     pub fn url(&self) -> &Url {
         &self.url
@@ -108,6 +115,12 @@ impl Response {
             self.transfer = None;
         }
         chunk
+    }
+
+    /// The piece that [`Self::chunk`] will give next. It is empty if the body has ended or failed.
+    pub(crate) async fn peek(&mut self) -> &[u8] {
+        self.read_ahead = self.chunk().await.ok().flatten().unwrap_or_default();
+        &self.read_ahead
     }
 
     /// The rest of the body.

@@ -194,7 +194,7 @@ impl Web {
             Ok(false)
         } else if options.only_allowed_origins {
             let address = url.origin().ascii_serialization();
-            Err(HttpError::Forbidden { address, reason: "it is not on the list of allowed addresses" })
+            Err(HttpError::Forbidden { address, reason: "it is not on the list of allowed addresses (--allow-origin)" })
         } else {
             Ok(!options.allow_private)
         }

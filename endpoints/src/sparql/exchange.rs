@@ -52,7 +52,7 @@ impl Endpoint {
             dialect.row_cap = stated_cap.or(dialect.row_cap);
             dialect.host_protocol = host_protocol;
         });
-        let admission = self.admission_of_partial_result(&response, stated_cap);
+        let admission = self.admission_of_partial_result(&response);
         if let Some(error) = admission.clone().filter(|_| !R::TAKES_PARTIAL) {
             return Err(error);
         }
@@ -91,12 +91,8 @@ impl Endpoint {
         Ok((outcome?, reader))
     }
 
-    /// Virtuoso's "anytime" answers are well-formed documents with what was found before the time ran out.
-    fn admission_of_partial_result(&self, response: &Response, stated_cap: Option<usize>) -> Option<EndpointError> {
-        let is_partial = response.header("x-sql-state") == Some("S1TAT")
-            || response.headers().contains_key("x-sparql-anytime")
-            || (response.status() == StatusCode::PARTIAL_CONTENT && stated_cap.is_none());
-        is_partial.then(|| {
+    fn admission_of_partial_result(&self, response: &Response) -> Option<EndpointError> {
+        response.admits_partial_answer().then(|| {
             EndpointError::GaveUp(self.excerpt(response.header("x-sql-message").unwrap_or("it sent a partial answer")))
         })
     }

@@ -18,7 +18,7 @@ use super::receive::{build_row, has_passing_label, number, sort_cells};
 use super::results::Cells;
 use super::transport::encoded_length;
 use super::{Branch, Chunk, Endpoint, EndpointError};
-use crate::http::Meter;
+use crate::http::{HttpError, Meter};
 
 const PATTERNS_PER_REQUEST: usize = 64;
 
@@ -136,6 +136,8 @@ impl Prober<'_> {
                 Ok(missing) if extras == Extras::All || missing.len() < indices.len() => {
                     self.learn_about(&missing, Extras::None).await
                 }
+                // A firewall or a proxy may be failing only for COUNT, and cannot say so.
+                Err(error) if may_concern_one_query(&error) => self.sample(indices).await.map_err(|_| error),
                 Err(error) if error.is_final() => Err(error),
                 Err(EndpointError::TooLong) if indices.len() > 1 => {
                     let (first, second) = indices.split_at(indices.len() / 2);
@@ -299,6 +301,13 @@ impl Prober<'_> {
             self.probed.set(*index, result, scopes.first().copied().unwrap_or_default());
         }
         Ok(())
+    }
+}
+
+fn may_concern_one_query(error: &EndpointError) -> bool {
+    match error {
+        EndpointError::Unavailable { status, .. } => matches!(status.as_u16(), 403 | 502 | 503),
+        other => matches!(other, EndpointError::Http(HttpError::Broken(_))),
     }
 }
 

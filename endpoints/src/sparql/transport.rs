@@ -37,6 +37,12 @@ pub(super) fn encoded_length(text: &str) -> usize {
     utf8_percent_encode(text, ESCAPED).map(str::len).sum()
 }
 
+/// The first bytes are surer than a media type.
+fn looks_like_results(start: &[u8]) -> bool {
+    let start = String::from_utf8_lossy(&start[..start.len().min(256)]);
+    start.trim_start().starts_with('{') || start.contains("<sparql")
+}
+
 /// A response that is not results, by what might cure it.
 enum Symptom {
     Method(EndpointError),
@@ -238,7 +244,7 @@ impl Endpoint {
                 "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(error())),
                 // A service description is what a server says when it sees no query.
                 "text/turtle" | "application/rdf+xml" | "application/ld+json" => Err(Symptom::MethodOrFormat(error())),
-                _ if is_page => Err(Symptom::MethodOrFormat(error())),
+                _ if is_page && !looks_like_results(response.peek().await) => Err(Symptom::MethodOrFormat(error())),
                 _ => Ok(response),
             };
         }
@@ -265,7 +271,9 @@ impl Endpoint {
             }
             400 if !is_proven && misses_query() => Symptom::Method(EndpointError::Refused { status, message }),
             504 | 524 => Symptom::Other(EndpointError::GaveUp(format!("HTTP {status}"))),
-            408 | 429 | 500 | 503 if says_too_expensive(complaint) => Symptom::Other(EndpointError::GaveUp(message)),
+            408 | 429 | 500 | 503 | 507 if says_too_expensive(complaint) => {
+                Symptom::Other(EndpointError::GaveUp(message))
+            }
             400 | 422 | 500 | 501 => Symptom::Other(EndpointError::Refused { status, message }),
             // A method that has worked is being denied this one query, as firewalls do.
             403 if is_proven && !complaint.contains("banned") && response.header("retry-after").is_none() => {

@@ -89,7 +89,7 @@ impl<'a> Compiler<'a> {
 fn is_semi_join(pattern: &Node) -> bool {
     match &pattern.operator {
         Operator::Bgp(_) | Operator::Values { .. } => true,
-        Operator::Service(service) => service.target.constant().is_some(),
+        Operator::Service(service) => service.target.constant().is_some() && service.inputs.is_empty(),
         Operator::Closure(closure) => !closure.is_reflexive,
         Operator::Join(parts) | Operator::Union(parts) => parts.iter().all(is_semi_join),
         Operator::Filter { inner, condition } => {

@@ -120,7 +120,8 @@ impl<'a> Compiler<'a> {
         }
         let (form, root) = match query {
             Query::Select { pattern, .. } => {
-                let slots = projection(pattern).iter().map(|variable| self.slot(variable)).collect();
+                let columns = self.outline.columns(projection(pattern));
+                let slots = columns.into_iter().map(|variable| self.slot(variable)).collect();
                 (Form::Select(slots), self.outermost(pattern, false, true)?)
             }
             Query::Ask { pattern, .. } => {

@@ -21,7 +21,9 @@ impl<'a> Compiler<'a> {
         let outside = (std::mem::take(&mut self.calls_services), self.atoms.len());
         let mentioned = self.mentioned_addresses;
         let inside = Context { service: Some(name), depth: context.depth, ..Context::default() };
+        let before = self.mentioned.len();
         let parts = self.pattern(pattern, &inside)?;
+        let read: SlotSet = self.mentioned[before..].iter().copied().collect();
         let is_nested = self.calls_services;
         let passes_address = self.mentioned_addresses > mentioned;
         self.calls_services = outside.0 || !is_built_in(name);
@@ -33,6 +35,11 @@ impl<'a> Compiler<'a> {
         let mut node = self.clause(name, body, pattern, &certain, is_silent, unnested);
         if let Operator::Service(service) = &mut node.operator {
             service.passes_address = passes_address;
+            let named = read.iter().map(|slot| (self.names[*slot].clone(), *slot));
+            let is_visible = |(name, slot): &(Variable, usize)| {
+                self.scope.get(name) == Some(slot) && !name.as_str().contains(':') && !is_subquery(pattern)
+            };
+            service.inputs = named.filter(|input| is_visible(input) && !service.variables.contains(input)).collect();
         }
         Ok(node)
     }
@@ -95,6 +102,7 @@ impl<'a> Compiler<'a> {
             prologue: self.outline.prologue(),
             body,
             variables,
+            inputs: Vec::new(),
             unnested,
             passes_address: false,
         };
@@ -106,6 +114,11 @@ impl<'a> Compiler<'a> {
         }
         node
     }
+}
+
+fn is_subquery(pattern: &GraphPattern) -> bool {
+    use GraphPattern::{Distinct, Project, Reduced, Slice};
+    matches!(pattern, Project { .. } | Distinct { .. } | Reduced { .. } | Slice { .. })
 }
 
 /// Whether `name` names a feature of some server, like `wikibase:label`, and not an address.

@@ -14,8 +14,8 @@ const GAP: &str = "                ";
 const MAX_QUOTED: usize = 40;
 
 pub(super) fn diagnose(parser: &SparqlParser, text: &str, error: &SparqlSyntaxError) -> ParseError {
-    let (offset, message) =
-        undeclared_prefix(text).or_else(|| mistake(parser, text)).unwrap_or_else(|| (0, error.to_string()));
+    let found = stray_word(text).or_else(|| undeclared_prefix(text)).or_else(|| mistake(parser, text));
+    let (offset, message) = found.unwrap_or_else(|| (0, error.to_string()));
     let before = text.get(..offset).unwrap_or_default();
     let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
     ParseError::Syntax {
@@ -23,6 +23,19 @@ pub(super) fn diagnose(parser: &SparqlParser, text: &str, error: &SparqlSyntaxEr
         column: 1 + before[line_start..].chars().count(),
         message,
     }
+}
+
+/// What comes along when a query is pasted from Turtle, a web page or a word processor.
+fn stray_word(text: &str) -> Option<(usize, String)> {
+    tokens(text).filter(|(kind, _)| *kind == Kind::Word).find_map(|(_, span)| {
+        let word = text.get(span.clone())?;
+        if matches!(word, "@prefix" | "@base") {
+            return Some((span.start, format!("{word} is Turtle: write {}, with no dot", word[1..].to_uppercase())));
+        }
+        let is_stray = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{2018}'..='\u{201f}');
+        let (offset, stray) = word.char_indices().find(|(_, c)| is_stray(*c))?;
+        Some((span.start + offset, format!("U+{:04X} is not a plain space or quote", u32::from(stray))))
+    })
 }
 
 fn undeclared_prefix(text: &str) -> Option<(usize, String)> {
@@ -76,6 +89,12 @@ fn mistake(parser: &SparqlParser, text: &str) -> Option<(usize, String)> {
 /// Among the tokens that the parser expected, a sentence about a rule that was broken.
 fn explanation(expected: &str) -> Option<&str> {
     let mut options = expected.strip_prefix("one of ").unwrap_or(expected).split(", ");
-    options
-        .find(|option| option.starts_with(char::is_alphabetic) && option.contains(' ') && *option != "Prefix not found")
+    let is_sentence = |option: &&str| option.starts_with(char::is_alphabetic) && option.contains(' ');
+    Some(match options.find(|option| is_sentence(option) && *option != "Prefix not found")? {
+        "The SELECT contains a variable that is unbound" => {
+            "a variable after SELECT is neither in GROUP BY nor inside an aggregate"
+        }
+        "IRI parsing failed" => "this IRI is not valid, or is relative and has no BASE",
+        other => other,
+    })
 }

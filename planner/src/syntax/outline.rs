@@ -3,6 +3,8 @@
 //! Serializing parsed algebra would reorder and rescope what only the remote endpoint understands.
 
 use super::tokens::{Kind, tokens};
+use oxrdf::Variable;
+use rustc_hash::FxHashMap;
 use spargebra::algebra::{Expression, GraphPattern};
 use std::ops::Range;
 
@@ -83,6 +85,21 @@ impl<'a> Outline<'a> {
             return (body.to_owned(), inner);
         }
         (format!("{{ {marked} }}"), marked)
+    }
+
+    /// The columns of the answer. The parser sorts those of `SELECT *` by name, where people expect the order they wrote.
+    pub(crate) fn columns<'v>(&self, projected: &'v [Variable]) -> Vec<&'v Variable> {
+        let body = &self.text[self.prologue_end..];
+        let mut columns: Vec<_> = projected.iter().collect();
+        let mut words = tokens(body).filter_map(|(_, span)| body.get(span));
+        if words.find(|word| word.starts_with(['*', '?', '$', '('])) == Some("*") {
+            let mut places = FxHashMap::default();
+            for (place, name) in words.filter_map(|word| word.strip_prefix(['?', '$'])).enumerate() {
+                places.entry(name).or_insert(place);
+            }
+            columns.sort_by_key(|variable| places.get(variable.as_str()));
+        }
+        columns
     }
 
     pub(crate) fn prologue(&self) -> String {

@@ -74,7 +74,7 @@ impl BoundedAnswer {
             _ => (report.verdict, report.cause.map(|cause| cause.to_string())),
         };
         let doubt =
-            report.rows_may_be_wrong.then(|| "the query is not monotonic, so some rows may be wrong".to_owned());
+            report.rows_may_be_wrong.then(|| "more data could overturn this answer, so it may be wrong".to_owned());
         let remarks = doubt.into_iter().chain(verdict::problems(&report)).chain(report.notes.iter().cloned());
         let is_ask = query.form() == QueryForm::Ask;
         Ok(Self {

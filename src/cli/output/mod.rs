@@ -5,12 +5,14 @@ mod lent;
 mod prefixes;
 mod repair;
 mod table;
+mod xml;
 
 use std::io::{self, Write as _};
 
 use oxrdf::{Literal, Term, Triple, Variable};
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 use sluff::{Query, QueryForm, Row};
+use sluff_endpoints::host::protocol::{Accept, Refusal};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer, WriterSolutionsSerializer};
 
 pub use json::JsonTerm;
@@ -29,6 +31,17 @@ pub enum Format {
     JsonLines,
     /// For the answers of CONSTRUCT and DESCRIBE only.
     Rdf(RdfFormat),
+}
+
+impl Format {
+    /// The format that an HTTP client gets the answer to `query` in, and its media type.
+    pub fn negotiate(query: &Query, accept: &Accept) -> Result<(Self, &'static str), Refusal> {
+        if gives_triples(query) {
+            return accept.graph_format().map(|format| (Self::Rdf(format), format.media_type()));
+        }
+        let format = accept.results_format(query.form() == QueryForm::Ask)?;
+        Ok((Self::Results(format), format.media_type()))
+    }
 }
 
 /// Whether the rows of `query` are triples.
@@ -55,6 +68,7 @@ enum Syntax {
     Csv(WriterSolutionsSerializer<Lent>),
     Tsv(WriterSolutionsSerializer<Lent>),
     Rdf(WriterQuadSerializer<Lent>),
+    RdfXml(WriterQuadSerializer<Lent>),
     /// N-Triples, which is Turtle too, with the sources of each triple in a comment.
     CommentedTriples,
 }
@@ -92,7 +106,8 @@ impl Encoder {
                     prefixes.iter().try_fold(RdfSerializer::from_format(format), |serializer, (name, iri)| {
                         serializer.with_prefix(name, iri)
                     });
-                Syntax::Rdf(serializer.map_err(io::Error::other)?.for_writer(Lent))
+                let serializer = serializer.map_err(io::Error::other)?.for_writer(Lent);
+                if format == RdfFormat::RdfXml { Syntax::RdfXml(serializer) } else { Syntax::Rdf(serializer) }
             }
         };
         Ok(Self { syntax, columns, has_provenance, prefixes, has_rows: false })
@@ -104,6 +119,7 @@ impl Encoder {
         let sources_term = sources.as_deref().map(|sources| Term::from(Literal::new_simple_literal(sources)));
         let values = row.values().iter().map(Option::as_ref).chain([sources_term.as_ref()]);
         let bindings = self.columns.iter().zip(values).filter_map(|(variable, value)| Some((variable, value?)));
+        let start = out.len();
         match &mut self.syntax {
             Syntax::Boolean(_) => Ok(()),
             Syntax::Table(table) => {
@@ -116,7 +132,10 @@ impl Encoder {
                 json::write_solution(bindings, out)
             }
             Syntax::JsonLines => json::write_solution(bindings, out).map(|()| out.push(b'\n')),
-            Syntax::Xml(serializer) => lend(out, || serializer.serialize(bindings)),
+            Syntax::Xml(serializer) => {
+                lend(out, || serializer.serialize(bindings))?;
+                xml::make_well_formed(out, start)
+            }
             Syntax::Csv(serializer) => {
                 lend(out, || serializer.serialize(bindings.map(|(variable, term)| (variable, quotable(term)))))
             }
@@ -125,6 +144,12 @@ impl Encoder {
                 lend(out, || serializer.serialize(bindings.iter().map(|(variable, term)| (*variable, &**term))))
             }
             Syntax::Rdf(serializer) => lend(out, || serializer.serialize_triple(&triple(row)?)),
+            Syntax::RdfXml(serializer) => {
+                let triple = triple(row)?;
+                xml::check_predicate(&triple.predicate)?;
+                lend(out, || serializer.serialize_triple(&triple))?;
+                xml::make_well_formed(out, start)
+            }
             Syntax::CommentedTriples => {
                 writeln!(out, "{} . # {}", triple(row)?, printable(&sources.unwrap_or_default()))
             }
@@ -166,7 +191,7 @@ impl Encoder {
             Syntax::Xml(serializer) | Syntax::Csv(serializer) | Syntax::Tsv(serializer) => {
                 lend(out, || serializer.finish().map(drop))?
             }
-            Syntax::Rdf(serializer) => lend(out, || serializer.finish().map(drop))?,
+            Syntax::Rdf(serializer) | Syntax::RdfXml(serializer) => lend(out, || serializer.finish().map(drop))?,
             Syntax::JsonLines | Syntax::CommentedTriples => {}
         }
         if out[start..].last().is_some_and(|&last| last != b'\n') {

@@ -13,7 +13,7 @@ use axum::http::{HeaderName, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures::Stream;
 use sluff::{Cause, Report, Row, Verdict};
-use sluff_endpoints::host::protocol::Refusal;
+use sluff_endpoints::host::protocol::{Refusal, internal};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
@@ -134,8 +134,4 @@ fn reasons(report: &Report) -> String {
     let lines =
         std::iter::once(report.to_string()).chain(verdict::problems(report)).chain(report.notes.iter().cloned());
     lines.map(|line| printable(&line).into_owned()).collect::<Vec<_>>().join("\n")
-}
-
-pub fn internal(error: impl ToString) -> Refusal {
-    Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)
 }

@@ -7,7 +7,7 @@ use oxrdf::{BlankNode, NamedNode, TripleRef};
 use oxrdfio::RdfSerializer;
 use sluff_endpoints::host::protocol::{Accept, Refusal};
 
-use super::delivery::internal;
+use sluff_endpoints::host::protocol::internal;
 
 const VOCABULARY: &str = "http://www.w3.org/ns/sparql-service-description#";
 const RESULT_FORMATS: [&str; 8] = [

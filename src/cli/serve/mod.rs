@@ -1,7 +1,6 @@
 //! `sluff serve`: the federation as a SPARQL endpoint, with a page for people.
 
 mod access;
-mod batches;
 mod delivery;
 mod description;
 mod metrics;
@@ -14,7 +13,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::http::HeaderValue;
+use axum::http::{HeaderValue, StatusCode};
 use axum::routing::{any, get};
 use axum::serve::ListenerExt;
 use axum::{Router, middleware};
@@ -53,7 +52,7 @@ pub struct Args {
 #[derive(clap::Args)]
 pub struct ServerArgs {
     /// The address to listen on; port 0 takes any free port
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7373")]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7373", value_parser = units::listen_address)]
     listen: String,
     /// The URL of the page as clients see it, behind a proxy
     #[arg(long, value_name = "URL", value_parser = access::public_url)]
@@ -143,5 +142,7 @@ fn router(service: &Arc<Service>) -> Router {
         [] => guarded,
         origins => guarded.route_layer(access::cors(origins)),
     };
-    guarded.route("/health", get("ok\n")).merge(page::file_routes()).with_state(Arc::clone(service))
+    let open = page::file_routes().route("/health", get("ok\n"));
+    let lost = (StatusCode::NOT_FOUND, "The SPARQL endpoint is at /sparql.\n");
+    guarded.merge(open).fallback(lost).with_state(Arc::clone(service))
 }

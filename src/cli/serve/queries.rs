@@ -10,8 +10,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::batches::ready_rows;
 use super::metrics::Metrics;
+use crate::batches::ready_rows;
 
 /// A client that takes no rows for this long has its query cancelled.
 const PATIENCE: Duration = Duration::from_secs(30);

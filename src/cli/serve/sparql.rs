@@ -6,13 +6,13 @@ use axum::extract::{Request, State};
 use axum::http::Version;
 use axum::response::Response;
 use oxrdf::NamedNode;
-use sluff::{Query, QueryForm};
-use sluff_endpoints::host::protocol::{Accept, QueryRequest, Refusal};
+use sluff::Query;
+use sluff_endpoints::host::protocol::{Accept, QueryRequest, Refusal, internal};
 
-use super::delivery::{Delivery, Terms, internal};
+use super::delivery::{Delivery, Terms};
 use super::{Service, access, description};
 use crate::options::QueryOptions;
-use crate::output::{Encoder, Format, Prefixes, gives_triples};
+use crate::output::{Encoder, Format, Prefixes};
 use crate::units;
 
 pub const MOST_REQUEST_BYTES: usize = 4 << 20;
@@ -32,13 +32,7 @@ pub async fn respond(State(service): State<Arc<Service>>, request: Request) -> R
     }
     let extras = Extras::read(&request.parameters)?;
     let query = extras.apply(query, &service.gateway.options)?;
-    let (format, media_type) = if gives_triples(&query) {
-        accept.graph_format().map(|format| (Format::Rdf(format), format.media_type()))?
-    } else {
-        accept
-            .results_format(query.form() == QueryForm::Ask)
-            .map(|format| (Format::Results(format), format.media_type()))?
-    };
+    let (format, media_type) = Format::negotiate(&query, &accept)?;
 
     let mut buffer = Vec::new();
     let encoder =

@@ -56,7 +56,7 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     } else if report.cause == Some(Cause::SourceFailed) && report.sources.iter().all(|source| source.problem.is_none())
     {
         Err("no source is named")
-    } else if property.is_monotonic() && report.rows_may_be_wrong {
+    } else if property.is_monotonic() && report.rows_may_be_wrong && report.rows > 0 {
         Err("the query is monotonic, so its rows are right")
     } else {
         let whole = expected.unsliced.as_ref().or(expected.is_determined.then_some(&expected.rows));

@@ -57,3 +57,8 @@ pub fn check_token(headers: &HeaderMap, token: Option<&str>) -> Result<(), Refus
     });
     if is_right { Ok(()) } else { Err(Refusal::new(StatusCode::UNAUTHORIZED, "this endpoint needs a bearer token")) }
 }
+
+/// A failure that is no fault of the client.
+pub fn internal(error: impl ToString) -> Refusal {
+    Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)
+}

@@ -10,7 +10,7 @@ import { count, time } from "./units.js";
 
 /** @typedef {{ verdict: string, cause?: string | null, problems?: string[], notes?: string[], error?: string }} Ending */
 
-const MAY_BE_WRONG = "The query is not monotonic, so some of these rows may not belong to the whole answer.";
+const MAY_BE_WRONG = "More data could overturn this answer, so it may be wrong.";
 const CUT_SHORT = "Rows may be missing. With OPTIONAL, negation or aggregates, some may also be wrong.";
 
 const examples = find("examples", HTMLSelectElement);

@@ -1,13 +1,17 @@
 //! `sluff host`: files or another endpoint, as a SPARQL endpoint that takes part in cooperative joins.
 
+mod evaluator;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::http::StatusCode;
 use axum::serve::ListenerExt;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, value_parser};
+use sluff::Federation;
 use sluff_endpoints::files::{FileError, RdfFile};
 use sluff_endpoints::host::{Backend, Host, HostOptions};
 use sluff_endpoints::http::{Credentials, Web, WebOptions};
@@ -35,7 +39,7 @@ const GRACE: Duration = Duration::from_secs(5);
 #[command(group = ArgGroup::new("backend").required(true))]
 pub struct Args {
     /// The address to listen on; port 0 takes any free port
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = units::listen_address)]
     listen: String,
     /// Serve these RDF files
     #[arg(long, value_name = "FILE", num_args = 1.., group = "backend")]
@@ -84,14 +88,15 @@ pub async fn run(args: Args) -> Result<ExitCode, Failure> {
     let unusable = |error| Failure::error(format!("cannot listen on {}: {error}", args.listen));
     let listener = TcpListener::bind(&args.listen).await.map_err(unusable)?;
     let address = listener.local_addr().map_err(unusable)?;
-    let host = args.into_host()?;
+    let host = args.into_host().await?;
 
     let stopping = CancellationToken::new();
     let stop = stopping.clone();
     let _signals = signals::on_interrupt(move || stop.cancel());
     say(format_args!("SPARQL endpoint: http://{address}/sparql"));
     let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-    let serving = axum::serve(listener, host.router()).with_graceful_shutdown(stopping.clone().cancelled_owned());
+    let router = host.router().fallback((StatusCode::NOT_FOUND, "The SPARQL endpoint is at /sparql.\n"));
+    let serving = axum::serve(listener, router).with_graceful_shutdown(stopping.clone().cancelled_owned());
     let deadline = async {
         stopping.cancelled().await;
         tokio::time::sleep(GRACE).await;
@@ -105,7 +110,7 @@ pub async fn run(args: Args) -> Result<ExitCode, Failure> {
 }
 
 impl Args {
-    fn into_host(self) -> Result<Host, Failure> {
+    async fn into_host(self) -> Result<Host, Failure> {
         let web = Web::new(WebOptions { ca_file: self.ca_file, ..WebOptions::default() }).map_err(Failure::error)?;
         let backend = if let Some(url) = self.upstream {
             let credentials = self.upstream_token.filter(|token| !token.is_empty()).map(Credentials::Bearer);
@@ -117,7 +122,7 @@ impl Args {
             Backend::Store(Arc::new(store))
         };
         let bytes = |size: u64| usize::try_from(size).unwrap_or(usize::MAX);
-        let options = HostOptions {
+        let mut options = HostOptions {
             peers: self.peers,
             public_url: self.public_url,
             token: self.token,
@@ -127,7 +132,12 @@ impl Args {
             query_memory: bytes(self.query_memory),
             table_memory: bytes(self.table_memory),
             table_lifetime: self.table_lifetime,
+            evaluator: None,
         };
+        if let Backend::Store(store) = &backend {
+            let engine = Federation::builder().with_store("data", Arc::clone(store)).with_only_allowed_origins();
+            options.evaluator = Some(evaluator::over(engine.build().await.map_err(Failure::error)?, &options));
+        }
         Ok(Host::new(backend, web, options))
     }
 }
