@@ -97,15 +97,8 @@ pub struct SourceReport {
 
 impl SourceReport {
     pub(crate) fn new(url: &str, name: Option<&str>, kind: SourceKind) -> Self {
-        Self {
-            url: url.to_owned(),
-            name: name.unwrap_or(url).to_owned(),
-            kind,
-            requests: 0,
-            bytes: 0,
-            rows: 0,
-            problem: None,
-        }
+        let url = sluff_endpoints::http::without_keys(url);
+        Self { name: name.unwrap_or(&url).to_owned(), url, kind, requests: 0, bytes: 0, rows: 0, problem: None }
     }
 }
 

@@ -36,6 +36,13 @@ pub struct Program {
     pub whole_text: Option<String>,
 }
 
+impl Program {
+    /// Whether a pattern reads named graphs, through `GRAPH` or `FROM`.
+    pub fn names_graphs(&self) -> bool {
+        self.atoms.iter().flat_map(|atom| &atom.molecule.patterns).any(|pattern| pattern.graph.is_some())
+    }
+}
+
 /// The [form](https://www.w3.org/TR/sparql11-query/#QueryForms) of a query.
 #[derive(Debug)]
 pub enum Form {

@@ -157,7 +157,7 @@ fn short_name(sources: &[SourceReport], index: Option<usize>) -> String {
 
 fn estimate(value: f64) -> String {
     match value {
-        ..9.95 => format!("{value:.1}"),
+        ..9.95 => format!("{:.1}", value.abs()),
         ..1e9 => number(value.round() as u64),
         _ => format!("{value:.1e}"),
     }

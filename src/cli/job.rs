@@ -2,6 +2,7 @@
 
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use sluff::{Federation, Query};
 use sluff_endpoints::files::{decode_text, read_text};
@@ -59,7 +60,10 @@ impl JobArgs {
     }
 
     pub async fn prepare(&self) -> Result<Job, Failure> {
-        let federation = self.sources.federation().await?;
+        // Reading a large file may take longer than the query, but a directory is somebody's server.
+        let patience = if self.sources.has_directories() { self.options.timeout() } else { Duration::MAX };
+        let too_late = |_| Failure::error("the directories could not be read within --timeout");
+        let federation = tokio::time::timeout(patience, self.sources.federation()).await.map_err(too_late)??;
         let sources = federation.sources();
         let inputs = self
             .file

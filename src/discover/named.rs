@@ -6,8 +6,8 @@ use crate::run::Run;
 use crate::{Event, SourceKind};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sluff_endpoints::documents::{Document, names_a_document};
-use sluff_endpoints::http::{Trust, Url};
+use sluff_endpoints::documents::{Document, DocumentError, names_a_document};
+use sluff_endpoints::http::{Trust, Url, without_keys};
 use sluff_endpoints::sparql::EndpointError;
 use sluff_endpoints::store::MemoryStore;
 use std::sync::Arc;
@@ -63,7 +63,9 @@ async fn read(run: &Run, remote: &Remote) -> bool {
     let (discovery, url) = (&run.federation.shared.discovery, remote.endpoint.url());
     let is_certain = discovery.is_document(url);
     let reader = discovery.documents.reader(remote.meter.clone()).with_secrets_of(Arc::clone(&remote.endpoint));
-    let outcome = reader.read(url, Trust::User, &|_| true).await;
+    // A document is held whole, so it counts against the limit on memory.
+    let most_bytes = remote.endpoint.max_response_bytes().unwrap_or(u64::MAX).min(run.query.memory_limit as u64);
+    let outcome = reader.with_max_bytes(most_bytes).read(url, Trust::User, &|_| true).await;
     // An endpoint that fails on queries may still describe itself, and that is not its data.
     let describes_service =
         |document: &Document| document.quads.iter().any(|q| q.predicate.as_str().starts_with(SERVICE_DESCRIPTION));
@@ -75,11 +77,15 @@ async fn read(run: &Run, remote: &Remote) -> bool {
         Ok(document) => {
             discovery.known_documents.lock().insert(url.clone());
             if !names_a_document(url) {
-                run.journal.note(format!("{url} answers no queries, and was read as a document."));
+                run.journal
+                    .note(format!("{} answers no queries, and was read as a document.", without_keys(url.as_str())));
             }
             add(run, remote.source, document);
         }
         Err(_) if run.journal.budget.is_exhausted() => {}
+        Err(DocumentError::ByteLimit) => {
+            run.journal.source_failed(remote.source, format_args!("it is larger than the limit of {most_bytes} bytes"));
+        }
         Err(error) => {
             discovery.known_documents.lock().remove(url);
             run.journal.source_failed(remote.source, error);
@@ -94,9 +100,10 @@ fn add(run: &Run, source: usize, Document { url, quads, problem, warning, .. }: 
     if !named.places.lock().insert(url.clone()) {
         return;
     }
-    run.journal.emit(|| Event::DocumentFetched { url: url.to_string(), triples: quads.len() });
+    let shown = without_keys(url.as_str());
+    run.journal.emit(|| Event::DocumentFetched { url: shown.clone(), triples: quads.len() });
     problem.into_iter().for_each(|problem| run.journal.source_failed(source, problem));
-    warning.into_iter().for_each(|warning| run.journal.note(format!("In {url}, {warning}.")));
+    warning.into_iter().for_each(|warning| run.journal.note(format!("In {shown}, {warning}.")));
     let store = Arc::new(MemoryStore::from_iter(quads).with_union_default_graph());
     if run.query.traversal.is_some() {
         named.unvisited.lock().push((url, Arc::clone(&store)));

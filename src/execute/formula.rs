@@ -1,7 +1,7 @@
 //! The values of expressions.
 
 use super::verbatim::{Verbatim, seal, sealed_variable, unseal};
-use super::{Scope, correlate, evaluate, spareval};
+use super::{Scope, correlate, evaluate, spareval, take_turn};
 use crate::Cause;
 use crate::terms::{Id, RowSet, Table};
 use futures::{FutureExt, StreamExt, stream};
@@ -32,6 +32,7 @@ impl Serial {
 /// For each row, whether `condition` holds.
 pub(super) async fn test<'a>(scope: &Scope<'a>, condition: &'a Formula, rows: &Table) -> Vec<bool> {
     let rows = with_exists(scope, condition, rows).await;
+    take_turn(rows.len()).await;
     let [yes, no] = [true, false].map(|value| Box::new(Expression::from(Literal::from(value))));
     let truth =
         compute(scope, condition, &rows, Serial::new(), |test| Expression::If(Box::new(test), yes.clone(), no.clone()));
@@ -42,6 +43,7 @@ pub(super) async fn test<'a>(scope: &Scope<'a>, condition: &'a Formula, rows: &T
 /// For each row, the value of `formula`, which is unbound after an error.
 pub(super) async fn values<'a>(scope: &Scope<'a>, formula: &'a Formula, rows: &Table, serial: Serial) -> Vec<Id> {
     let rows = with_exists(scope, formula, rows).await;
+    take_turn(rows.len()).await;
     match &formula.expression {
         Expression::Literal(literal) => vec![scope.run.terms.intern(literal); rows.len()],
         Expression::Variable(_) => rows.rows().map(|row| scope.value(row, formula.slots[0])).collect(),

@@ -25,6 +25,7 @@ mod whole;
 pub(crate) use basic::{Input, lookup};
 pub(crate) use record::explain;
 pub(crate) use scope::{Scope, Seeds};
+pub(crate) use spareval::retain_passing;
 pub(crate) use whole::can_be_sent_whole;
 
 use crate::terms::{Id, RowSet, Table};
@@ -98,6 +99,16 @@ fn start<'a>(scope: Scope<'a>, node: &'a Node, seeds: Option<Seeds>) -> Rows<'a>
             let rows = service::solutions(scope.clone(), service, &node.seedable, seeds);
             synonyms::represented(&scope, rows, node.possible.clone())
         }
+    }
+}
+
+/// Waits for the right to work on `rows` rows, so that local work never keeps the stopper and other queries from their turn.
+///
+/// It comes before the work, because a thousand `EXISTS` tests may be polled one after the other.
+async fn take_turn(rows: usize) {
+    const ROWS_A_UNIT: usize = 128;
+    for _ in 0..=rows / ROWS_A_UNIT {
+        tokio::task::coop::consume_budget().await;
     }
 }
 

@@ -132,6 +132,7 @@ impl<'a> Pipeline<'a> {
 
     /// Does one batch of work, the one nearest to the output. `is_fed` says that no more rows will be pushed.
     pub(super) async fn advance(&mut self, is_fed: bool) -> Advance {
+        super::take_turn(0).await;
         if !self.passed.is_empty() && !self.later.is_empty() {
             self.add_stage(is_fed);
         }
@@ -156,8 +157,6 @@ impl<'a> Pipeline<'a> {
             }
             if has_worked {
                 self.memory.resize(self.stages.iter().map(|stage| stage.held() * (4 * stage.queue.width() + 16)).sum());
-                // A long run of local work must not keep the stopper and the dispatcher from their turn.
-                tokio::task::coop::consume_budget().await;
                 return Advance::Worked;
             }
         }

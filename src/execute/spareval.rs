@@ -2,9 +2,11 @@
 
 use super::verbatim;
 use oxiri::Iri;
-use oxrdf::{Dataset, NamedNode, Term, Variable};
+use oxrdf::{Dataset, Literal, NamedNode, Term, TermRef, Variable};
 use parking_lot::Mutex;
 use sluff_planner::WITHIN;
+use sluff_planner::molecule::Molecule;
+use sluff_planner::slots::variable;
 use spareval::{QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter, ServiceHandler};
 use spargebra::Query;
 use spargebra::algebra::{Expression, GraphPattern};
@@ -38,6 +40,21 @@ pub(super) fn evaluate(
         return Ok(Vec::new());
     };
     solutions.map(|solution| Ok(solution?.get(0).cloned())).collect()
+}
+
+/// Keeps the matches of a molecule that pass its filters, as an endpoint would.
+pub(crate) fn retain_passing(molecule: &Molecule, matches: &mut Vec<Vec<TermRef<'_>>>) {
+    for filter in &molecule.filters {
+        if matches.is_empty() {
+            return;
+        }
+        let rows = matches.iter().map(|row| row.iter().map(|term| Some(term.into_owned())).collect()).collect();
+        // The query's own filter has the last word, so one that fails here may be passed over.
+        if let Ok(outcomes) = evaluate(filter.clone(), (0..molecule.columns).map(variable).collect(), rows, None) {
+            let (mut outcomes, yes) = (outcomes.into_iter(), Term::from(Literal::from(true)));
+            matches.retain(|_| outcomes.next().is_none_or(|outcome| outcome.as_ref() == Some(&yes)));
+        }
+    }
 }
 
 fn within(operands: &[Term]) -> Option<Term> {

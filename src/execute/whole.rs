@@ -25,7 +25,10 @@ const MAX_CHECKED_PATTERNS: usize = 32;
 pub(crate) fn can_be_sent_whole(federation: &Federation, query: &Query, program: &Program) -> bool {
     let is_document = |endpoint: &Endpoint| federation.shared.discovery.is_document(endpoint.url());
     let has_service = program.root.any(&|operator| matches!(operator, Operator::Service(_)));
-    matches!(&*federation.members, [only] if matches!(&only.access, Access::Endpoint(endpoint) if !is_document(endpoint)))
+    // The protocol's graphs would overrule `FROM`.
+    let names_graphs = program.names_graphs();
+    let is_fit = |endpoint: &Endpoint| !(is_document(endpoint) || names_graphs && endpoint.has_fixed_graphs());
+    matches!(&*federation.members, [only] if matches!(&only.access, Access::Endpoint(endpoint) if is_fit(endpoint)))
         && !federation.uses_directories
         && query.tuning.sends_whole_query
         && query.bindings.is_empty()

@@ -13,7 +13,7 @@ use crate::{Answer, Events, Explanation, Query, QueryError, SourceKind, SourceRe
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use sluff_endpoints::cache::Cache;
-use sluff_endpoints::http::{HttpError, Trust, Url, Web};
+use sluff_endpoints::http::{HttpError, Trust, Url, Web, without_keys};
 use sluff_endpoints::sparql;
 use sluff_endpoints::store::MemoryStore;
 use std::sync::Arc;
@@ -183,6 +183,6 @@ impl Access {
 
 impl std::fmt::Debug for Federation {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.members.iter().map(|member| &member.url)).finish()
+        f.debug_list().entries(self.members.iter().map(|member| without_keys(&member.url))).finish()
     }
 }

@@ -123,14 +123,17 @@ impl Local {
     /// Inserts the matches among `quads`, and counts them.
     fn deliver(&self, run: &Run, supplier: usize, task: &Task, quads: &[QuadRef<'_>]) -> usize {
         let molecule = &task.relation.molecule;
+        let mut found: Vec<_> = (quads.iter())
+            .filter_map(|quad| {
+                let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
+                molecule.match_quad(triple, graph_term(quad.graph_name), |a, b| a == b)
+            })
+            .collect();
+        crate::execute::retain_passing(molecule, &mut found);
         let mut matches = Table::new(molecule.columns);
         run.terms.write(|dictionary| {
             let labels = &mut *self.labels.lock();
-            for quad in quads {
-                let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
-                let Some(terms) = molecule.match_quad(triple, graph_term(quad.graph_name), |a, b| a == b) else {
-                    continue;
-                };
+            for terms in found {
                 for (cell, term) in matches.push_unbound().iter_mut().zip(terms) {
                     *cell = match term {
                         TermRef::BlankNode(node) => *labels.ids.entry(node.into_owned()).or_insert_with(|| {

@@ -78,9 +78,8 @@ pub(crate) async fn prepare(run: &Run) {
             }
         },
     };
-    let reads_graphs = run.program.atoms.iter().flat_map(|atom| &atom.molecule.patterns).any(|p| p.graph.is_some());
     let has_endpoints = run.federation.members.iter().any(|member| member.access.kind() == SourceKind::Endpoint);
-    if options.regime.is_some() && !options.is_ontology_only && reads_graphs && has_endpoints {
+    if options.regime.is_some() && !options.is_ontology_only && run.program.names_graphs() && has_endpoints {
         run.journal
             .note("Axioms come from ontologies and default graphs, not from endpoints' named graphs.".to_owned());
     }

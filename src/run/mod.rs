@@ -141,7 +141,8 @@ impl Run {
             reason::prepare(&self).await;
             reason::explain(&self).await;
             self.request_statistics();
-            _ = tokio::time::timeout(EXPLAINING_PATIENCE, self.gather.await_all_probes()).await;
+            _ = tokio::time::timeout(EXPLAINING_PATIENCE.min(self.query.timeout / 2), self.gather.await_all_probes())
+                .await;
             let scope = Scope::outermost(&self);
             execute::explain(&scope, &self.program.root, Default::default()).await;
         };

@@ -68,3 +68,12 @@ async fn a_source_that_gives_no_data_has_failed() {
         assert!(report.verdict == Verdict::Incomplete && report.sources[0].problem.is_some(), "{url}");
     }
 }
+
+#[tokio::test]
+async fn a_named_document_is_held_to_the_limit_on_memory() {
+    let site = site();
+    let url = site.put("/large.ttl", Page::turtle(&format!(":a :name '{}' .", "x".repeat(2 << 20))));
+    let report =
+        run(builder().with_source(url), &query(&site, "ASK { ?s ?p ?o }").with_memory_limit(1 << 20)).await.report;
+    assert!(report.sources[0].problem.as_ref().is_some_and(|problem| problem.contains("1048576 bytes")), "{report:?}");
+}

@@ -1,5 +1,5 @@
 use super::{host, requests};
-use crate::support::{answer, eventually, federation, numbered, query};
+use crate::support::{answer, eventually, federation, numbered, query, run};
 use mock_endpoints::{Behaviour, Failure};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -49,4 +49,24 @@ async fn hosts_that_have_not_answered_are_taken_to_be_like_those_that_have() {
     let first = answer.report().await.explanation().joins.remove(0).molecules.remove(0);
     assert!(first.patterns.contains("/q>") && first.estimated_rows == 5.0, "{first:?}");
     assert!(hosts[4].counters().rows_sent < 500, "{:?}", hosts[4].counters());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn patterns_that_a_union_or_a_path_links_are_never_multiplied() {
+    let hosts = [host(300, ":aN :mail N ; :takes :bN ."), host(300, ":bN :name N .")];
+    for link in ["{ ?a :takes ?b } UNION { ?a :gives ?b }", "?a :takes|:gives ?b .", "?a :takes+ ?b ."] {
+        let outcome = answer(&hosts, &format!("SELECT * {{ ?a :mail ?m . {link} ?b :name ?n }}")).await;
+        assert_eq!(outcome.complete().len(), 300);
+        let molecules = outcome.report.explanation().joins.into_iter().flat_map(|join| join.molecules);
+        assert_eq!(molecules.filter_map(|molecule| molecule.rows).max(), Some(300), "{link}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_file_applies_a_filter_before_the_join() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, (0..300).map(|n| format!("<urn:a{n}> <urn:p> {n} .\n")).collect::<String>()).unwrap();
+    let federation = sluff::Federation::builder().with_file(file.path()).build().await.unwrap();
+    let outcome = run(&federation, &query("SELECT * { ?a <urn:p> ?n FILTER(?n < 3) }")).await;
+    assert_eq!((outcome.complete().len(), outcome.report.sources[0].rows), (3, 3));
 }

@@ -58,3 +58,19 @@ async fn the_first_sorted_rows_are_not_vouched_for_when_a_source_has_failed() {
     let report = run(&federation(&hosts).await, &top).await.report;
     assert_eq!((report.rows, report.verdict), (3, Verdict::Incomplete));
 }
+
+#[tokio::test]
+async fn a_thousand_exists_tests_leave_other_tasks_their_turn() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, (0..20_000).map(|n| format!("<urn:a{n}> <urn:p> {n} .\n")).collect::<String>()).unwrap();
+    let federation = sluff::Federation::builder().with_file(file.path()).build().await.unwrap();
+    let text = "SELECT * { ?a <urn:p> ?b FILTER NOT EXISTS { ?c <urn:p> ?d FILTER(?d + ?b < 0) } }";
+    let mut answer = federation.query(&query(text)).unwrap();
+    // On this one thread, a turn that waited for all the tests under way would take minutes.
+    for _ in 0..30 {
+        tokio::task::yield_now().await;
+    }
+    answer.canceller().cancel();
+    assert!(answer.next_row().await.is_none());
+    assert_eq!(answer.report().await.cause, Some(Cause::Cancelled));
+}

@@ -158,3 +158,26 @@ async fn a_join_at_one_blank_node_fits_under_a_cap_that_all_of_them_pass() {
     let other = host(1, ":z :z :z .", plain());
     assert_eq!(answer([&capped, &other], "SELECT ?u { :d5 :dist/:url ?u }").await.complete().lines(), ["u=:u5"]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_graphs_of_a_lone_source_do_not_overrule_from() {
+    let host = MockEndpoint::from_turtle(":open { :a :p 1 } :other { :a :p 2 }", plain());
+    let endpoint = sluff::Endpoint::new(host.url()).with_graph(NamedNode::new_unchecked("http://ex/open"));
+    let federation = sluff::Federation::builder().with_endpoint(endpoint).build().await.unwrap();
+    for (dataset, rows) in [("", 1), ("FROM :open", 1), ("FROM :other", 0), ("FROM NAMED :open", 0)] {
+        let outcome = run(&federation, &query(&format!("SELECT * {dataset} {{ ?s :p ?o }}"))).await;
+        assert_eq!(outcome.complete().len(), rows, "{dataset}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn limits_follow_an_endpoint_to_where_it_has_moved() {
+    let target = host(50, ":aN :p N .", Behaviour::with_latency(std::time::Duration::from_millis(30)));
+    let moved = host(0, "", Behaviour { redirect_to: Some(target.url().to_owned()), ..plain() });
+    let builder = sluff::Federation::builder().with_private_addresses().without_cache();
+    let federation =
+        builder.with_endpoint(sluff::Endpoint::new(moved.url()).with_max_concurrency(1)).build().await.unwrap();
+    let all = query("SELECT * { ?s :p ?o }");
+    join_all((0..4).map(async |_| run(&federation, &all).await.complete())).await;
+    assert_eq!(target.counters().peak_in_flight, 1);
+}

@@ -32,3 +32,14 @@ async fn credentials_reach_no_report_cache_or_other_source() {
     }
     assert!(!seen.contains("s3cret") && !seen.contains("YW5uOnMzY3JldA"), "{seen}");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_key_in_a_url_is_sent_and_not_shown() {
+    let (live, dead) = (host(1, ":aN :p N .", plain()), mock_endpoints::dead_url());
+    let keyed = |builder: sluff::FederationBuilder, url| builder.with_source(format!("{url}?lang=en&api_key=hunter2"));
+    let federation = [live.url(), &dead].into_iter().fold(Federation::builder(), keyed).build().await.unwrap();
+    let outcome = run(&federation, &query("SELECT * { ?s :p ?o }").with_provenance()).await;
+    assert_eq!(outcome.rows[0].sources(), [format!("{}?lang=en&api_key=hidden", live.url())]);
+    assert!(!format!("{outcome:?} {federation:?} {:?}", federation.sources()).contains("hunter2"));
+    assert!(format!("{:?}", live.log()).contains("hunter2"));
+}

@@ -64,3 +64,9 @@ fn a_fault_in_the_input_is_an_error_that_names_its_line() {
     assert!(messages(&output).contains("line 2"), "{output:?}");
     assert!(messages(&closure(&["--ontology", "no/such.ttl"], "")).contains("no/such.ttl"));
 }
+
+#[test]
+fn what_follows_from_the_axioms_of_the_input_alone_is_written() {
+    let data = turtle_file(":C owl:oneOf (:a) ; rdfs:subClassOf :D .");
+    assert!(triples(&closure(&["--reason", "owl", location(&data)], "")).contains(&":a a :D".to_owned()));
+}

@@ -57,6 +57,12 @@ impl RdfFile {
         let Content::Rdf(format) = sniff(&head, format_of_extension(&path.to_string_lossy())) else {
             return Err(invalid(TextError::new(None, "this is an HTML page, not an RDF file")));
         };
+        if format == RdfFormat::RdfXml && String::from_utf8_lossy(&head).contains(" ontologyIRI=") {
+            return Err(invalid(TextError::new(
+                None,
+                "this is OWL/XML, which is not RDF: save it as RDF/XML or Turtle",
+            )));
+        }
         let base = std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok());
         let contexts: Contexts = Arc::new(move |iri: &str| match Url::parse(iri).map(|url| url.to_file_path()) {
             Ok(Ok(path)) if iri.starts_with("file:") => {

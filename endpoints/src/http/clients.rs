@@ -36,6 +36,9 @@ pub(super) struct Clients {
 
 impl Clients {
     pub fn new(options: &WebOptions) -> Result<Self, HttpError> {
+        // This fails only if the program has chosen a provider already, and then that one is used.
+        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds without CMake")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
         let proxies = match &options.proxy {
             Some(url) => Proxies::Stated(Box::new(stated_proxy(url)?)),
             // A proxy would look names up by itself, and so defeat the resolver.
@@ -90,9 +93,6 @@ impl Clients {
     }
 
     fn build(&self, route: Route, needs_tls: bool) -> Result<Client, HttpError> {
-        // This fails only if the program has chosen a provider already, and then that one is used.
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds without CMake")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
         let builder = Client::builder()
             .default_headers(self.headers.clone())
             .redirect(redirect::Policy::none())

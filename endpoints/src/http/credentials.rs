@@ -51,6 +51,23 @@ pub fn without_userinfo(mut url: Url) -> Url {
     url
 }
 
+/// The text of a URL without the values of parameters such as `apikey`. Any other text stays as it is.
+pub fn without_keys(url: &str) -> String {
+    let Some((address, parameters)) = url.split_once('?').filter(|_| url.contains("://")) else {
+        return url.to_owned();
+    };
+    let shown = |parameter: &str| match parameter.split_once('=') {
+        Some((name, _)) if names_a_key(name) => format!("{name}=hidden"),
+        _ => parameter.to_owned(),
+    };
+    format!("{address}?{}", parameters.split('&').map(shown).collect::<Vec<_>>().join("&"))
+}
+
+fn names_a_key(parameter: &str) -> bool {
+    let name = parameter.to_ascii_lowercase();
+    ["key", "token", "secret", "password", "auth", "signature"].iter().any(|ending| name.ends_with(ending))
+}
+
 /// Headers that are sent to one origin and never to another, wherever a redirect leads.
 #[derive(Clone)]
 pub struct OriginHeaders(Arc<Bound>);
@@ -79,6 +96,7 @@ impl OriginHeaders {
             Some(Credentials::Bearer(token)) => bound.add(AUTHORIZATION, &format!("Bearer {}", token.trim()))?,
             None => {}
         }
+        bound.secrets.extend(url.query_pairs().filter(|(name, _)| names_a_key(name)).map(|(_, key)| key.into_owned()));
         bound.secrets.retain(|secret| !secret.is_empty());
         Ok(Self(Arc::new(bound)))
     }

@@ -14,7 +14,7 @@ mod response;
 mod retry;
 mod web;
 
-pub use credentials::{Credentials, OriginHeaders, without_userinfo};
+pub use credentials::{Credentials, OriginHeaders, without_keys, without_userinfo};
 pub use error::{HttpError, printable_excerpt};
 pub use guard::{Resolver, StaticResolver, Trust, is_public};
 pub use meter::{Budget, Meter, Observer, RequestEvent};

@@ -11,7 +11,7 @@ use spargebra::algebra::GraphPattern;
 use url::Url;
 
 use super::dialect::{Dialect, tighten};
-use super::{Count, EndpointConfig, QueryMethod};
+use super::{Count, EndpointConfig, Limits, QueryMethod};
 use crate::cache::{Cache, Entries};
 use crate::http::{HttpError, OriginHeaders, OriginLimits, Request, Trust, Web, without_userinfo};
 
@@ -49,16 +49,10 @@ impl Endpoint {
         let secrets = OriginHeaders::new(&config.url, &config.headers, config.credentials.as_ref())?;
         config.url = without_userinfo(config.url);
         config.url.set_fragment(None);
-        let (max_concurrency, requests_per_second) = (config.limits.max_concurrency, config.limits.requests_per_second);
-        web.restrict(&config.url, OriginLimits { max_concurrency, requests_per_second });
-        Ok(Self {
-            web,
-            config,
-            secrets,
-            stable_scope: new_scope(),
-            entries: Entries::default(),
-            knowledge: Mutex::default(),
-        })
+        let (entries, knowledge) = Default::default();
+        let endpoint = Self { web, config, secrets, stable_scope: new_scope(), entries, knowledge };
+        endpoint.restrict(endpoint.url());
+        Ok(endpoint)
     }
 
     /// Keeps the dialect and the [`entries`](Self::entries) in `cache`.
@@ -83,6 +77,22 @@ impl Endpoint {
     /// The URL that it was given, without credentials.
     pub fn url(&self) -> &Url {
         &self.config.url
+    }
+
+    /// Whether its settings or its URL name the graphs that every query is sent with.
+    pub fn has_fixed_graphs(&self) -> bool {
+        !self.config.graphs.is_empty() || self.url().query_pairs().any(|(name, _)| name.ends_with("-graph-uri"))
+    }
+
+    /// The largest response that may be read from it, where that is set.
+    pub fn max_response_bytes(&self) -> Option<u64> {
+        self.config.limits.max_response_bytes
+    }
+
+    /// Holds the origin of `url` to the endpoint's limits: its own, or one that it redirects to.
+    pub(super) fn restrict(&self, url: &Url) {
+        let Limits { max_concurrency, requests_per_second, .. } = self.config.limits;
+        self.web.restrict(url, OriginLimits { max_concurrency, requests_per_second });
     }
 
     /// Who chose the URL.

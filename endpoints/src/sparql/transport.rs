@@ -172,9 +172,13 @@ impl Endpoint {
         let mut trust = self.trust().after_redirect(self.url(), &url);
         let mut is_lasting = true;
         for hops in 0..=MAX_REDIRECTS {
-            if self.config.stays_on_origin && url.origin() != self.url().origin() {
-                let address = url.origin().ascii_serialization();
-                return Err(HttpError::Forbidden { address, reason: "redirects to other origins are not followed" });
+            if url.origin() != self.url().origin() {
+                if self.config.stays_on_origin {
+                    let (address, reason) =
+                        (url.origin().ascii_serialization(), "redirects to other origins are not followed");
+                    return Err(HttpError::Forbidden { address, reason });
+                }
+                self.restrict(&url);
             }
             let response = self.web().send(self.request(&url, form, method, xml), trust, meter).await?;
             let Some(target) = response.redirect() else {

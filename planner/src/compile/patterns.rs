@@ -7,7 +7,7 @@ use crate::molecule::{Atom, Molecule, Position, QuadPattern};
 use crate::slots::{Slot, SlotSet, variable};
 use crate::syntax::ParseError;
 use oxrdf::{Term, Variable};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{TermPattern, TriplePattern};
 
@@ -243,7 +243,9 @@ fn extended(inner: Node, assignments: Vec<(Slot, Formula)>) -> Node {
     if assignments.is_empty() { inner } else { Node::new(Operator::Extend { inner: Box::new(inner), assignments }) }
 }
 
-/// The join of `nodes`, with all their basic graph patterns made one.
+/// The join of `nodes`, with their basic graph patterns made one as far as they are connected.
+///
+/// Those that only another part links, such as a union or a path, stay apart: as one they would be a cross product.
 pub(super) fn joined(nodes: Vec<Node>) -> Node {
     let mut parts: Vec<Node> = Vec::new();
     let mut atoms = Vec::new();
@@ -260,12 +262,37 @@ pub(super) fn joined(nodes: Vec<Node>) -> Node {
         }
     }
     if place.is_some() || parts.is_empty() {
-        parts.insert(place.unwrap_or(0), Node::new(Operator::Bgp(atoms)));
+        let (place, groups) = (place.unwrap_or(0), connected_groups(atoms, parts.len() + 1));
+        parts.splice(place..place, groups.into_iter().map(|atoms| Node::new(Operator::Bgp(atoms))));
     }
     match <[Node; 1]>::try_from(parts) {
         Ok([only]) => only,
         Err(parts) => Node::new(Operator::Join(parts)),
     }
+}
+
+/// Splits atoms into at most `most` groups that share no variable.
+fn connected_groups(mut atoms: Vec<Atom>, most: usize) -> Vec<Vec<Atom>> {
+    let mut groups = Vec::new();
+    while groups.len() + 1 < most
+        && let Some(first) = atoms.iter().find(|atom| !atom.slots.is_empty())
+    {
+        let mut reached: FxHashSet<Slot> = first.slots.iter().copied().collect();
+        let touches = |atom: &Atom, reached: &FxHashSet<Slot>| atom.slots.iter().any(|slot| reached.contains(slot));
+        let mut before = 0;
+        while std::mem::replace(&mut before, reached.len()) < reached.len() {
+            for atom in &atoms {
+                if touches(atom, &reached) {
+                    reached.extend(&atom.slots);
+                }
+            }
+        }
+        groups.push(atoms.extract_if(.., |atom| atom.slots.is_empty() || touches(atom, &reached)).collect());
+    }
+    if !atoms.is_empty() || groups.is_empty() {
+        groups.push(atoms);
+    }
+    groups
 }
 
 /// The operands of a chain of one associative operator, from left to right.
