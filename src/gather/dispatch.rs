@@ -1,7 +1,7 @@
 //! Turns demands into requests: all that one supplier owes goes in one, when [its time](super::holding) has come.
 
 use super::holding::{Job, Traffic};
-use super::share::{Claim, Probing};
+use super::share::{Claim, Extent, Probing};
 use super::{Relation, Supplier, probe};
 use crate::run::Run;
 use crate::{Cause, Tuning};
@@ -178,6 +178,11 @@ impl Dispatcher<'_> {
                     return Some(due);
                 }
             }
+            for rider in owed.riders.iter().filter(|rider| rider.lock().shares[index].want(Extent::All)) {
+                if !relations.iter().any(|relation| Arc::ptr_eq(relation, rider)) {
+                    relations.push(Arc::clone(rider));
+                }
+            }
             for tasks in self.claim(relations, index, supplier) {
                 let keys: usize = tasks.iter().map(Task::keys).sum();
                 let is_bulk = keys >= BULK_KEYS || tasks.iter().any(|task| task.is_large_fetch(index));
@@ -203,6 +208,9 @@ impl Dispatcher<'_> {
             for (owed, share) in owed.iter_mut().zip(&state.shares) {
                 if share.probing == Probing::Due || matches!(share.recount, Some((_, Probing::Due))) {
                     owed.probes.push(Arc::clone(relation));
+                }
+                if share.rides_along && !share.is_coming_whole() && owed.riders.len() < MAX_BRANCHES / 2 {
+                    owed.riders.push(Arc::clone(relation));
                 }
                 if state.unclaimed(owed.supplier).is_some() {
                     owed.relations.push(Arc::clone(relation));
@@ -259,6 +267,8 @@ struct Owed {
     supplier: usize,
     probes: Vec<Arc<Relation>>,
     relations: Vec<Arc<Relation>>,
+    /// Small shares that nothing has demanded yet, and that go along if a request leaves.
+    riders: Vec<Arc<Relation>>,
     /// Rows for each second of waiting. The most promising go first when not all can.
     promise: f64,
 }

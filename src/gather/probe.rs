@@ -122,13 +122,17 @@ fn recall(host: Host<'_>, relations: &[Arc<Relation>], probes: &[Probe]) -> bool
         run.federation.shared.recent.as_ref().and_then(|_| probes.iter().map(remembered).collect::<Option<Vec<_>>>());
     let Some(counts) = counts else { return false };
     run.gather.pace.lock().record(counts[0].latency);
-    for (relation, Remembered { count, latency, sample }) in relations.iter().zip(counts) {
+    for ((relation, probe), Remembered { count, latency, sample }) in relations.iter().zip(probes).zip(counts) {
         if count == Count::Exact(0) {
             run.journal.note(STALE_NOTE.to_owned());
         }
         // As with a probe's rows, the planner should know what is here already.
         remote.recall(host, &Access { relation: Arc::clone(relation), reach: Reach::All }, None);
-        relation.update(supplier, |share| share.learn(cardinality(count), latency, sample));
+        relation.update(supplier, |share| {
+            share.rides_along =
+                matches!(count, Count::Exact(count) if count <= probe.sample as u64) && !sample.has_blank_nodes;
+            share.learn(cardinality(count), latency, sample);
+        });
     }
     true
 }

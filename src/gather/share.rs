@@ -50,6 +50,8 @@ pub(crate) struct Share {
     pub(crate) rows: Vec<u32>,
     /// Whether all of `rows` came with the probe.
     pub(crate) has_only_sample: bool,
+    /// Whether the probe that the cache saved would have brought it whole. It then goes along with the first request.
+    pub(super) rides_along: bool,
     pub(super) probing: Probing,
     /// The cap of a second count that is wanted or was sent.
     pub(super) recount: Option<(usize, Probing)>,
@@ -75,6 +77,7 @@ impl Share {
             latency: Duration::ZERO,
             rows: Vec::new(),
             has_only_sample: false,
+            rides_along: false,
             probing: Probing::Done,
             recount: None,
             filters: None,

@@ -17,7 +17,7 @@ pub(super) struct SampleSummary {
     rows: usize,
     /// For each column, its distinct values.
     values: Vec<usize>,
-    has_blank_nodes: bool,
+    pub(super) has_blank_nodes: bool,
 }
 
 impl SampleSummary {

@@ -43,3 +43,15 @@ fn data_that_is_added_after_an_empty_answer_is_found() {
     hosts[1].set_data(mock_endpoints::parse_turtle(":s1 :p 1 ."));
     ask("complete: 1 row");
 }
+
+#[test]
+fn what_a_probe_would_have_brought_comes_with_the_first_request() {
+    let hosts = [host(":a :q :b . :b :q :c . :c :r 1 . :b :s 2 ."), host(":x :y :z .")];
+    let (cache, text) =
+        (tempfile::tempdir().unwrap(), "SELECT * { :a :q+ ?x OPTIONAL { ?x :r ?n } MINUS { ?x :s ?m } }");
+    for times in 1..=2 {
+        let mut command = bare("query", &hosts.each_ref());
+        command.arg("--cache-dir").arg(cache.path()).args(["-q", &prefixed(text)]).run().expect(0, "complete: 1 row");
+        assert_eq!(hosts[0].counters().requests, times);
+    }
+}
