@@ -140,3 +140,10 @@ async fn a_source_that_is_limited_to_some_graphs_is_asked_plainly() {
     assert_eq!(support::run(&federation, &forced(AUTHORS_NAMES)).await.complete().0.len(), 2);
     assert_eq!(a.messages(), 0);
 }
+
+#[tokio::test]
+async fn a_graph_in_a_host_s_url_is_not_passed_over() {
+    let [a, b] = peers([store(&format!("{} :g {{ {} }}", authors(0..5), authors(5..7))), store(&names(0..10))]);
+    let in_graph = format!("{}?default-graph-uri=http://ex/g", a.url);
+    assert_eq!(ask([in_graph.as_str(), b.url.as_str()], &forced(AUTHORS_NAMES)).await.complete().len(), 2);
+}

@@ -118,7 +118,7 @@ impl Endpoint {
     /// The `Sluff-Host` header of its last answer, by which a cooperating host makes itself known.
     pub fn host_protocol(&self) -> Option<String> {
         // That protocol names no graphs, so it would answer from other data.
-        self.knowledge().dialect.host_protocol.clone().filter(|_| self.config.graphs.is_empty())
+        self.knowledge().dialect.host_protocol.clone().filter(|_| !self.has_fixed_graphs())
     }
 
     /// Whether a blank node has been seen to keep its label between responses, as Virtuoso's do.
