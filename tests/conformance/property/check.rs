@@ -49,6 +49,7 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     if property == Property::Whole && outcome.notes("went on through plain SPARQL") {
         return fail("cooperation failed with no fault to cause it");
     }
+    let is_ask_without_row = matches!(algebra, spargebra::Query::Ask { .. }) && report.rows == 0;
     let pass = if report.verdict == Verdict::Complete {
         judge_whole(&given, &expected, &algebra)
     } else if case.stop.is_none() && property != Property::Faults {
@@ -56,7 +57,7 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     } else if report.cause == Some(Cause::SourceFailed) && report.sources.iter().all(|source| source.problem.is_none())
     {
         Err("no source is named")
-    } else if property.is_monotonic() && report.rows_may_be_wrong && report.rows > 0 {
+    } else if property.is_monotonic() && report.rows_may_be_wrong && !is_ask_without_row {
         Err("the query is monotonic, so its rows are right")
     } else {
         let whole = expected.unsliced.as_ref().or(expected.is_determined.then_some(&expected.rows));
