@@ -83,21 +83,21 @@ fn write_closure(args: &Args, output: &mut Output) -> Result<(), Stop> {
         }
         return stream(&schema, input, output, !args.ontology_only);
     }
-    let mut data: Vec<_> = input.collect::<Result<_, _>>().map_err(Stop::Failed)?;
+    let data: Vec<_> = input.collect::<Result<_, _>>().map_err(Stop::Failed)?;
     let axioms = data.iter().filter(|triple| !args.ontology_only && vocabulary::is_schema_triple(triple.as_ref()));
     let schema = announced(Schema::new(regime, ontology.clone(), axioms.cloned()));
-    let mut closure = Closure::new(&schema);
-    // What follows from the input's own axioms belongs to the input.
-    let of_ontologies = Schema::new(regime, ontology, []);
-    let of_ontologies = Closure::new(&of_ontologies);
-    let background: FxHashSet<_> = of_ontologies.triples().collect();
-    data.extend(closure.triples().filter(|triple| !background.contains(triple)).map(TripleRef::into_owned));
-    data.into_iter().for_each(|triple| closure.insert(triple));
-    if args.include_ontology {
-        closure.triples().try_for_each(|triple| output.write(triple))
-    } else {
-        closure.data_triples().try_for_each(|triple| output.write(triple))
+    // What follows from the ontologies alone is left out, unless the input states it too.
+    let mut left_out = FxHashSet::default();
+    if !args.include_ontology {
+        left_out.extend(Closure::new(&Schema::new(regime, ontology, [])).triples().map(Triple::from));
     }
+    let mut closure = Closure::new(&schema);
+    for triple in data {
+        left_out.remove(&triple);
+        closure.insert(triple);
+    }
+    let left_out: FxHashSet<_> = left_out.iter().map(Triple::as_ref).collect();
+    closure.triples().filter(|triple| !left_out.contains(triple)).try_for_each(|triple| output.write(triple))
 }
 
 fn stream(schema: &Schema, input: Triples<'_>, output: &mut Output, warns_of_axioms: bool) -> Result<(), Stop> {

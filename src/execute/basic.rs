@@ -112,7 +112,7 @@ pub(super) async fn molecules(scope: &Scope<'_>, atoms: &[Atom]) -> Vec<Input> {
     run.gather.await_statistics(&relations).await;
     let may_group = run.query.tuning.joins_at_source && run.query.traversal.is_none() && atoms.len() > 1;
     let sole_host = |(atom, relation): (&Atom, &Arc<Relation>)| {
-        may_group.then(|| run.gather.sole_host(relation, atom.may_join_on_literals(atoms))).flatten()
+        may_group.then(|| run.gather.sole_host(relation, || atom.may_join_on_literals(atoms))).flatten()
     };
     let hosts: Vec<_> = atoms.iter().zip(&relations).map(sole_host).collect();
     let input = |group: Vec<usize>| match (group.as_slice(), hosts[group[0]]) {

@@ -2,7 +2,6 @@
 
 use super::{Access, Federation, Member, Shared};
 use crate::discover::Discovery;
-use crate::source::AnySource;
 use crate::{Endpoint, FederationError, Source};
 use sluff_endpoints::cache::Cache;
 use sluff_endpoints::documents::Documents;
@@ -26,8 +25,8 @@ pub struct FederationBuilder {
 enum Declared {
     Endpoint(Box<Endpoint>),
     File(PathBuf),
-    Store(String, Arc<MemoryStore>),
-    Custom(String, Arc<dyn AnySource>),
+    /// A name, and a source that needs no setting up.
+    Ready(String, Access),
 }
 
 impl FederationBuilder {
@@ -69,13 +68,13 @@ impl FederationBuilder {
 
     /// Adds a source of your own, which reports call `name`.
     pub fn with_custom_source(mut self, name: impl Into<String>, source: impl Source) -> Self {
-        self.sources.push(Declared::Custom(name.into(), Arc::new(source)));
+        self.sources.push(Declared::Ready(name.into(), Access::Custom(Arc::new(source))));
         self
     }
 
     #[doc(hidden)]
     pub fn with_store(mut self, name: impl Into<String>, store: Arc<MemoryStore>) -> Self {
-        self.sources.push(Declared::Store(name.into(), store));
+        self.sources.push(Declared::Ready(name.into(), Access::Store(store)));
         self
     }
 
@@ -196,10 +195,7 @@ impl FederationBuilder {
                         MemoryStore::from_iter(shared.discovery.read_file(&path).await?).with_union_default_graph();
                     Some(Member { url: path.display().to_string(), name: None, access: Access::Store(Arc::new(store)) })
                 }
-                Declared::Store(name, store) => Some(Member { url: name, name: None, access: Access::Store(store) }),
-                Declared::Custom(name, source) => {
-                    Some(Member { url: name, name: None, access: Access::Custom(source) })
-                }
+                Declared::Ready(name, access) => Some(Member { url: name, name: None, access }),
             });
         }
         Ok(Federation {

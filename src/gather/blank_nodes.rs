@@ -139,12 +139,13 @@ impl BlankNodes {
             return;
         }
         let mut ledger = self.ledger.lock().await;
-        let [cheapest, narrowest] = [host.run.query.tuning.fetches_whole, false]
-            .map(|takes_all| self.accesses(host, &ledger, wanted, takes_all));
-        let has_choice = !cheapest.iter().map(|access| &access.reach).eq(narrowest.iter().map(|access| &access.reach));
-        let mut outcome = self.extend(host, &mut ledger, cheapest).await;
-        if has_choice && outcome.as_ref().is_err_and(EndpointError::is_cut) {
-            outcome = self.extend(host, &mut ledger, narrowest).await;
+        let cheapest = self.accesses(host, &ledger, wanted, host.run.query.tuning.fetches_whole);
+        let mut outcome = self.extend(host, &mut ledger, cheapest.clone()).await;
+        if outcome.as_ref().is_err_and(EndpointError::is_cut) {
+            let narrowest = self.accesses(host, &ledger, wanted, false);
+            if !cheapest.iter().map(|access| &access.reach).eq(narrowest.iter().map(|access| &access.reach)) {
+                outcome = self.extend(host, &mut ledger, narrowest).await;
+            }
         }
         host.report(outcome);
     }

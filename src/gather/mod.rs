@@ -150,13 +150,13 @@ impl Gather {
     }
 
     /// The endpoint that alone has matches of `relation` and can join them itself, unless they are all here already.
-    pub(crate) fn sole_host(&self, relation: &Relation, joins_strings: bool) -> Option<usize> {
+    pub(crate) fn sole_host(&self, relation: &Relation, joins_strings: impl FnOnce() -> bool) -> Option<usize> {
         let registry = self.registry.lock();
         let state = relation.lock();
         let mut hosts = state.shares.iter().enumerate().filter(|(_, share)| share.may_match());
         let (host, share) = hosts.next().filter(|_| relation.is_gathered && hosts.next().is_none())?;
         let Supplier::Remote(remote) = &*registry.suppliers[host] else { return None };
-        let misses_joins = joins_strings && remote.endpoint.tells_strings_apart();
+        let misses_joins = remote.endpoint.tells_strings_apart() && joins_strings();
         (!share.is_whole() && !misses_joins).then_some(host)
     }
 

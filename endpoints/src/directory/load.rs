@@ -50,9 +50,11 @@ fn public() -> Result<Vec<Entry>, String> {
 async fn from_file(path: &Path, documents: &Documents) -> Result<Vec<Entry>, String> {
     let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
     let bytes = gunzip_if_needed(&bytes, MAXIMUM_BYTES).map_err(|error| error.to_string())?.unwrap_or(bytes);
-    let text = decode_text(&bytes);
-    if let Some(entries) = lists::entries(&text.clone().unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into())) {
-        text.map_err(|error| error.to_string())?;
+    let list = match decode_text(&bytes) {
+        Ok(text) => lists::entries(&text),
+        Err(error) => lists::entries(&String::from_utf8_lossy(&bytes)).map(|_| Err(error)),
+    };
+    if let Some(entries) = list {
         return entries.map_err(|error| error.to_string());
     }
     rdf::entries(documents.read_file(path).await.map_err(|error| error.cause())?)

@@ -64,32 +64,21 @@ pub struct Closure<'a> {
     /// By position and predicate, the other ends of the edges that a rule with several premises may need.
     edges: FxHashMap<(usize, Symbol, Symbol), Vec<Symbol>>,
     joined: FxHashSet<Symbol>,
-    /// The facts that follow from the ontologies alone, unless the data states them too.
-    background: FxHashSet<Fact>,
 }
 
 impl<'a> Closure<'a> {
-    /// The closure of the ontologies alone.
+    /// The closure of the schema alone.
     pub fn new(schema: &'a Schema) -> Self {
         let premises = schema.rules.iter().filter(|rule| rule.body.len() > 1).flat_map(|rule| &rule.body);
         let joined =
             premises.filter(|atom| atom[OBJECT].constant().is_none()).filter_map(|atom| atom[PREDICATE].constant());
-        let (facts, seen, edges, background) = Default::default();
-        let mut closure = Self {
-            schema,
-            symbols: schema.symbols.clone(),
-            facts,
-            seen,
-            done: 0,
-            edges,
-            joined: joined.collect(),
-            background,
-        };
+        let (facts, seen, edges) = Default::default();
+        let mut closure =
+            Self { schema, symbols: schema.symbols.clone(), facts, seen, done: 0, edges, joined: joined.collect() };
         let given = schema.rules.iter().filter(|rule| rule.body.is_empty());
         let given = given.filter_map(|rule| instantiate(rule.head, [None; 3]));
         schema.facts(None).iter().copied().chain(given).for_each(|fact| closure.add(fact));
         closure.saturate();
-        closure.background = closure.seen.clone();
         closure
     }
 
@@ -97,7 +86,6 @@ impl<'a> Closure<'a> {
     pub fn insert(&mut self, triple: Triple) {
         let fact =
             [triple.subject.into(), triple.predicate.into(), triple.object].map(|term| self.symbols.intern(term));
-        self.background.remove(&fact);
         self.add(fact);
         self.saturate();
     }
@@ -105,12 +93,6 @@ impl<'a> Closure<'a> {
     /// Every triple, once.
     pub fn triples(&self) -> impl Iterator<Item = TripleRef<'_>> {
         self.facts.iter().filter_map(|fact| triple(fact.map(|symbol| self.symbols.term(symbol))))
-    }
-
-    /// The triples that were inserted, and those that follow only with them.
-    pub fn data_triples(&self) -> impl Iterator<Item = TripleRef<'_>> {
-        let facts = self.facts.iter().filter(|fact| !self.background.contains(*fact));
-        facts.filter_map(|fact| triple(fact.map(|symbol| self.symbols.term(symbol))))
     }
 
     fn add(&mut self, fact: Fact) {

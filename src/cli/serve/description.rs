@@ -5,9 +5,7 @@ use axum::response::{IntoResponse, Response};
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, NamedNode, TripleRef};
 use oxrdfio::RdfSerializer;
-use sluff_endpoints::host::protocol::{Accept, Refusal};
-
-use sluff_endpoints::host::protocol::internal;
+use sluff_endpoints::host::protocol::{Accept, Refusal, internal};
 
 const VOCABULARY: &str = "http://www.w3.org/ns/sparql-service-description#";
 const RESULT_FORMATS: [&str; 8] = [
