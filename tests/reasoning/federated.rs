@@ -2,21 +2,19 @@
 
 use super::random::{Generator, parse};
 use super::{location, owl, rules, turtle_file};
-use crate::support::{self, Bag, split};
+use crate::support::{self, Bag, for_each_seed, split};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use oxrdf::{Dataset, GraphName, Term, Triple};
-use proptest::prelude::*;
 use sluff::Tuning;
 use sluff_planner::reasoning::{Regime, Schema};
 
 /// Gives each individual two more names. Its own stays the representative, as it sorts first and queries name it.
 fn with_aliases(facts: &[String], generator: &mut Generator) -> Vec<String> {
-    let alias = |fact: &String| {
-        fact.split(' ')
-            .map(|word| word.replace(":i", [":i", ":j", ":k"][generator.0.usize(..3)]))
-            .collect::<Vec<_>>()
-            .join(" ")
+    let mut rename = |word: &str| match word.strip_prefix(":i") {
+        Some(number) => format!("{}{number}", [":i", ":j", ":k"][generator.0.usize(..3)]),
+        None => word.to_owned(),
     };
+    let alias = |fact: &String| fact.split(' ').map(&mut rename).collect::<Vec<_>>().join(" ");
     let links = (0..7).map(|n| format!(":j{n} owl:sameAs :i{n}, :k{n} ."));
     facts.iter().map(alias).chain(links).collect()
 }
@@ -53,13 +51,15 @@ async fn compare(seed: u64) {
         let text = generator.query();
         let query = spargebra::SparqlParser::new().parse_query(&format!("{PREFIXES}{text}")).unwrap();
         let expected = support::oracle_with(&spareval::QueryEvaluator::new(), &dataset, &query).unwrap();
-        let outcome =
-            support::run(&federation, &support::query(&text).with_reasoning(reasoning.clone()).with_tuning(tuning))
-                .await;
+        let outcome = support::run(
+            &federation,
+            &support::query(&text).with_reasoning(reasoning.clone()).with_tuning(tuning.clone()),
+        )
+        .await;
         let [found, expected] = [outcome.complete(), expected].map(|bag| without_labels(&bag));
         assert!(
             found.is_same(&expected),
-            "{}\n{text}\nseed {seed}, same-as {follows_same_as}, {world:#?}",
+            "{}\n{text}\nseed {seed}, {tuning:?}\nontology {given:#?}\nhosts {held:#?} {facts:#?}",
             found.difference_from(&expected)
         );
     }
@@ -69,11 +69,9 @@ fn without_labels(bag: &Bag) -> Bag {
     bag.map_terms(|term| if term.is_blank_node() { Term::from(oxrdf::Literal::from("blank")) } else { term.clone() })
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: super::cases(40), ..ProptestConfig::default() })]
-
-    #[test]
-    fn any_split_gives_the_answers_of_the_forward_closure(seed: u64) {
+#[test]
+fn any_split_gives_the_answers_of_the_forward_closure() {
+    for_each_seed(60, |seed| {
         tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(compare(seed));
-    }
+    });
 }

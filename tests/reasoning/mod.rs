@@ -44,8 +44,3 @@ fn turtle_file(turtle: &str) -> NamedTempFile {
 fn location(file: &NamedTempFile) -> &str {
     file.path().to_str().unwrap()
 }
-
-/// How many cases a property test tries, unless `PROPTEST_CASES` says otherwise.
-fn cases(default: u32) -> u32 {
-    std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(default)
-}

@@ -2,8 +2,8 @@
 
 use super::naive;
 use super::random::{Generator, parse};
+use crate::support::for_each_seed;
 use oxrdf::{Term, Triple, TripleRef};
-use proptest::prelude::*;
 use sluff_planner::reasoning::forward::{Closure, Stream};
 use sluff_planner::reasoning::{Demand, Evaluation, Id, NONE, Network, Place, Reach, Regime, Schema};
 use std::collections::HashSet;
@@ -72,11 +72,10 @@ fn has_key(terms: &Match, key: Option<&(usize, Term)>) -> bool {
     key.is_none_or(|(position, term)| terms[*position].as_ref() == Some(term))
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 0, cases: super::cases(128), ..ProptestConfig::default() })]
-
-    #[test]
-    fn the_forward_closure_is_that_of_the_specification(seed: u64, is_owl: bool) {
+#[test]
+fn the_forward_closure_is_that_of_the_specification() {
+    for_each_seed(128, |seed| {
+        let is_owl = seed % 2 == 0;
         let world = Generator::new(seed).world();
         // The tables treat a class with no name as a term that variables match, which shows in rules about `rdf:type`.
         let axioms = world.axioms.iter().filter(|axiom| !axiom.starts_with("rdf:type"));
@@ -86,43 +85,56 @@ proptest! {
         derived.retain(naive::is_about_data);
         let expected = naive::closure(&triples, is_owl);
         let difference: Vec<_> = derived.symmetric_difference(&expected).map(Triple::to_string).collect();
-        prop_assert!(difference.is_empty(), "{difference:#?} in {world:#?}");
-    }
+        assert!(difference.is_empty(), "{difference:#?} in {world:#?}");
+    });
+}
 
-    #[test]
-    fn one_pass_gives_the_whole_rdfs_closure(seed: u64) {
+#[test]
+fn one_pass_gives_the_whole_rdfs_closure() {
+    for_each_seed(128, |seed| {
         let world = Generator::new(seed).world();
         let schema = Schema::new(Regime::Rdfs, [], parse(&world.axioms.join("\n")));
         let data = parse(&world.facts.join("\n"));
         let mut stream = Stream::new(&schema);
         let mut streamed = HashSet::new();
         data.iter().for_each(|triple| streamed.extend(stream.close(&terms(triple)).map(TripleRef::into_owned)));
-        prop_assert_eq!(streamed, forward(&schema, &data));
-    }
+        assert_eq!(streamed, forward(&schema, &data));
+    });
+}
 
-    #[test]
-    fn every_pattern_has_the_same_matches_backward_and_forward(seed: u64) {
+#[test]
+fn every_pattern_has_the_same_matches_backward_and_forward() {
+    for_each_seed(128, |seed| {
         let mut generator = Generator::new(seed);
         let world = generator.world();
         let data = parse(&world.facts.join("\n"));
         let schema = Arc::new(Schema::new(Regime::Owl, parse(&world.axioms.join("\n")), data.clone()));
         let mut closure: Vec<_> = forward(&schema, &data).into_iter().collect();
-        closure.sort_by_cached_key(|triple| (triple.predicate.to_string(), triple.object.is_blank_node(), triple.to_string()));
-        let models: Vec<_> = closure.iter().filter(|t| t.subject.is_named_node() && !t.object.is_blank_node()).collect();
+        closure.sort_by_cached_key(|triple| {
+            (triple.predicate.to_string(), triple.object.is_blank_node(), triple.to_string())
+        });
+        let models: Vec<_> =
+            closure.iter().filter(|t| t.subject.is_named_node() && !t.object.is_blank_node()).collect();
         let random = &mut generator.0;
         for _ in 0..12 {
             let model = terms(models[random.usize(..models.len())]);
-            let mut pattern = model.clone().map(|term| [Place::Constant(term), Place::Wanted][random.usize(..2)].clone());
+            let mut pattern =
+                model.clone().map(|term| [Place::Constant(term), Place::Wanted][random.usize(..2)].clone());
             if random.u8(..4) == 0 {
                 pattern[random.usize(1..3)] = Place::Any;
             }
-            let key = Some(random.usize(..3)).filter(|at| pattern[*at] == Place::Wanted).map(|at| (at, model[at].clone()));
+            let key =
+                Some(random.usize(..3)).filter(|at| pattern[*at] == Place::Wanted).map(|at| (at, model[at].clone()));
             let all = closure.iter().filter_map(|triple| matched(&pattern, triple));
             let expected: HashSet<_> = all.filter(|terms| has_key(terms, key.as_ref())).collect();
-            let answers = |reach| backward(&Network::new(schema.clone(), &pattern, reach).unwrap(), &data, key.as_ref());
-            let difference: Vec<_> = answers([Reach::All, Reach::Rest][random.usize(..2)]).symmetric_difference(&expected).cloned().collect();
-            prop_assert!(difference.is_empty(), "{difference:?} for {pattern:?} with key {key:?} in {world:#?}");
-            prop_assert!(answers(Reach::Within(random.u32(..4))).is_subset(&expected));
+            let answers =
+                |reach| backward(&Network::new(schema.clone(), &pattern, reach).unwrap(), &data, key.as_ref());
+            let difference: Vec<_> = answers([Reach::All, Reach::Rest][random.usize(..2)])
+                .symmetric_difference(&expected)
+                .cloned()
+                .collect();
+            assert!(difference.is_empty(), "{difference:?} for {pattern:?} with key {key:?} in {world:#?}");
+            assert!(answers(Reach::Within(random.u32(..4))).is_subset(&expected));
         }
-    }
+    });
 }

@@ -4,12 +4,14 @@ mod bag;
 mod isomorphism;
 mod oracle;
 mod run;
+mod seeds;
 pub mod split;
 pub mod w3c;
 
 pub use bag::{Bag, Solution, short};
 pub use oracle::{oracle, oracle_with};
 pub use run::{Outcome, answer, eventually, federation, hosts, numbered, query, run};
+pub use seeds::{FAILURES_SHOWN, for_each_seed, seeds};
 use std::path::{Path, PathBuf};
 
 /// A path under `../shared/data`, which is not part of the repository. Says that the test is skipped if it is absent.

@@ -1,10 +1,12 @@
-//! Fuzzes the decoders, and pins the bytes that the specification gives. `PROPTEST_CASES` makes the run longer.
+//! Fuzzes the decoders, and pins the bytes that the specification gives. Every run tries the same inputs, unless
+//! `PROPTEST_CASES` asks for more or `PROPTEST_RNG_SEED` for others.
 
 use super::*;
 use oxrdf::{BlankNode, Literal, NamedNode, Term};
 use proptest::collection::{btree_set, vec};
 use proptest::prelude::*;
 use proptest::sample::Index;
+use proptest::test_runner::RngSeed;
 use sluff_planner::statistics::Cardinality;
 use std::fmt::Debug;
 
@@ -87,6 +89,8 @@ fn survives<T: Wire + PartialEq + Debug>(bytes: &[u8], exercise: impl Fn(&T)) {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), ..ProptestConfig::default() })]
+
     #[test]
     fn messages_come_back_as_sent_and_no_prefix_decodes(message in message(), cut: Index) {
         let bytes = message.encode();

@@ -1,10 +1,6 @@
 //! Random data, split at random, under random queries and thresholds.
 //!
-//! A case follows from its seed. `SLUFF_CASES` sets how many run, and `SLUFF_SEED` the first seed:
-//!
-//!     SLUFF_CASES=50000 cargo test --test main equals_the_merged_store -- --nocapture
-//!
-//! A case that fails is shrunk until no part of it can go.
+//! A case follows from its [seed](seeds). One that fails is shrunk until no part of it can go.
 
 mod case;
 mod check;
@@ -14,7 +10,7 @@ mod queries;
 mod syntax;
 
 use crate::conformance::deployment::Part;
-use crate::support::oracle_with;
+use crate::support::{FAILURES_SHOWN, oracle_with, seeds};
 use case::Case;
 use check::{Pass, check};
 use futures::{StreamExt, stream};
@@ -23,7 +19,6 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 use tokio_util::task::AbortOnDropHandle;
 
-const FAILURES_SHOWN: usize = 5;
 const TIME_TO_SHRINK: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,12 +91,6 @@ impl Tally {
         let share = *self.0.get(&pass).unwrap_or(&0) as f64 / all as f64;
         assert!(all < 50 || share >= least, "too few cases are {pass:?}: {:?}", self.0);
     }
-}
-
-fn seeds(usual_count: u64) -> std::ops::Range<u64> {
-    let number = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect(name));
-    let first = number("SLUFF_SEED").unwrap_or(0);
-    first..first + number("SLUFF_CASES").unwrap_or(usual_count)
 }
 
 async fn run(property: Property, usual_count: u64) -> Tally {
