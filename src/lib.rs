@@ -27,6 +27,7 @@
 pub mod blocking;
 
 mod answer;
+mod compute;
 mod error;
 mod event;
 mod explain;

@@ -16,5 +16,5 @@ pub mod slots;
 pub mod statistics;
 mod syntax;
 
-pub use compile::{WITHIN, balanced, is_address, operands, transformed};
+pub use compile::{balanced, integer_range, is_address, is_short_number, operands, transformed};
 pub use syntax::{ParseError, Setting, parse, parse_syntax, with_large_stack};

@@ -4,11 +4,10 @@
 //! Such a value makes `SUM`, `AVG` and `GROUP_CONCAT` an error.
 
 use super::order::SortKey;
+use crate::compute::Number;
 use crate::terms::{Dictionary, Id};
 use oxrdf::{Literal, Term, TermRef};
-use oxsdatatypes::{Decimal, Double, Float, Integer};
 use sluff_planner::algebra::Aggregate;
-use spareval::ExpressionTerm;
 use spargebra::algebra::AggregateFunction;
 use std::cmp::Ordering;
 use std::mem;
@@ -61,7 +60,7 @@ impl<'a> Accumulator<'a> {
         match self {
             Self::Count { counts, .. } => counts.resize(groups, 0),
             Self::Pick { picks, .. } => picks.resize(groups, Id::UNBOUND),
-            Self::Sum { sums, .. } => sums.resize(groups, Some((Number::Integer(0.into()), 0))),
+            Self::Sum { sums, .. } => sums.resize(groups, Some((Number::from(0), 0))),
             Self::Concatenation { texts, .. } => texts.resize(groups, Some(String::new())),
         }
     }
@@ -78,6 +77,7 @@ impl<'a> Accumulator<'a> {
             }
             Self::Sum { sums, .. } => {
                 sums[group] = sums[group]
+                    .take()
                     .and_then(|(sum, count)| Some((sum.plus(Number::of(dictionary.term(value)?)?)?, count + 1)));
             }
             Self::Concatenation { texts, separator, bytes } => {
@@ -100,8 +100,11 @@ impl<'a> Accumulator<'a> {
             Self::Count { counts, .. } => Some(Literal::from(counts[group]).into()),
             Self::Pick { picks, .. } => return picks[group],
             Self::Sum { sums, is_average } => sums[group]
-                .and_then(|(sum, count)| if *is_average && count > 0 { sum.divided_by(count) } else { Some(sum) })
-                .map(Number::into_term),
+                .take()
+                .and_then(
+                    |(sum, count)| if *is_average && count > 0 { sum.divided_by(count.into()) } else { Some(sum) },
+                )
+                .map(|number| Literal::from(number).into()),
             Self::Concatenation { texts, separator, .. } => mem::take(&mut texts[group])
                 .map(|text| Literal::from(text.get(separator.len()..).unwrap_or_default()).into()),
         };
@@ -115,61 +118,5 @@ impl<'a> Accumulator<'a> {
             Self::Sum { sums, .. } => size_of_val(&sums[..]),
             Self::Concatenation { texts, bytes, .. } => size_of_val(&texts[..]) + bytes,
         }
-    }
-}
-
-/// The numeric types, each of which is promoted to those after it.
-#[derive(Clone, Copy)]
-pub(super) enum Number {
-    Integer(Integer),
-    Decimal(Decimal),
-    Float(Float),
-    Double(Double),
-}
-
-impl Number {
-    fn of(term: TermRef<'_>) -> Option<Self> {
-        match ExpressionTerm::from(term.into_owned()) {
-            ExpressionTerm::IntegerLiteral(value) => Some(Self::Integer(value)),
-            ExpressionTerm::DecimalLiteral(value) => Some(Self::Decimal(value)),
-            ExpressionTerm::FloatLiteral(value) => Some(Self::Float(value)),
-            ExpressionTerm::DoubleLiteral(value) => Some(Self::Double(value)),
-            _ => None,
-        }
-    }
-
-    fn plus(self, other: Self) -> Option<Self> {
-        match (self, other) {
-            (Self::Integer(a), Self::Integer(b)) => a.checked_add(b).map(Self::Integer),
-            (Self::Decimal(a), Self::Decimal(b)) => a.checked_add(b).map(Self::Decimal),
-            (Self::Float(a), Self::Float(b)) => Some(Self::Float(a + b)),
-            (Self::Double(a), Self::Double(b)) => Some(Self::Double(a + b)),
-            (Self::Decimal(a), Self::Integer(b)) => a.checked_add(b).map(Self::Decimal),
-            (Self::Float(a), Self::Integer(b)) => Some(Self::Float(a + b.into())),
-            (Self::Float(a), Self::Decimal(b)) => Some(Self::Float(a + b.into())),
-            (Self::Double(a), Self::Integer(b)) => Some(Self::Double(a + b.into())),
-            (Self::Double(a), Self::Decimal(b)) => Some(Self::Double(a + b.into())),
-            (Self::Double(a), Self::Float(b)) => Some(Self::Double(a + b.into())),
-            (narrow, wide) => wide.plus(narrow),
-        }
-    }
-
-    fn divided_by(self, count: i64) -> Option<Self> {
-        let count = Integer::from(count);
-        match self {
-            Self::Integer(sum) => Decimal::from(sum).checked_div(count).map(Self::Decimal),
-            Self::Decimal(sum) => sum.checked_div(count).map(Self::Decimal),
-            Self::Float(sum) => Some(Self::Float(sum / count.into())),
-            Self::Double(sum) => Some(Self::Double(sum / count.into())),
-        }
-    }
-
-    fn into_term(self) -> Term {
-        Term::from(match self {
-            Self::Integer(value) => ExpressionTerm::IntegerLiteral(value),
-            Self::Decimal(value) => ExpressionTerm::DecimalLiteral(value),
-            Self::Float(value) => ExpressionTerm::FloatLiteral(value),
-            Self::Double(value) => ExpressionTerm::DoubleLiteral(value),
-        })
     }
 }

@@ -1,18 +1,21 @@
-//! The values of expressions.
+//! The values of an expression in a batch of rows.
 
-use super::verbatim::{Verbatim, seal, sealed_variable, unseal};
-use super::{Scope, correlate, evaluate, spareval, take_turn};
+use super::{Scope, correlate, evaluate, take_turn};
 use crate::Cause;
+use crate::compute::{Calculator, Obstacle, Value};
 use crate::terms::{Id, RowSet, Table};
 use futures::{FutureExt, StreamExt, stream};
-use oxrdf::{Literal, Term, Variable};
+use oxrdf::Literal;
 use sluff_planner::algebra::{Exists, Formula};
-use sluff_planner::slots::{Slot, SlotSet, variable};
-use sluff_planner::{transformed, with_large_stack};
-use spargebra::algebra::{Expression, Function};
+use sluff_planner::slots::SlotSet;
+use sluff_planner::with_large_stack;
+use spargebra::algebra::Expression;
 use std::borrow::Cow;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
+/// After computing for so long, the rest of the query and its stops get a turn.
+const TURN: Duration = Duration::from_millis(20);
 /// Evaluation recurses, and takes a stack of its own for expressions deeper than this.
 const SHALLOW: usize = 12;
 /// How many rows are substituted into an `EXISTS` at once. Their lookups share requests.
@@ -33,11 +36,7 @@ impl Serial {
 pub(super) async fn test<'a>(scope: &Scope<'a>, condition: &'a Formula, rows: &Table) -> Vec<bool> {
     let rows = with_exists(scope, condition, rows).await;
     take_turn(rows.len()).await;
-    let [yes, no] = [true, false].map(|value| Box::new(Expression::from(Literal::from(value))));
-    let truth =
-        compute(scope, condition, &rows, Serial::new(), |test| Expression::If(Box::new(test), yes.clone(), no.clone()));
-    let yes = scope.run.terms.intern(&Literal::from(true));
-    truth.into_iter().map(|id| id == yes).collect()
+    compute(scope, condition, &rows, Serial::new(), |value| value.and_then(|value| value.truth()) == Some(true)).await
 }
 
 /// For each row, the value of `formula`, which is unbound after an error.
@@ -47,7 +46,10 @@ pub(super) async fn values<'a>(scope: &Scope<'a>, formula: &'a Formula, rows: &T
     match &formula.expression {
         Expression::Literal(literal) => vec![scope.run.terms.intern(literal); rows.len()],
         Expression::Variable(_) => rows.rows().map(|row| scope.value(row, formula.slots[0])).collect(),
-        _ => compute(scope, formula, &rows, serial, |expression| expression),
+        _ => {
+            let intern = |value: Value<'_>| scope.run.terms.intern(value.term());
+            compute(scope, formula, &rows, serial, |value| value.map_or(Id::UNBOUND, intern)).await
+        }
     }
 }
 
@@ -86,14 +88,14 @@ async fn substitute<'a>(
     numbers.into_iter().map(|number| outcomes[number]).collect()
 }
 
-/// Evaluates the expression, as `wrap` leaves it, once for each distinct input.
-fn compute(
+/// Evaluates the expression once for each distinct input, and keeps what `keep` makes of the value.
+async fn compute<T: Copy + Send>(
     scope: &Scope<'_>,
     formula: &Formula,
     rows: &Table,
     serial: Serial,
-    wrap: impl Fn(Expression) -> Expression + Sync,
-) -> Vec<Id> {
+    keep: impl Fn(Option<Value<'_>>) -> T + Sync,
+) -> Vec<T> {
     let run = scope.run;
     let mut distinct = RowSet::new(formula.slots.len());
     let mut firsts = Vec::new();
@@ -104,56 +106,38 @@ fn compute(
         firsts.extend(is_new.then_some(index));
         numbers.push(number);
     }
-    // Values are copied out of the dictionary, and a result may be as long again.
-    let mut memory = run.terms.memory.reserve();
-    let inputs = firsts.iter().flat_map(|index| formula.slots.iter().map(|slot| scope.value(rows.row(*index), *slot)));
-    memory.resize(2 * run.terms.read().text_bytes(inputs));
-    if run.terms.memory.exceeded.is_cancelled() {
-        return vec![Id::UNBOUND; rows.len()];
-    }
-    let work = || {
-        let row_name = Variable::new_unchecked("row");
-        let mut verbatim = Verbatim::default();
-        let expression = wrap(transformed(&formula.expression, &mut |part| match part {
-            Expression::FunctionCall(Function::Now, _) => run.now.clone().into(),
-            Expression::FunctionCall(Function::BNode, label) if !label.is_empty() => {
-                let parts = vec![row_name.clone().into(), Expression::FunctionCall(Function::Md5, label)];
-                Expression::FunctionCall(Function::BNode, vec![Expression::FunctionCall(Function::Concat, parts)])
-            }
-            other => verbatim.operator(other),
-        }));
-        let expression = verbatim.term(expression);
-        let sealed = formula.slots.filtered(|slot| verbatim.variables.contains(&variable(slot)));
-        let dictionary = run.terms.read();
-        let input = |index: &usize| {
-            let term = |slot: &Slot| dictionary.owned(scope.value(rows.row(*index), *slot));
-            let name = formula.is_volatile.then(|| Term::from(Literal::from(format!("n{}x{index}x", serial.0))));
-            let sealed = sealed.iter().map(|slot| term(slot).map(seal));
-            formula.slots.iter().map(term).chain(sealed).chain([name]).collect::<Vec<_>>()
+    let result = |&index: &usize| {
+        let row = |slot| run.terms.read().owned(scope.value(rows.row(index), slot)).map(Value::Owned);
+        Calculator::new(run, &row, [serial.0, index as u64]).evaluate(&formula.expression).map(&keep)
+    };
+    let mut results = Vec::with_capacity(firsts.len());
+    loop {
+        let left = &firsts[results.len()..];
+        let turn = || {
+            let end = Instant::now() + TURN;
+            let in_time = left.iter().enumerate().take_while(|(done, _)| *done == 0 || Instant::now() < end);
+            in_time.map(|(_, index)| result(index)).collect::<Result<Vec<_>, _>>()
         };
-        let inputs: Vec<_> = firsts.iter().map(input).collect();
-        drop(dictionary);
-        let sealed = sealed.iter().map(|slot| sealed_variable(&variable(*slot)));
-        let variables = formula.slots.iter().map(|slot| variable(*slot)).chain(sealed).chain([row_name]).collect();
-        spareval::evaluate(expression, variables, inputs, run.program.base_iri.as_ref())
-            .map_err(|error| error.to_string())
-    };
-    let results = if rows.is_empty() {
-        Ok(Vec::new())
-    } else if formula.depth > SHALLOW {
-        with_large_stack(work)
-    } else {
-        work()
-    };
-    let results = results.unwrap_or_else(|error| {
-        run.journal.fail(Cause::Evaluation, format!("an expression could not be evaluated: {error}"));
-        Vec::new()
-    });
-    let ids: Vec<_> = run.terms.write(|dictionary| {
-        results
-            .into_iter()
-            .map(|term| term.map_or(Id::UNBOUND, |term| dictionary.intern(unseal(term).as_ref())))
-            .collect()
-    });
-    numbers.into_iter().map(|number| ids.get(number).copied().unwrap_or_default()).collect()
+        match if formula.depth > SHALLOW && !left.is_empty() { with_large_stack(turn) } else { turn() } {
+            Ok(more) => results.extend(more),
+            Err(obstacle) => return give_up(scope, obstacle).await,
+        }
+        if results.len() == firsts.len() {
+            return numbers.into_iter().map(|number| results[number]).collect();
+        }
+        tokio::task::yield_now().await;
+    }
+}
+
+/// Ends the query, as any row that went on without its value could be wrong.
+async fn give_up<T>(scope: &Scope<'_>, obstacle: Obstacle) -> T {
+    let run = scope.run;
+    match obstacle {
+        Obstacle::Memory => run.terms.memory.exceeded.cancel(),
+        Obstacle::Regex(cause) => {
+            run.journal.fail(Cause::Evaluation, format!("A regular expression could not be evaluated: {cause}."));
+            run.stopper.stop(Cause::Evaluation);
+        }
+    }
+    std::future::pending().await
 }

@@ -2,7 +2,7 @@
 
 use super::aggregate::Accumulator;
 use super::{Rows, Scope};
-use crate::terms::{Id, RowSet, Table};
+use crate::terms::{Id, Reservation, RowSet, Table};
 use futures::{FutureExt, StreamExt};
 use sluff_planner::algebra::{Aggregate, SOURCES};
 use sluff_planner::slots::Slot;
@@ -17,7 +17,8 @@ pub(super) fn solutions<'a>(
         let terms = &scope.run.terms;
         let mut numbers = RowSet::new(keys.len());
         let mut groups = if keys.is_empty() { scope.unit() } else { scope.table() };
-        let mut columns: Vec<_> = aggregates.iter().map(|(slot, aggregate)| Column::new(*slot, aggregate)).collect();
+        let mut columns: Vec<_> =
+            aggregates.iter().map(|(slot, aggregate)| Column::new(*slot, aggregate, terms.memory.reserve())).collect();
         let mut memory = terms.memory.reserve();
         while let Some(batch) = rows.next().await {
             let place = |row: &[Id]| {
@@ -31,10 +32,8 @@ pub(super) fn solutions<'a>(
                 number
             };
             let places: Vec<_> = batch.rows().map(place).collect();
-            for column in &mut columns {
-                column.add(&scope, &batch, &places, groups.len());
-            }
-            memory.resize(numbers.bytes() + groups.bytes() + columns.iter().map(Column::bytes).sum::<usize>());
+            memory.resize(numbers.bytes() + groups.bytes());
+            columns.iter_mut().for_each(|column| column.add(&scope, &batch, &places, groups.len()));
         }
         terms.write(|dictionary| {
             for Column { slot, mut accumulator, .. } in columns {
@@ -54,21 +53,23 @@ struct Column<'a> {
     accumulator: Accumulator<'a>,
     /// Under `DISTINCT`, the number of a group followed by what it has had.
     seen: Option<RowSet>,
+    memory: Reservation<'a>,
 }
 
 impl<'a> Column<'a> {
-    fn new(slot: Slot, aggregate: &'a Aggregate) -> Self {
+    fn new(slot: Slot, aggregate: &'a Aggregate, memory: Reservation<'a>) -> Self {
         let seen = match aggregate {
             Aggregate::CountSolutions { distinct } => distinct.as_ref().map(|slots| RowSet::new(1 + slots.len())),
             Aggregate::Function { distinct, .. } => distinct.then(|| RowSet::new(2)),
         };
-        Self { slot, aggregate, accumulator: Accumulator::new(aggregate), seen }
+        Self { slot, aggregate, accumulator: Accumulator::new(aggregate), seen, memory }
     }
 
     /// `places` has the number of each row's group.
     fn add(&mut self, scope: &Scope<'_>, batch: &Table, places: &[usize], groups: usize) {
         self.accumulator.grow(groups);
         let dictionary = scope.run.terms.read();
+        let limit = self.bytes().saturating_add(scope.run.terms.memory.available());
         let mut entry = Vec::new();
         for (row, &group) in batch.rows().zip(places) {
             entry.clear();
@@ -83,7 +84,12 @@ impl<'a> Column<'a> {
             if self.seen.as_mut().is_none_or(|seen| seen.insert(&entry).1) {
                 self.accumulator.add(group, entry.get(1).copied().unwrap_or_default(), &dictionary);
             }
+            // One batch can make a concatenation of any length.
+            if self.bytes() > limit {
+                break;
+            }
         }
+        self.memory.resize(self.bytes());
     }
 
     fn bytes(&self) -> usize {

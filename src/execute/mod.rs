@@ -17,15 +17,12 @@ mod reader;
 mod record;
 mod scope;
 mod service;
-mod spareval;
 mod synonyms;
-mod verbatim;
 mod whole;
 
 pub(crate) use basic::{Input, lookup};
 pub(crate) use record::explain;
 pub(crate) use scope::{Scope, Seeds};
-pub(crate) use spareval::retain_passing;
 pub(crate) use whole::can_be_sent_whole;
 
 use crate::terms::{Id, RowSet, Table};

@@ -4,13 +4,15 @@
 //! A sort needs an order without contradictions, so literals are sorted by their kind of value first.
 
 use super::{Rows, Scope};
+use crate::compute::Number;
 use crate::terms::{Id, Table};
 use futures::{FutureExt, StreamExt};
 use oxrdf::TermRef;
-use oxsdatatypes::{DateTime, DayTimeDuration, Decimal, Double, TimezoneOffset, YearMonthDuration};
+use oxsdatatypes::{DateTime, DayTimeDuration, TimezoneOffset, YearMonthDuration};
 use rustc_hash::FxHashMap;
 use sluff_planner::slots::Slot;
 use spareval::ExpressionTerm;
+use std::cmp::Ordering;
 
 pub(super) fn solutions<'a>(scope: Scope<'a>, rows: Rows<'a>, keys: &'a [(Slot, bool)]) -> Rows<'a> {
     let sorted = async move {
@@ -41,7 +43,7 @@ pub(super) enum SortKey<'a> {
     BlankNode(&'a str),
     Iri(&'a str),
     /// The value as a double, in bits that sort like it, and then exactly.
-    Number(i64, Option<Decimal>),
+    Number(i64, Exactly<'a>),
     Boolean(bool),
     Year(i64),
     /// The time since a fixed instant. One without a time zone counts as UTC.
@@ -58,11 +60,12 @@ impl<'a> SortKey<'a> {
             TermRef::NamedNode(iri) => return Self::Iri(iri.as_str()),
             TermRef::Literal(literal) => literal,
         };
+        if let Some(number) = Number::of(term) {
+            // Adding zero makes the two zeros one.
+            let bits = (number.to_double() + 0.0).to_bits() as i64;
+            return Self::Number(if bits < 0 { bits ^ i64::MAX } else { bits }, Exactly(term));
+        }
         let value = match ExpressionTerm::from(term.into_owned()) {
-            ExpressionTerm::IntegerLiteral(value) => Some(Self::number(value.into(), Some(value.into()))),
-            ExpressionTerm::DecimalLiteral(value) => Some(Self::number(value.into(), Some(value))),
-            ExpressionTerm::FloatLiteral(value) => Some(Self::number(value.into(), value.try_into().ok())),
-            ExpressionTerm::DoubleLiteral(value) => Some(Self::number(value, value.try_into().ok())),
             ExpressionTerm::BooleanLiteral(value) => Some(Self::Boolean(value.into())),
             ExpressionTerm::DateTimeLiteral(value) => Self::instant(value),
             ExpressionTerm::DateLiteral(value) => value.try_into().ok().and_then(Self::instant),
@@ -74,17 +77,36 @@ impl<'a> SortKey<'a> {
         value.unwrap_or(Self::Text(literal.value(), literal.datatype().as_str(), literal.language()))
     }
 
-    fn number(approximate: Double, exact: Option<Decimal>) -> Self {
-        // Adding zero makes the two zeros one.
-        let bits = (f64::from(approximate) + 0.0).to_bits() as i64;
-        Self::Number(if bits < 0 { bits ^ i64::MAX } else { bits }, exact)
-    }
-
     fn instant(value: DateTime) -> Option<Self> {
         let epoch: DateTime = "1970-01-01T00:00:00Z".parse().ok()?;
         value.adjust(Some(TimezoneOffset::UTC))?.checked_sub(epoch).map(Self::Instant)
     }
 }
+
+/// A number, which is read again only where doubles cannot tell it from another.
+#[derive(Debug)]
+pub(super) struct Exactly<'a>(TermRef<'a>);
+
+impl Ord for Exactly<'_> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let value = |term| Number::of(term).and_then(Number::into_exact);
+        value(self.0).cmp(&value(other.0))
+    }
+}
+
+impl PartialOrd for Exactly<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Exactly<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Exactly<'_> {}
 
 #[cfg(test)]
 mod tests {
@@ -103,6 +125,8 @@ mod tests {
             "10",
             "9007199254740992",
             "9007199254740993",
+            "100000000000000000000000.0000000000000000000001",
+            "100000000000000000000001",
             "false",
             "true",
             r#""-0500"^^<http://www.w3.org/2001/XMLSchema#gYear>"#,

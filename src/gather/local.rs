@@ -123,13 +123,13 @@ impl Local {
     /// Inserts the matches among `quads`, and counts them.
     fn deliver(&self, run: &Run, supplier: usize, task: &Task, quads: &[QuadRef<'_>]) -> usize {
         let molecule = &task.relation.molecule;
-        let mut found: Vec<_> = (quads.iter())
+        let found: Vec<_> = (quads.iter())
             .filter_map(|quad| {
                 let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
                 molecule.match_quad(triple, graph_term(quad.graph_name), |a, b| a == b)
             })
+            .filter(|terms| crate::compute::passes(run, molecule, terms))
             .collect();
-        crate::execute::retain_passing(molecule, &mut found);
         let mut matches = Table::new(molecule.columns);
         run.terms.write(|dictionary| {
             let labels = &mut *self.labels.lock();

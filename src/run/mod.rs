@@ -2,6 +2,7 @@
 
 mod journal;
 
+use crate::compute::Regexes;
 use crate::execute::{self, Scope};
 use crate::federation::Access;
 use crate::gather::{self, Gather, Local, Relation, Remote, Supplier};
@@ -45,6 +46,7 @@ pub(crate) struct Run {
     pub(crate) is_sent_whole: bool,
     /// The value of `NOW()`.
     pub(crate) now: Literal,
+    pub(crate) regexes: Regexes,
     /// The number and meter of each endpoint in the report, by URL.
     endpoints: Mutex<FxHashMap<String, (usize, Meter)>>,
     started: Instant,
@@ -75,6 +77,7 @@ impl Run {
             reasoner: Reasoner::default(),
             is_sent_whole,
             now: oxsdatatypes::DateTime::now().into(),
+            regexes: Regexes::default(),
             endpoints: Mutex::default(),
             started: Instant::now(),
             elapsed: OnceLock::new(),

@@ -58,6 +58,11 @@ impl Memory {
         }
     }
 
+    /// The bytes that are left.
+    pub(crate) fn available(&self) -> usize {
+        self.limit.saturating_sub(self.used.load(Ordering::Relaxed))
+    }
+
     pub(crate) fn reserve(&self) -> Reservation<'_> {
         Reservation { memory: self, bytes: 0 }
     }

@@ -2,6 +2,7 @@
 
 mod answers;
 mod deployment;
+mod functions;
 mod property;
 mod provenance;
 mod services;

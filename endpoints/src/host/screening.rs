@@ -7,6 +7,7 @@ use axum::http::StatusCode;
 use oxrdf::Variable;
 use sluff_planner::operands;
 use spargebra::Query;
+use spargebra::algebra::Function::{Concat, EncodeForUri, Replace};
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 
 /// A molecule leaves its worker for threads with ordinary stacks.
@@ -59,6 +60,10 @@ pub(super) fn molecule(text: &str) -> Result<Molecule, Refusal> {
             && !matches!(pattern, Bgp { .. } | Join { .. } | Graph { .. } | Values { .. } | Filter { .. })
         {
             return Err(Refusal::bad_request("a molecule holds only triple patterns, GRAPH, VALUES and FILTER"));
+        }
+        // No limit on memory reaches into a filter.
+        if let Part::Expression(Expression::FunctionCall(Concat | Replace | EncodeForUri, _)) = part {
+            return Err(Refusal::bad_request("a molecule may not call CONCAT, REPLACE or ENCODE_FOR_URI"));
         }
     }
     Ok(Molecule { pattern: *inner, columns: variables })
@@ -156,7 +161,10 @@ mod tests {
     fn a_molecule_is_a_plain_conjunction() {
         assert_eq!(molecule("SELECT ?s ?g { GRAPH ?g { ?s ?p ?o } FILTER(?o > 1) }").unwrap().columns.len(), 2);
         let deep = format!("SELECT ?s {{ ?s ?p ?o FILTER(1{}) }}", " + 1".repeat(70));
-        for text in ["ASK {}", "SELECT * {}", "SELECT ?s { ?s ?p ?o } LIMIT 1", "SELECT ?s { ?s <urn:p>* ?o }", &deep] {
+        let growing = "SELECT ?s { ?s ?p ?o FILTER(REPLACE(?o, '.', ?o) = '') }";
+        for text in
+            [growing, "ASK {}", "SELECT * {}", "SELECT ?s { ?s ?p ?o } LIMIT 1", "SELECT ?s { ?s <urn:p>* ?o }", &deep]
+        {
             assert_eq!(molecule(text).err().unwrap().status, 400, "{text}");
         }
     }

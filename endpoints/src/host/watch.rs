@@ -4,11 +4,12 @@
 //! product of rows that are read already would keep its thread for ever. But every row it forms is a copy of terms, so
 //! here terms count themselves, and unwind the evaluation when it is over a limit.
 
+use super::direct;
 use super::protocol::{Refusal, internal};
 use crate::store::{MemoryStore, StoreTerm};
 use axum::http::StatusCode;
 use oxrdf::Term;
-use spareval::{InternalQuad, QueryableDataset};
+use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 use std::cell::{Cell, RefCell};
 use std::convert::Infallible;
 use std::hash::{Hash, Hasher};
@@ -152,5 +153,9 @@ impl<'a> QueryableDataset<'a> for Watched<'a> {
 
     fn externalize_term(&self, counted: Counted) -> Result<Term, Infallible> {
         self.0.externalize_term(counted.term)
+    }
+
+    fn externalize_expression_term(&self, counted: Counted) -> Result<ExpressionTerm, Infallible> {
+        self.externalize_term(counted).map(direct::operand)
     }
 }

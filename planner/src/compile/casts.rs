@@ -1,16 +1,15 @@
 //! Functions that are named by a datatype.
 
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, NamedNode, NamedNodeRef};
-use spargebra::algebra::{Expression, Function};
+use oxrdf::{NamedNode, NamedNodeRef};
+use std::ops::RangeInclusive;
 
-/// The casts of SPARQL 1.1, and those to the other dates and durations.
-const EVALUATED: [NamedNodeRef<'_>; 17] = [
+/// The casts of SPARQL 1.1 but that to `xsd:integer`, and those to the other dates and durations.
+const EVALUATED: [NamedNodeRef<'_>; 16] = [
     xsd::STRING,
     xsd::BOOLEAN,
     xsd::DOUBLE,
     xsd::FLOAT,
-    xsd::INTEGER,
     xsd::DECIMAL,
     xsd::DATE_TIME,
     xsd::DATE,
@@ -25,38 +24,26 @@ const EVALUATED: [NamedNodeRef<'_>; 17] = [
     xsd::G_DAY,
 ];
 
-/// The subtypes of `xsd:integer`, which most stores can cast to, with their range within that of evaluation.
-const INTEGERS: [(NamedNodeRef<'_>, i64, i64); 12] = [
-    (xsd::LONG, i64::MIN, i64::MAX),
-    (xsd::INT, i32::MIN as i64, i32::MAX as i64),
-    (xsd::SHORT, i16::MIN as i64, i16::MAX as i64),
-    (xsd::BYTE, i8::MIN as i64, i8::MAX as i64),
-    (xsd::UNSIGNED_LONG, 0, i64::MAX),
-    (xsd::UNSIGNED_INT, 0, u32::MAX as i64),
-    (xsd::UNSIGNED_SHORT, 0, u16::MAX as i64),
-    (xsd::UNSIGNED_BYTE, 0, u8::MAX as i64),
-    (xsd::NON_NEGATIVE_INTEGER, 0, i64::MAX),
-    (xsd::POSITIVE_INTEGER, 1, i64::MAX),
-    (xsd::NON_POSITIVE_INTEGER, i64::MIN, 0),
-    (xsd::NEGATIVE_INTEGER, i64::MIN, -1),
-];
-
-/// The function that takes an integer and two bounds, and gives the integer if it lies within them.
-pub const WITHIN: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:sluff:within");
-
 pub(super) fn is_cast(name: &NamedNode) -> bool {
-    EVALUATED.contains(&name.as_ref()) || INTEGERS.iter().any(|(datatype, ..)| name == datatype)
+    EVALUATED.contains(&name.as_ref()) || integer_range(name.as_ref()).is_some()
 }
 
-/// Spells out a cast to a subtype of `xsd:integer`, and leaves any other expression as it is.
-pub(super) fn expanded(expression: Expression) -> Expression {
-    let Expression::FunctionCall(Function::Custom(name), arguments) = expression else { return expression };
-    let call = Expression::FunctionCall;
-    let Some(&(_, least, most)) = INTEGERS.iter().find(|(datatype, ..)| name == *datatype) else {
-        return call(Function::Custom(name), arguments);
-    };
-    let integer = call(Function::Custom(xsd::INTEGER.into()), arguments);
-    let checked =
-        call(Function::Custom(WITHIN.into()), vec![integer, Literal::from(least).into(), Literal::from(most).into()]);
-    call(Function::StrDt, vec![call(Function::Str, vec![checked]), name.into()])
+/// The values of `xsd:integer` or one of its subtypes. The bounds of `i128` stand for none.
+pub fn integer_range(datatype: NamedNodeRef<'_>) -> Option<RangeInclusive<i128>> {
+    Some(match datatype {
+        xsd::INTEGER => i128::MIN..=i128::MAX,
+        xsd::LONG => i64::MIN.into()..=i64::MAX.into(),
+        xsd::INT => i32::MIN.into()..=i32::MAX.into(),
+        xsd::SHORT => i16::MIN.into()..=i16::MAX.into(),
+        xsd::BYTE => i8::MIN.into()..=i8::MAX.into(),
+        xsd::UNSIGNED_LONG => 0..=u64::MAX.into(),
+        xsd::UNSIGNED_INT => 0..=u32::MAX.into(),
+        xsd::UNSIGNED_SHORT => 0..=u16::MAX.into(),
+        xsd::UNSIGNED_BYTE => 0..=u8::MAX.into(),
+        xsd::NON_NEGATIVE_INTEGER => 0..=i128::MAX,
+        xsd::POSITIVE_INTEGER => 1..=i128::MAX,
+        xsd::NON_POSITIVE_INTEGER => i128::MIN..=0,
+        xsd::NEGATIVE_INTEGER => i128::MIN..=-1,
+        _ => return None,
+    })
 }

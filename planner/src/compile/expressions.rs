@@ -1,6 +1,6 @@
 //! Expressions.
 
-use super::casts::{expanded, is_cast};
+use super::casts::is_cast;
 use super::patterns::flatten;
 use super::{Compiled, Compiler, Context};
 use crate::algebra::{Exists, Formula, Node, Operator};
@@ -79,7 +79,7 @@ impl<'a> Compiler<'a> {
                         self.unknown_functions.push(name.clone());
                     }
                 }
-                Ok(expanded(rebuilt(source, &mut operands)))
+                Ok(rebuilt(source, &mut operands))
             }
         }
     }

@@ -18,8 +18,9 @@ use spargebra::Query;
 use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-pub use casts::WITHIN;
+pub use casts::integer_range;
 pub use expressions::{balanced, operands, transformed};
+pub use pushdown::is_short_number;
 pub use services::is_address;
 
 /// The most operators that may lie on top of each other. A row passes through all of them on the stack.

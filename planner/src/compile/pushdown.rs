@@ -28,7 +28,7 @@ fn is_portable_within(condition: &Expression, depth: usize) -> bool {
         Expression::Greater(a, b)
         | Expression::GreaterOrEqual(a, b)
         | Expression::Less(a, b)
-        | Expression::LessOrEqual(a, b) => is_variable(a) && is_number(b) || is_number(a) && is_variable(b),
+        | Expression::LessOrEqual(a, b) => is_variable(a) && is_short_number(b) || is_short_number(a) && is_variable(b),
         Expression::Equal(a, b) => {
             is_variable(a) && is_iri(b)
                 || is_call(a, &Function::Lang) && is_language(b)
@@ -89,8 +89,10 @@ fn is_call(expression: &Expression, function: &Function) -> bool {
     matches!(expression, Expression::FunctionCall(called, arguments) if called == function && arguments.iter().all(is_variable))
 }
 
-fn is_number(expression: &Expression) -> bool {
-    matches!(expression, Expression::Literal(literal) if [xsd::INTEGER, xsd::DECIMAL].contains(&literal.datatype()))
+/// Whether it is an integer or a decimal of so few digits that every store can compute with it.
+pub fn is_short_number(expression: &Expression) -> bool {
+    matches!(expression, Expression::Literal(literal)
+        if [xsd::INTEGER, xsd::DECIMAL].contains(&literal.datatype()) && literal.value().len() <= 18)
 }
 
 /// Some stores compare the bytes of other text in the wrong encoding.

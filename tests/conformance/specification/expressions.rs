@@ -1,10 +1,11 @@
-//! Expressions. Whatever hands a term on unchanged is evaluated here, and spareval computes the rest, one operator at a time.
+//! Expressions. spareval computes them one operator at a time, but for what hands a term on unchanged and where it departs
+//! from the specification.
 
 use super::Scope;
 use crate::support::Solution;
 use oxrdf::vocab::xsd;
 use oxrdf::{Dataset, Literal, Term, Variable};
-use spareval::{QueryEvaluator, QueryResults};
+use spareval::{ExpressionTerm, QueryEvaluator, QueryResults};
 use spargebra::Query;
 use spargebra::algebra::{Expression, Function, GraphPattern};
 
@@ -16,6 +17,8 @@ impl Scope<'_> {
         let boolean = |value: bool| Some(oxrdf::Literal::from(value).into());
         let unary = |operator: fn(_) -> _, a| apply(&operator(Box::new(operand(0))), [value(a)]);
         let binary = |operator, a, b| apply_binary(operator, value(a), value(b));
+        let as_boolean = |a| boolean(truth(value(a)?)?);
+        let ordered = |operator, a, b| order(operator, value(a)?, value(b)?);
         match expression {
             NamedNode(node) => Some(node.clone().into()),
             Literal(literal) => Some(literal.clone().into()),
@@ -29,13 +32,13 @@ impl Scope<'_> {
                 apply_binary(Or, so_far, apply_binary(Equal, value(a), value(option)))
             }),
             FunctionCall(function, arguments) => call(function, arguments.iter().map(value).collect()),
-            Or(a, b) => binary(Or, a, b),
-            And(a, b) => binary(And, a, b),
+            Or(a, b) => apply_binary(Or, as_boolean(a), as_boolean(b)),
+            And(a, b) => apply_binary(And, as_boolean(a), as_boolean(b)),
             Equal(a, b) => binary(Equal, a, b),
-            Greater(a, b) => binary(Greater, a, b),
-            GreaterOrEqual(a, b) => binary(GreaterOrEqual, a, b),
-            Less(a, b) => binary(Less, a, b),
-            LessOrEqual(a, b) => binary(LessOrEqual, a, b),
+            Greater(a, b) => ordered(Greater, a, b),
+            GreaterOrEqual(a, b) => ordered(GreaterOrEqual, a, b),
+            Less(a, b) => ordered(Less, a, b),
+            LessOrEqual(a, b) => ordered(LessOrEqual, a, b),
             Add(a, b) => binary(Add, a, b),
             Subtract(a, b) => binary(Subtract, a, b),
             Multiply(a, b) => binary(Multiply, a, b),
@@ -62,7 +65,23 @@ fn call(function: &Function, arguments: Vec<Option<Term>>) -> Option<Term> {
 
 /// The effective boolean value.
 pub(super) fn truth(term: Term) -> Option<bool> {
-    Some(apply(&Expression::Not(operand(0).into()), [Some(term)])? == Literal::from(false).into())
+    match ExpressionTerm::from(term.clone()) {
+        ExpressionTerm::LangStringLiteral { value, .. } => Some(!value.is_empty()),
+        ExpressionTerm::OtherTypedLiteral { datatype, .. } if datatype == xsd::INTEGER => Some(false),
+        _ => Some(apply(&Expression::Not(operand(0).into()), [Some(term)])? == Literal::from(false).into()),
+    }
+}
+
+/// spareval has no order for booleans, and one for any term with itself.
+fn order(operator: fn(Box<Expression>, Box<Expression>) -> Expression, a: Term, b: Term) -> Option<Term> {
+    use ExpressionTerm::*;
+    let operands = match (a.into(), b.into()) {
+        (BooleanLiteral(a), BooleanLiteral(b)) => [IntegerLiteral(a.into()), IntegerLiteral(b.into())],
+        (NamedNode(_) | BlankNode(_) | OtherTypedLiteral { .. }, _) => return None,
+        (a, b) => [a, b],
+    };
+    let [a, b] = operands.map(|operand| Some(operand.into()));
+    apply_binary(operator, a, b)
 }
 
 pub(super) fn apply_binary(

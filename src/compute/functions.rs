@@ -1,0 +1,80 @@
+//! Calls of functions.
+
+use super::regex::{Regex, Unusable};
+use super::{Calculator, Number, Obstacle, Value, casts, stock};
+use oxiri::Iri;
+use oxrdf::vocab::rdf;
+use oxrdf::{BlankNode, Literal, NamedNode, TermRef};
+use spargebra::algebra::Function;
+use std::sync::Arc;
+
+const INVALID_REGEX: &str =
+    "A pattern or the flags of REGEX or REPLACE are not valid. That error fails a filter and leaves a value unbound.";
+
+impl<'a> Calculator<'a> {
+    pub(super) fn call(&mut self, function: &Function, operands: &[Value<'a>]) -> Option<Value<'a>> {
+        use Function as F;
+        let numeric = |a: &Value<'_>, change: fn(Number) -> Number| Some(change(a.number()?).into());
+        match (function, operands) {
+            (F::IsIri, [a]) => Some(a.term().is_named_node().into()),
+            (F::IsBlank, [a]) => Some(a.term().is_blank_node().into()),
+            (F::IsLiteral, [a]) => Some(a.term().is_literal().into()),
+            (F::IsNumeric, [a]) => Some(
+                a.number().zip(a.literal()).is_some_and(|(number, literal)| number.fits(literal.datatype())).into(),
+            ),
+            (F::Str, [a]) => match a.term() {
+                TermRef::NamedNode(iri) => Some(Value::string(iri.as_str(), None)),
+                _ => Some(Value::string(a.literal()?.value(), None)),
+            },
+            (F::Lang, [a]) => Some(Value::string(a.literal()?.language().unwrap_or_default(), None)),
+            (F::Datatype, [a]) => Some(Value::Owned(a.literal()?.datatype().into())),
+            (F::StrDt, [text, datatype]) => match datatype.term() {
+                TermRef::NamedNode(datatype) if datatype != rdf::LANG_STRING => {
+                    Some(Literal::new_typed_literal(text.simple_text()?, datatype).into())
+                }
+                _ => None,
+            },
+            (F::Iri, [a]) => self.iri(a),
+            (F::BNode, [_]) => {
+                let ([batch, row], digest) = (self.row_name, stock::call(F::Md5, operands)?);
+                Some(Value::Owned(BlankNode::new_unchecked(format!("n{batch}x{row}x{}", digest.simple_text()?)).into()))
+            }
+            (F::Now, []) => Some(Value::Borrowed(self.run.now.as_ref().into())),
+            (F::Abs, [a]) => numeric(a, Number::abs),
+            (F::Ceil, [a]) => numeric(a, Number::ceil),
+            (F::Floor, [a]) => numeric(a, Number::floor),
+            (F::Round, [a]) => numeric(a, Number::round),
+            (F::Regex, [text, pattern, flags @ ..]) => {
+                let matches = self.regex(pattern, flags)?.is_match(text.text()?.0);
+                matches.map_or_else(|obstacle| self.give_up(obstacle), |matches| Some(matches.into()))
+            }
+            (F::Replace, [text, pattern, replacement, flags @ ..]) => {
+                let (text, language) = text.text()?;
+                let replaced = self.regex(pattern, flags)?.replace(text, replacement.simple_text()?, self.room);
+                replaced.map_or_else(|obstacle| self.give_up(obstacle), |text| Some(Value::string(text, language)))
+            }
+            (F::Custom(datatype), [a]) => casts::cast(a, datatype.as_ref()),
+            _ => stock::call(function.clone(), operands),
+        }
+    }
+
+    fn iri(&self, value: &Value<'_>) -> Option<Value<'a>> {
+        let iri = match (value.term(), &self.run.program.base_iri) {
+            (TermRef::NamedNode(iri), _) => iri.into_owned(),
+            (_, Some(base)) => NamedNode::from(base.resolve(value.simple_text()?).ok()?),
+            (_, None) => Iri::parse(value.simple_text()?.to_owned()).ok()?.into(),
+        };
+        Some(Value::Owned(iri.into()))
+    }
+
+    fn regex(&mut self, pattern: &Value<'_>, flags: &[Value<'_>]) -> Option<Arc<Regex>> {
+        match self.run.regexes.get(pattern.simple_text()?, flags.first().map_or(Some(""), Value::simple_text)?) {
+            Ok(regex) => Some(regex),
+            Err(Unusable::Invalid) => {
+                self.run.journal.note(INVALID_REGEX.to_owned());
+                None
+            }
+            Err(Unusable::Unsupported(cause)) => self.give_up(Obstacle::Regex(cause.to_owned())),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The value of an expression in one row.
+//!
+//! Terms stay as they were spelled, so `STR(01)` is `"01"`. Dates, hashes and most string functions are left to
+//! [spareval](stock). Logic, numbers and regular expressions are not, as it gives errors there for what has a value.
+
+mod casts;
+mod functions;
+mod number;
+mod operators;
+mod regex;
+mod stock;
+mod value;
+
+pub(crate) use number::Number;
+pub(crate) use regex::Regexes;
+pub(crate) use value::Value;
+
+use crate::run::Run;
+use number::Arithmetic;
+use oxrdf::TermRef;
+use sluff_planner::molecule::Molecule;
+use sluff_planner::slots::{Slot, slot_of};
+use spargebra::algebra::Expression;
+use std::cmp::Ordering;
+
+/// A value may be copied this often on its way through a function and into the dictionary.
+const COPIES: usize = 3;
+
+/// Why an expression that has a value was left without one.
+pub(crate) enum Obstacle {
+    Memory,
+    Regex(String),
+}
+
+/// Computes in one row. Throughout, `None` is SPARQL's error.
+pub(crate) struct Calculator<'a> {
+    run: &'a Run,
+    row: &'a dyn Fn(Slot) -> Option<Value<'a>>,
+    /// Tells the row from all others, for `BNODE("a")`.
+    row_name: [u64; 2],
+    /// The bytes that further operands and results may take.
+    room: usize,
+    obstacle: Option<Obstacle>,
+}
+
+impl<'a> Calculator<'a> {
+    pub(crate) fn new(run: &'a Run, row: &'a dyn Fn(Slot) -> Option<Value<'a>>, row_name: [u64; 2]) -> Self {
+        Self { run, row, row_name, room: run.terms.memory.available() / COPIES, obstacle: None }
+    }
+
+    pub(crate) fn evaluate(mut self, expression: &'a Expression) -> Result<Option<Value<'a>>, Obstacle> {
+        let value = self.value(expression);
+        self.obstacle.map_or(Ok(value), Err)
+    }
+
+    fn value(&mut self, expression: &'a Expression) -> Option<Value<'a>> {
+        if self.obstacle.is_some() {
+            return None;
+        }
+        let room = self.room;
+        let value = self.apply(expression);
+        // The operands are gone by now.
+        self.room = room;
+        self.room = self.room_beside(value.as_ref()?.owned_bytes())?;
+        value
+    }
+
+    fn room_beside(&mut self, bytes: usize) -> Option<usize> {
+        self.room.checked_sub(bytes).or_else(|| self.give_up(Obstacle::Memory))
+    }
+
+    fn give_up<T>(&mut self, obstacle: Obstacle) -> Option<T> {
+        self.obstacle.get_or_insert(obstacle);
+        None
+    }
+
+    fn apply(&mut self, expression: &'a Expression) -> Option<Value<'a>> {
+        use Expression as E;
+        use sparopt::algebra::Expression as Stock;
+        match expression {
+            E::NamedNode(iri) => Some(Value::Borrowed(iri.into())),
+            E::Literal(literal) => Some(Value::Borrowed(literal.into())),
+            E::Variable(name) => (self.row)(slot_of(name)?),
+            E::Bound(name) => Some((self.row)(slot_of(name)?).is_some().into()),
+            // The compiler has put a variable in its place.
+            E::Exists(_) => None,
+            E::Or(a, b) => any([a, b], |operand| self.truth(operand)).map(Value::from),
+            E::And(a, b) => any([a, b], |operand| Some(!self.truth(operand)?)).map(|any_fails| (!any_fails).into()),
+            E::Not(a) => Some((!self.truth(a)?).into()),
+            E::If(test, yes, no) => self.truth(test).and_then(|holds| self.value(if holds { yes } else { no })),
+            E::Coalesce(options) => options.iter().find_map(|option| self.value(option)),
+            E::In(a, options) => {
+                let a = self.value(a)?;
+                any(options, |option| operators::equal(&a, &self.value(option)?)).map(Value::from)
+            }
+            E::SameTerm(a, b) => self.binary(a, b, |a, b| Some(a.term() == b.term())),
+            E::Equal(a, b) => self.binary(a, b, operators::equal),
+            E::Less(a, b) => self.binary(a, b, |a, b| operators::order(a, b, Stock::Less, Ordering::is_lt)),
+            E::Greater(a, b) => self.binary(a, b, |a, b| operators::order(a, b, Stock::Greater, Ordering::is_gt)),
+            E::LessOrEqual(a, b) => {
+                self.binary(a, b, |a, b| operators::order(a, b, Stock::LessOrEqual, Ordering::is_le))
+            }
+            E::GreaterOrEqual(a, b) => {
+                self.binary(a, b, |a, b| operators::order(a, b, Stock::GreaterOrEqual, Ordering::is_ge))
+            }
+            E::Add(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Stock::Add, Arithmetic::Add)),
+            E::Subtract(a, b) => {
+                self.binary(a, b, |a, b| operators::combine(a, b, Stock::Subtract, Arithmetic::Subtract))
+            }
+            E::Multiply(a, b) => {
+                self.binary(a, b, |a, b| operators::combine(a, b, Stock::Multiply, Arithmetic::Multiply))
+            }
+            E::Divide(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Stock::Divide, Arithmetic::Divide)),
+            E::UnaryPlus(a) => operators::sign(&self.value(a)?, Stock::UnaryPlus, |number| number),
+            E::UnaryMinus(a) => operators::sign(&self.value(a)?, Stock::UnaryMinus, Number::negated),
+            E::FunctionCall(function, operands) => {
+                let operands = operands.iter().map(|operand| self.value(operand)).collect::<Option<Vec<_>>>()?;
+                self.call(function, &operands)
+            }
+        }
+    }
+
+    fn truth(&mut self, expression: &'a Expression) -> Option<bool> {
+        self.value(expression)?.truth()
+    }
+
+    fn binary<T: Into<Value<'a>>>(
+        &mut self,
+        a: &'a Expression,
+        b: &'a Expression,
+        operator: impl FnOnce(&Value<'a>, &Value<'a>) -> Option<T>,
+    ) -> Option<Value<'a>> {
+        operator(&self.value(a)?, &self.value(b)?).map(Into::into)
+    }
+}
+
+/// SPARQL's disjunction: an error counts only if nothing holds.
+fn any<T>(items: impl IntoIterator<Item = T>, mut test: impl FnMut(T) -> Option<bool>) -> Option<bool> {
+    let mut outcome = Some(false);
+    for item in items {
+        match test(item) {
+            Some(true) => return Some(true),
+            Some(false) => {}
+            None => outcome = None,
+        }
+    }
+    outcome
+}
+
+/// Whether a match of a molecule passes its filters, as it would at an endpoint.
+pub(crate) fn passes(run: &Run, molecule: &Molecule, terms: &[TermRef<'_>]) -> bool {
+    let row = |column: Slot| terms.get(column).copied().map(Value::Borrowed);
+    molecule.filters.iter().all(|filter| {
+        // The query's own filter has the last word, so one that meets an obstacle here is passed over.
+        let outcome = Calculator::new(run, &row, [0; 2]).evaluate(filter);
+        outcome.map_or(true, |value| value.and_then(|value| value.truth()) == Some(true))
+    })
+}

@@ -1,0 +1,52 @@
+//! Comparison and arithmetic. What is no number, boolean or string is left to spareval.
+
+use super::Value;
+use super::number::{Arithmetic, Number};
+use super::stock::{self, Binary, Unary};
+use sparopt::algebra::Expression;
+use std::cmp::Ordering;
+
+pub(super) fn equal(a: &Value<'_>, b: &Value<'_>) -> Option<bool> {
+    if a.literal().is_none() || b.literal().is_none() || a.text().is_some() && b.text().is_some() {
+        return Some(a.term() == b.term());
+    }
+    // Against another kind of literal all numbers fare alike, and spareval cannot read the long ones.
+    let any_number = || Value::from(oxrdf::Literal::from(0));
+    match (a.number(), b.number()) {
+        (Some(a), Some(b)) => return Some(a.compare(b) == Some(Ordering::Equal)),
+        (Some(_), None) => stock::binary(Expression::Equal, &any_number(), b),
+        (None, Some(_)) => stock::binary(Expression::Equal, a, &any_number()),
+        (None, None) => stock::binary(Expression::Equal, a, b),
+    }?
+    .boolean()
+}
+
+pub(super) fn order(a: &Value<'_>, b: &Value<'_>, operator: Binary, accepts: fn(Ordering) -> bool) -> Option<bool> {
+    if let Some(a) = a.number() {
+        return Some(a.compare(b.number()?).is_some_and(accepts));
+    }
+    if let Some(a) = a.boolean() {
+        return Some(accepts(a.cmp(&b.boolean()?)));
+    }
+    if let Some((a, language)) = a.text() {
+        return b.text().filter(|(_, other)| *other == language).map(|(b, _)| accepts(a.cmp(b)));
+    }
+    // spareval would let `<=` hold between any term and itself.
+    stock::binary(operator, Some(a).filter(|a| stock::has_value(a))?, b)?.boolean()
+}
+
+pub(super) fn combine(
+    a: &Value<'_>,
+    b: &Value<'_>,
+    operator: Binary,
+    arithmetic: Arithmetic,
+) -> Option<Value<'static>> {
+    match a.number() {
+        Some(a) => a.combine(arithmetic, b.number()?).map(Value::from),
+        None => stock::binary(operator, a, b),
+    }
+}
+
+pub(super) fn sign(a: &Value<'_>, operator: Unary, change: fn(Number) -> Number) -> Option<Value<'static>> {
+    a.number().map(|number| change(number).into()).or_else(|| stock::unary(operator, a))
+}
