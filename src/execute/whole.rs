@@ -64,13 +64,15 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
 
     let has_strings = !needs_endpoint && triple_patterns(root).any(|pattern| is_string(&pattern.object));
     let joins_strings = !needs_endpoint && root.any(&may_join_on_literals);
-    let aggregates = root.any(&|operator| matches!(operator, Operator::Group { .. }));
+    let skips_rows = root.any(&|operator| matches!(operator, Operator::Slice { start: 1.., .. }));
+    let counts_rows = skips_rows || root.any(&|operator| matches!(operator, Operator::Group { .. }));
 
     Box::pin(stream! {
         let mut given = RowSet::new(compared.len());
         let mut times_given: Vec<usize> = Vec::new();
         // A second answer would have other blank nodes, so from the first of them on, rows wait for the end.
-        let mut held = may_differ(root).then(|| scope.table());
+        // It may also skip other rows.
+        let mut held = (skips_rows || may_differ(root)).then(|| scope.table());
         let mut is_empty = true;
         let mut may_repeat = !needs_endpoint;
         let misses_strings = || has_strings && endpoint.tells_strings_apart();
@@ -91,7 +93,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
             let numbers: Vec<_> = batch.rows().map(|row| given.insert_projected(row, &compared).0).collect();
             times_given.resize(given.table().len(), 0);
             let has_repeat = given.table().len() - seen < batch.len();
-            if may_repeat && (has_repeat || aggregates && endpoint.may_repeat_triples()) {
+            if may_repeat && (has_repeat || counts_rows && endpoint.may_repeat_triples()) {
                 may_repeat = false;
                 if repeats_triples(run, endpoint, &meter).await {
                     break Doubt::Repeats;
@@ -111,8 +113,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
             return;
         }
         tracing::debug!(%doubt, "asking pattern by pattern");
-        let limit = root.limit();
-        let mut left = limit.unwrap_or(usize::MAX).saturating_sub(times_given.iter().sum());
+        let mut left = root.limit().unwrap_or(usize::MAX).saturating_sub(times_given.iter().sum());
         let mut rows = federated(&scope);
         while left > 0 && let Some(mut batch) = rows.next().await {
             batch.retain(|_, row| {
@@ -123,7 +124,7 @@ pub(super) fn solutions(scope: Scope<'_>) -> Rows<'_> {
             left -= batch.len();
             yield batch;
         }
-        if limit.is_none() && times_given.iter().any(|times| *times > 0) {
+        if left > 0 && times_given.iter().any(|times| *times > 0) {
             run.journal.source_failed(source, format_args!("{doubt}, and asking again did not give the same rows"));
         }
     })

@@ -181,3 +181,26 @@ async fn limits_follow_an_endpoint_to_where_it_has_moved() {
     join_all((0..4).map(async |_| run(&federation, &all).await.complete())).await;
     assert_eq!(target.counters().peak_in_flight, 1);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_offset_skips_as_many_rows_as_it_says_on_a_lone_endpoint() {
+    let capped = Behaviour { row_cap: Some(100), shuffle: true, ..plain() };
+    let repeating = Behaviour { duplicates: 1, ..Profile::Virtuoso.into() };
+    for (behaviour, modifiers, expected) in [
+        (capped.clone(), "OFFSET 130 LIMIT 200", 120),
+        (capped, "ORDER BY ?o OFFSET 130", 120),
+        (repeating, "OFFSET 300 LIMIT 1", 0),
+    ] {
+        let alone = host(250, ":sN :p 1 .", behaviour);
+        let rows = answer([&alone], &format!("SELECT * {{ ?s :p ?o }} {modifiers}")).await.complete();
+        assert_eq!(rows.0.len(), expected, "{modifiers}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_round_number_of_rows_is_found_whole_without_a_subquery() {
+    let (tags, service) =
+        (host(25, ":sN :tag N .", plain()), host(25, ":sN :p N .", Behaviour { no_subqueries: true, ..plain() }));
+    let text = format!("SELECT * {{ ?s :tag ?t SERVICE <{}> {{ ?s :p ?o }} }}", service.url());
+    assert_eq!(answer([&tags], &text).await.complete().0.len(), 25);
+}

@@ -14,7 +14,7 @@ use super::exchange::{Reader, Reading};
 use super::paging::SHORTEST_PAGE;
 use super::receive::{fingerprint, has_passing_label};
 use super::results::Cells;
-use super::text::{final_limit, is_ask, mentions, split_prologue, wrap};
+use super::text::{final_limit, is_ask, mentions, row_after, split_prologue, wrap};
 use super::{Endpoint, EndpointError};
 use crate::http::{Meter, backoff};
 
@@ -166,14 +166,20 @@ impl Endpoint {
 
     /// Fails with [`EndpointError::Capped`] unless the answer to `query` has no more than `rows` rows.
     pub(super) async fn check_for_more(&self, query: &str, rows: usize, meter: &Meter) -> Result<(), EndpointError> {
-        let slice = format!("OFFSET {rows} LIMIT 1");
-        // Without a subquery where that is possible, as SPARQL 1.0 has none.
-        let check = if query.trim_end().ends_with('}') && !mentions(query, "VALUES") {
-            format!("{query}\n{slice}")
-        } else {
-            wrap(query, &slice)
+        // A subquery can hold any query, but not every server has them.
+        let is_bare = query.trim_end().ends_with('}') && !mentions(query, "VALUES");
+        let mut outcome = None;
+        if !is_bare {
+            let wrapped = wrap(query, &format!("OFFSET {rows} LIMIT 1"));
+            outcome = Some(self.exchange_patiently(&wrapped, meter, || ()).await);
+        }
+        let outcome = match outcome {
+            None | Some(Err(EndpointError::Refused { .. })) => {
+                self.exchange_patiently(&row_after(query, rows), meter, || ()).await
+            }
+            Some(outcome) => outcome,
         };
-        match self.exchange_patiently(&check, meter, || ()).await {
+        match outcome {
             Ok((reading, ())) if reading.rows == 0 => Ok(()),
             Ok(_) => {
                 self.learn(|dialect| dialect.row_cap = Some(rows));

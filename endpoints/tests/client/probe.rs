@@ -53,6 +53,9 @@ async fn without_count_the_samples_tell() {
     for behaviour in [no_count.clone(), Behaviour { no_subqueries: true, ..no_count }] {
         let mock = start(behaviour);
         let endpoint = endpoint(&mock);
+        // Until a longer response has come, two rows may be a cap.
+        let few = endpoint.probe(&probes()[2..3], &Meter::default()).await.unwrap();
+        assert_eq!((few.results[0].count, endpoint.row_cap()), (Count::Exact(2), None));
         let (results, _) = summary(&endpoint).await;
         assert_eq!((&results[..2], &results[2..]), (&[(Count::AtLeast(4), 3, false); 2][..], &SMALL[..]));
         mock.reset_counters();
