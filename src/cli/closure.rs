@@ -1,13 +1,13 @@
 //! `sluff closure`: writes data together with all that a schema entails from it.
 
-use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
-use std::path::PathBuf;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use oxrdf::{Term, Triple, TripleRef, vocab::rdfs};
 use oxrdfio::{RdfFormat, RdfParser};
 use rustc_hash::FxHashSet;
-use sluff_endpoints::files::RdfFile;
+use sluff_endpoints::files::{Opened, RdfFile};
 use sluff_planner::reasoning::forward::{Closure, Stream};
 use sluff_planner::reasoning::{Regime, Schema, vocabulary};
 
@@ -138,11 +138,10 @@ fn read_files(paths: &[PathBuf]) -> Triples<'_> {
 
 /// Blank nodes keep their labels, so that the outputs for the parts of one file can be put together again.
 fn read_standard_input() -> Triples<'static> {
-    const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
-    let mut input = io::stdin().lock();
-    if input.fill_buf().is_ok_and(|start| start.starts_with(BYTE_ORDER_MARK)) {
-        input.consume(BYTE_ORDER_MARK.len());
-    }
+    let input = match Opened::new(Path::new("standard input"), io::stdin()) {
+        Ok(text) => text.into_reader(),
+        Err(error) => return Box::new([Err(Failure::error(error))].into_iter()),
+    };
     let explain = |error| Failure::error(format!("cannot read N-Triples from standard input: {error}"));
     Box::new(
         RdfParser::from_format(RdfFormat::NTriples)

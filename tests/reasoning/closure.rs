@@ -7,9 +7,9 @@ use std::process::{Command, Output, Stdio};
 const TYPE: &str = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>";
 const SUBCLASS: &str = "<http://www.w3.org/2000/01/rdf-schema#subClassOf>";
 
-fn closure(arguments: &[&str], input: &str) -> Output {
+fn closure(arguments: &[&str], input: impl AsRef<[u8]>) -> Output {
     let mut file = tempfile::tempfile().unwrap();
-    file.write_all(input.as_bytes()).and_then(|()| file.rewind()).unwrap();
+    file.write_all(input.as_ref()).and_then(|()| file.rewind()).unwrap();
     Command::new(env!("CARGO_BIN_EXE_sluff")).arg("closure").args(arguments).stdin(Stdio::from(file)).output().unwrap()
 }
 
@@ -69,4 +69,11 @@ fn a_fault_in_the_input_is_an_error_that_names_its_line() {
 fn what_follows_from_the_axioms_of_the_input_alone_is_written() {
     let data = turtle_file(":C owl:oneOf (:a) ; rdfs:subClassOf :D .");
     assert!(triples(&closure(&["--reason", "owl", location(&data)], "")).contains(&":a a :D".to_owned()));
+}
+
+#[test]
+fn standard_input_may_be_utf_16() {
+    let text = format!("\u{feff}<http://ex/é> {TYPE} <http://ex/Dog> .\r\n");
+    let bytes: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    assert_eq!(triples(&closure(&[], bytes)), [":é a :Dog"]);
 }

@@ -48,7 +48,7 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         let has_marks = ["@prefix", "\"@context\"", "rdf-syntax-ns#"].iter().any(|mark| text.contains(mark));
         let is_page = served.media_type().contains("html");
         extract.is_rdf = declared.is_some() || !extract.quads.is_empty() || !is_page && has_marks && label.is_some();
-        extract.is_rdf |= contexts.failure().is_some();
+        extract.is_rdf |= text.trim_start().starts_with("@prefix") || contexts.failure().is_some();
         if extract.is_rdf {
             extract.problem = decoded.err().or(fault).map(|fault| format!("invalid {format}: {fault}"));
             extract.problem = contexts.failure().or(extract.problem);
@@ -63,7 +63,8 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
                 extract.warning = Some(format!("a broken JSON-LD script was skipped: {fault}"));
             }
         }
-        extract.problem = contexts.failure();
+        let is_garbled = page.scripts.iter().any(|script| script.contains(char::REPLACEMENT_CHARACTER));
+        extract.problem = contexts.failure().or(decoded.err().filter(|_| is_garbled).map(|fault| fault.to_string()));
         extract.is_rdf = !extract.quads.is_empty() || extract.problem.is_some();
         links.extend(page.links);
     }

@@ -22,7 +22,10 @@ impl Robots {
     /// A missing file allows everything. One that cannot be had forbids everything, which may lose rows.
     pub fn new(file: Result<Served, DocumentError>) -> Self {
         let rules = match file {
-            Ok(file) => Ok(Robot::new(AGENT, &file.body[..file.body.len().min(PARSED_BYTES)]).ok()),
+            Ok(file) => {
+                let text = String::from_utf8_lossy(&file.body[..file.body.len().min(PARSED_BYTES)]);
+                Ok(Robot::new(AGENT, normalized(&text).as_bytes()).ok())
+            }
             Err(DocumentError::Failed(cause)) => Err(DocumentError::Failed(format!("robots.txt: {cause}"))),
             Err(DocumentError::ByteLimit) => Err(DocumentError::ByteLimit),
             Err(_) => Ok(None),
@@ -33,7 +36,7 @@ impl Robots {
     /// Returns when `url` may be fetched, which `Crawl-delay` puts off.
     pub async fn admit(&self, url: &Url) -> Result<(), DocumentError> {
         let Some(robot) = self.rules.as_ref().map_err(Clone::clone)? else { return Ok(()) };
-        if !robot.allowed(url.as_str()) {
+        if !robot.allowed(&normalized(url.as_str())) {
             return Err(DocumentError::Disallowed);
         }
         if let Some(delay) = robot.delay.filter(|delay| *delay > 0.0) {
@@ -46,5 +49,30 @@ impl Robots {
             tokio::time::sleep_until(turn).await;
         }
         Ok(())
+    }
+}
+
+/// Percent-encoding in the one spelling in which rules and paths are compared.
+fn normalized(text: &str) -> String {
+    let mut pieces = text.split('%');
+    let start = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(start, |text, piece| match piece.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
+        Some(byte) if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) => {
+            text + char::from(byte).encode_utf8(&mut [0; 4]) + &piece[2..]
+        }
+        Some(byte) => text + &format!("%{byte:02X}") + &piece[2..],
+        None => text + "%" + piece,
+    })
+}
+
+#[cfg(test)]
+#[tokio::test]
+async fn a_rule_holds_however_it_is_percent_encoded() {
+    let mut file = Served::default();
+    file.body = "User-agent: *\nDisallow: /%c3%a9\nDisallow: /%7Eb\nDisallow: /c\nDisallow: /d%2Fe".into();
+    let robots = Robots::new(Ok(file));
+    for (path, is_allowed) in [("é", false), ("~b", false), ("%63", false), ("d/e", true)] {
+        let url = Url::parse(&format!("http://127.0.0.1/{path}")).unwrap();
+        assert_eq!(robots.admit(&url).await.is_ok(), is_allowed, "{path}");
     }
 }

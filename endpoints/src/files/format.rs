@@ -27,7 +27,7 @@ pub(crate) fn format_of_extension(name: &str) -> Option<RdfFormat> {
 /// without one it is N-Quads or else TriG, which includes Turtle and N-Triples.
 pub(crate) fn sniff(head: &[u8], label: Option<RdfFormat>) -> Content {
     let head = &head[..head.len().min(4096)];
-    let text = String::from_utf8_lossy(head).trim_start().to_ascii_lowercase();
+    let text = without_comments(&String::from_utf8_lossy(head).trim_start().to_ascii_lowercase());
     if let Some(markup) = text.strip_prefix('<') {
         // Unlike an IRI, a tag has white space before its end.
         let is_tag =
@@ -57,6 +57,13 @@ pub(crate) fn sniff(head: &[u8], label: Option<RdfFormat>) -> Content {
         None if has_quads(head) => RdfFormat::NQuads,
         None => RdfFormat::TriG,
     })
+}
+
+/// Empties the comments of XML and HTML, which may speak of either.
+fn without_comments(text: &str) -> String {
+    let mut pieces = text.split("<!--");
+    let start = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(start, |text, piece| text + "<!---->" + piece.split_once("-->").unwrap_or_default().1)
 }
 
 fn has_quads(head: &[u8]) -> bool {

@@ -1,4 +1,4 @@
-//! Texts that would cost a parser its stack or all memory, or that it would misread, refused before it sees them.
+//! Texts that would cost a parser its stack or all memory, refused before it sees them.
 
 use super::TextError;
 use rustc_hash::FxHashMap;
@@ -26,8 +26,7 @@ pub(super) fn check_json_depth(text: &[u8]) -> Result<(), TextError> {
     Ok(())
 }
 
-pub(super) fn check_xml_entities(text: &[u8]) -> Result<(), TextError> {
-    let text = String::from_utf8_lossy(text);
+pub(super) fn check_xml_entities(text: &str) -> Result<(), TextError> {
     let limit = MAXIMUM_EXPANSION.0.max(text.len().saturating_mul(MAXIMUM_EXPANSION.1));
     let mut lengths = FxHashMap::default();
     for declaration in text.split("<!ENTITY").skip(1) {
@@ -38,7 +37,7 @@ pub(super) fn check_xml_entities(text: &[u8]) -> Result<(), TextError> {
         let longest = lengths.entry(name.trim().trim_start_matches('%').trim_start()).or_insert(0);
         *longest = length.max(*longest);
     }
-    if !lengths.is_empty() && added_by_references(&text, &lengths) > limit {
+    if !lengths.is_empty() && added_by_references(text, &lengths) > limit {
         return Err(TextError::new(None, format!("XML entities expand to more than {} MiB", limit >> 20)));
     }
     Ok(())
@@ -47,39 +46,4 @@ pub(super) fn check_xml_entities(text: &[u8]) -> Result<(), TextError> {
 fn added_by_references(text: &str, lengths: &FxHashMap<&str, usize>) -> usize {
     let names = text.split('&').skip(1).filter_map(|rest| Some(rest.split_once(';')?.0));
     names.filter_map(|name| lengths.get(name)).fold(0, |sum, length| sum.saturating_add(*length))
-}
-
-/// The RDF/XML parser takes the end of the input for the end of every open element, so a cut file would pass.
-pub(super) fn check_xml_is_closed(text: &[u8]) -> Result<(), TextError> {
-    let text = String::from_utf8_lossy(text);
-    let mut rest = text.as_ref();
-    let mut open = 0_i64;
-    while let Some((_, markup)) = rest.split_once('<') {
-        let unparsed = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
-        if let Some((_, end)) = unparsed.iter().find(|(start, _)| markup.starts_with(start)) {
-            rest = markup.split_once(end).unwrap_or_default().1;
-            continue;
-        }
-        let mut quote = None;
-        let end = markup.bytes().position(|byte| {
-            match quote {
-                None if matches!(byte, b'"' | b'\'') => quote = Some(byte),
-                None => return matches!(byte, b'>' | b'['),
-                Some(opening) if opening == byte => quote = None,
-                Some(_) => {}
-            }
-            false
-        });
-        let (tag, after) = markup.split_at(end.unwrap_or(markup.len()));
-        if tag.starts_with('/') {
-            open -= 1;
-        } else if !tag.starts_with('!') && !tag.ends_with('/') {
-            open += 1;
-        }
-        rest = after;
-    }
-    if open > 0 {
-        return Err(TextError::new(text.lines().count() as u64, "the XML ends before its elements are closed"));
-    }
-    Ok(())
 }

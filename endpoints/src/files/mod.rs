@@ -11,11 +11,12 @@ mod rdf;
 #[cfg(test)]
 mod tests;
 mod text;
+mod xml;
 
 pub(crate) use contexts::Contexts;
 pub use error::{FileError, TextError};
 pub(crate) use format::{Content, format_of_extension, sniff};
 pub(crate) use rdf::QuadReader;
 pub use rdf::{RdfFile, read_rdf};
+pub use text::{Opened, decode_text, read_text};
 pub(crate) use text::{decode_served, gunzip_if_needed};
-pub use text::{decode_text, read_text};

@@ -2,22 +2,18 @@
 
 use super::contexts::{CheckedContexts, Contexts};
 use super::lines::Lines;
-use super::text::{GZIP_MARK, UTF8_MARK, is_plain_utf8, saved_with_crlf};
-use super::{Content, FileError, TextError, decode_text, format_of_extension, hazards, sniff};
-use flate2::bufread::MultiGzDecoder;
+use super::text::saved_with_crlf;
+use super::{Content, FileError, Opened, TextError, decode_served, format_of_extension, hazards, sniff, xml};
 use oxrdf::Quad;
 use oxrdfio::{LoadedDocument, RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
 use parking_lot::Mutex;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, Cursor, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use url::Url;
-
-/// How bzip2, xz, Zstandard and zip files begin.
-const OTHER_ARCHIVES: [&[u8]; 4] = [b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04"];
 
 /// Reads all quads of a file. See [`RdfFile`].
 pub fn read_rdf(path: impl AsRef<Path>) -> Result<Vec<Quad>, FileError> {
@@ -41,27 +37,15 @@ impl RdfFile {
     }
 
     pub(crate) fn open_with(path: &Path, remote: Contexts) -> Result<Self, FileError> {
-        let unreadable = |cause| FileError::unreadable(path, cause);
         let invalid = |cause| FileError::invalid(path, cause);
-        let (mut head, mut rest) = open_unpacked(path).map_err(unreadable)?;
-        if OTHER_ARCHIVES.iter().any(|mark| head.starts_with(mark)) {
-            return Err(invalid(TextError::new(None, "of compressed files only gzip is read: unpack this one first")));
-        }
-        if !is_plain_utf8(&head) {
-            rest.read_to_end(&mut head).map_err(unreadable)?;
-            head = decode_text(&head).map_err(invalid)?.into_bytes();
-        }
-        while head.starts_with(UTF8_MARK) {
-            head.drain(..UTF8_MARK.len());
-        }
-        let Content::Rdf(format) = sniff(&head, format_of_extension(&path.to_string_lossy())) else {
+        let file = File::open(path).map_err(|cause| FileError::unreadable(path, cause))?;
+        let text = Opened::new(path, file)?;
+        let head = text.head();
+        let Content::Rdf(format) = sniff(head, format_of_extension(&path.to_string_lossy())) else {
             return Err(invalid(TextError::new(None, "this is an HTML page, not an RDF file")));
         };
-        if format == RdfFormat::RdfXml && String::from_utf8_lossy(&head).contains(" ontologyIRI=") {
-            return Err(invalid(TextError::new(
-                None,
-                "this is OWL/XML, which is not RDF: save it as RDF/XML or Turtle",
-            )));
+        if let Some(name) = unread_format(&String::from_utf8_lossy(head), format) {
+            return Err(invalid(TextError::new(None, format!("this is {name}, which is not read: save it as Turtle"))));
         }
         let base = std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok());
         let contexts: Contexts = Arc::new(move |iri: &str| match Url::parse(iri).map(|url| url.to_file_path()) {
@@ -70,10 +54,20 @@ impl RdfFile {
             }
             _ => remote(iri),
         });
-        let undo_crlf = saved_with_crlf(&head);
-        let input = Cursor::new(head).chain(rest);
-        let quads = QuadReader::new(input, format, base.as_ref().map(Url::as_str), undo_crlf, contexts);
+        let undo_crlf = saved_with_crlf(head);
+        let quads = QuadReader::new(text.into_reader(), format, base.as_ref().map(Url::as_str), undo_crlf, contexts);
         Ok(Self { path: path.into(), quads: Some(quads.map_err(invalid)?) })
+    }
+}
+
+/// The name of a format that would parse as `format`, and give other triples than it means.
+fn unread_format(head: &str, format: RdfFormat) -> Option<&'static str> {
+    let has = |word| head.contains(word);
+    match format {
+        RdfFormat::RdfXml => has(" ontologyIRI=").then_some("OWL/XML"),
+        RdfFormat::JsonLd { .. } if has("\"@") || !has("\"type\"") || !has("\"value\"") => None,
+        RdfFormat::JsonLd { .. } => Some(if has("\"bindings\"") { "a SPARQL result" } else { "RDF/JSON" }),
+        _ => None,
     }
 }
 
@@ -89,23 +83,10 @@ impl Iterator for RdfFile {
     }
 }
 
-/// The first bytes of a file's content and a reader of the others. It never seeks, so pipes work.
-fn open_unpacked(path: &Path) -> io::Result<(Vec<u8>, Box<dyn BufRead + Send>)> {
-    const BUFFER: usize = 64 << 10;
-    let mut file = BufReader::with_capacity(BUFFER, File::open(path)?);
-    let mut rest: Box<dyn BufRead + Send> = if file.fill_buf()?.starts_with(GZIP_MARK) {
-        Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(file)))
-    } else {
-        Box::new(file)
-    };
-    let mut head = Vec::new();
-    rest.by_ref().take(BUFFER as u64).read_to_end(&mut head)?;
-    Ok((head, rest))
-}
-
 /// A parser of UTF-8 input that gives fresh blank nodes, and errors with a line in every format.
 pub(crate) struct QuadReader<'a> {
     parser: ReaderQuadParser<Box<dyn Read + Send + 'a>>,
+    format: RdfFormat,
     line: Arc<AtomicU64>,
     /// Only for JSON-LD.
     contexts: Option<Arc<Mutex<CheckedContexts>>>,
@@ -123,9 +104,12 @@ impl<'a> QuadReader<'a> {
         let input: Box<dyn Read + Send + 'a> = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) {
             let mut text = Vec::new();
             input.read_to_end(&mut text).map_err(|error| TextError::new(None, error.to_string()))?;
-            match format {
-                RdfFormat::RdfXml => hazards::check_xml_entities(&text).and(hazards::check_xml_is_closed(&text))?,
-                _ => hazards::check_json_depth(&text)?,
+            if format == RdfFormat::RdfXml {
+                let plain = xml::respelled(&decode_served(&text, None)?)?;
+                hazards::check_xml_entities(&plain)?;
+                text = plain.into_bytes();
+            } else {
+                hazards::check_json_depth(&text)?;
             }
             // XML itself says that CRLF is read as LF, and JSON cannot hold one in a string.
             Box::new(Lines::new(Cursor::new(text), true, line.clone()))
@@ -143,7 +127,7 @@ impl<'a> QuadReader<'a> {
             let (url, content) = loading.lock().load(iri, &contexts);
             Ok(LoadedDocument { url, content, format })
         });
-        Ok(Self { parser, line, contexts: matches!(format, RdfFormat::JsonLd { .. }).then_some(checked) })
+        Ok(Self { parser, format, line, contexts: matches!(format, RdfFormat::JsonLd { .. }).then_some(checked) })
     }
 
     fn explain(&self, error: &RdfParseError) -> TextError {
@@ -166,12 +150,19 @@ impl Iterator for QuadReader<'_> {
     type Item = Result<Quad, TextError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let Ok(next) = catch_unwind(AssertUnwindSafe(|| self.parser.next())) else {
+        // What N3 has in braces is quoted, not asserted.
+        let is_asserted = |quad: &Result<Quad, _>| {
+            self.format != RdfFormat::N3 || !quad.as_ref().is_ok_and(|quad| quad.graph_name.is_blank_node())
+        };
+        let Ok(mut next) = catch_unwind(AssertUnwindSafe(|| self.parser.find(is_asserted))) else {
             self.parser = RdfParser::from_format(RdfFormat::NTriples).for_reader(Box::new(io::empty()));
             return Some(Err(TextError::new(None, "the parser broke down on this text")));
         };
         if let Some(failure) = self.contexts.as_ref().and_then(|contexts| contexts.lock().failure.take()) {
             return Some(Err(TextError::new(None, failure)));
+        }
+        if let (Some(Ok(quad)), RdfFormat::RdfXml) = (&mut next, self.format) {
+            xml::restore_language(quad);
         }
         Some(next?.map_err(|error| self.explain(&error)))
     }

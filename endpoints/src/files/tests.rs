@@ -114,3 +114,34 @@ fn texts_that_would_exhaust_the_parser_are_refused() {
     let xml = format!("<!DOCTYPE r [<!ENTITY e0 \"ha\">{entities}]><r xmlns=\"urn:x:\">&e11;</r>");
     assert!(read("a.rdf", xml).unwrap_err().to_string().contains("entities"));
 }
+
+#[test]
+fn every_spelling_of_xml_gives_the_same_quad() {
+    let expected = read("a.nt", TRIPLES).unwrap();
+    let doctype = "<!-- not <html> --><!DOCTYPE rdf:RDF [ <!-- a -> b --> <!ENTITY x 'urn:x:'> ]><rdf:RDF";
+    for text in [
+        XML.replace("<rdf:RDF", doctype).replace("urn:x:a", "&x;a"),
+        XML.replace("café", "ca<!-- two\nlines -->f<?pi?><![CDATA[é]]>"),
+        XML.replace("<p>", "<p xml:lang = ''>").replace("<rdf:RDF", "<rdf:RDF xml:lang='fr'"),
+    ] {
+        assert_eq!(read("a.rdf", &text).unwrap(), expected, "{text}");
+    }
+    let spaced = read("a.rdf", XML.replace("café\nau lait", " <![CDATA[<&]]> ")).unwrap();
+    assert_eq!(spaced[0].object.to_string(), "\" <& \"");
+    let error = read("a.rdf", XML.replace("<p>", "<!--\n\n--><p>").replace("</p>", "</q>")).unwrap_err();
+    assert!(error.to_string().contains("line 6: "), "{error}");
+}
+
+#[test]
+fn only_what_a_file_asserts_is_read() {
+    let quads = read("a.n3", "{ <urn:a> <urn:p> 1 } <urn:says> 2 .").unwrap();
+    assert_eq!(quads.iter().map(|quad| quad.predicate.as_str()).collect::<Vec<_>>(), ["urn:says"]);
+    let talis = r#"{"urn:a": {"urn:p": [{"type": "literal", "value": "x"}]}}"#;
+    assert!(read("a.json", talis).unwrap_err().to_string().contains("RDF/JSON"));
+}
+
+#[test]
+fn a_page_is_decoded_as_its_header_or_its_meta_element_says() {
+    assert_eq!(decode_served(b"\xCC\xE8\xF0", Some("windows-1251")).unwrap(), "Мир");
+    assert!(decode_served(b"<META charset='Shift_JIS'>\x93\xfa", None).unwrap().ends_with('日'));
+}

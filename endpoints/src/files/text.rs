@@ -1,13 +1,59 @@
 //! Bytes to text. What the bytes mark is honoured; a legacy code page that nothing names is refused, not guessed.
 
 use super::{FileError, TextError};
-use flate2::read::MultiGzDecoder;
+use encoding_rs::Encoding;
+use flate2::bufread::MultiGzDecoder;
 use std::borrow::Cow;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-pub(super) const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
-pub(super) const GZIP_MARK: &[u8] = b"\x1F\x8B";
+const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
+const GZIP_MARK: &[u8] = b"\x1F\x8B";
+/// How bzip2, xz, Zstandard and zip files begin.
+const OTHER_ARCHIVES: [&[u8]; 4] = [b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04"];
+const HEAD_BYTES: usize = 64 << 10;
+
+/// A text as UTF-8 with no mark, whose beginning is known. It streams if it was saved as UTF-8, gzipped or not.
+pub struct Opened {
+    head: Vec<u8>,
+    rest: Box<dyn BufRead + Send>,
+}
+
+impl Opened {
+    /// Reads the beginning of `input`, which errors call `name`. It never seeks, so pipes work.
+    pub fn new(name: &Path, input: impl Read + Send + 'static) -> Result<Self, FileError> {
+        let unreadable = |cause| FileError::unreadable(name, cause);
+        let invalid = |cause| FileError::invalid(name, cause);
+        let mut input = BufReader::with_capacity(HEAD_BYTES, input);
+        let mut rest: Box<dyn BufRead + Send> = if input.fill_buf().map_err(unreadable)?.starts_with(GZIP_MARK) {
+            Box::new(BufReader::with_capacity(HEAD_BYTES, MultiGzDecoder::new(input)))
+        } else {
+            Box::new(input)
+        };
+        let mut head = Vec::new();
+        rest.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head).map_err(unreadable)?;
+        if OTHER_ARCHIVES.iter().any(|mark| head.starts_with(mark)) {
+            return Err(invalid(TextError::new(None, "of compressed files only gzip is read: unpack this one first")));
+        }
+        if !is_plain_utf8(&head) {
+            rest.read_to_end(&mut head).map_err(unreadable)?;
+            head = decode_text(&head).map_err(invalid)?.into_bytes();
+        }
+        while head.starts_with(UTF8_MARK) {
+            head.drain(..UTF8_MARK.len());
+        }
+        Ok(Self { head, rest })
+    }
+
+    pub(super) fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    /// The whole text.
+    pub fn into_reader(self) -> impl BufRead + Send {
+        Cursor::new(self.head).chain(self.rest)
+    }
+}
 
 /// Reads a text file, as [`decode_text`] does.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String, FileError> {
@@ -47,15 +93,18 @@ pub(crate) fn decode_served<'a>(bytes: &'a [u8], charset: Option<&str>) -> Resul
         Cow::Owned(decode_wide(bytes, width, big_endian)?)
     } else {
         // Servers and editors often claim Latin-1 for UTF-8, while Latin-1 text is hardly ever valid UTF-8.
-        match (std::str::from_utf8(bytes), declared.or(charset)) {
-            (Ok(text), _) => Cow::Borrowed(text),
-            (Err(_), Some(name)) if is_western(name) => Cow::Owned(bytes.iter().map(|&byte| western(byte)).collect()),
-            (Err(error), _) => {
+        std::str::from_utf8(bytes).map(Cow::Borrowed).or_else(|error| {
+            let named = declared.or(charset).or_else(|| html_encoding(bytes));
+            let encoding = named.and_then(|name| Encoding::for_label(name.as_bytes()));
+            let legacy = encoding.filter(|encoding| encoding.is_ascii_compatible());
+            legacy.and_then(|known| known.decode_without_bom_handling_and_without_replacement(bytes)).ok_or_else(|| {
                 let (valid, rest) = bytes.split_at(error.valid_up_to());
-                let message = format!("byte 0x{:02X} is not UTF-8; save the text as UTF-8", rest[0]);
-                return Err(TextError::new(line_after(valid), message));
-            }
-        }
+                TextError::new(
+                    line_after(valid),
+                    format!("byte 0x{:02X} is not UTF-8; save the text as UTF-8", rest[0]),
+                )
+            })
+        })?
     };
     let mut text = match text {
         Cow::Borrowed(text) => Cow::Borrowed(text.trim_start_matches('\u{FEFF}')),
@@ -69,7 +118,7 @@ pub(crate) fn decode_served<'a>(bytes: &'a [u8], charset: Option<&str>) -> Resul
 }
 
 /// Whether text that begins so can be parsed as it is read, with no decoding first.
-pub(super) fn is_plain_utf8(head: &[u8]) -> bool {
+fn is_plain_utf8(head: &[u8]) -> bool {
     wide_encoding(head).is_none() && xml_encoding(head).is_none_or(|(_, name)| name.eq_ignore_ascii_case("utf-8"))
 }
 
@@ -127,16 +176,13 @@ fn xml_encoding(bytes: &[u8]) -> Option<(usize, &str)> {
     Some((end - rest.len(), rest.split_once(['"', '\''])?.0))
 }
 
-fn is_western(name: &str) -> bool {
-    ["iso-8859-1", "iso8859-1", "latin1", "latin-1", "windows-1252", "cp1252"]
-        .iter()
-        .any(|known| name.eq_ignore_ascii_case(known))
-}
-
-/// Windows-1252, which the web takes Latin-1 to mean.
-fn western(byte: u8) -> char {
-    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ";
-    byte.checked_sub(0x80).and_then(|index| FROM_0X80.chars().nth(index.into())).unwrap_or(byte.into())
+/// The encoding that a page names in a `meta` element.
+fn html_encoding(bytes: &[u8]) -> Option<&str> {
+    let head = bytes[..bytes.len().min(1024)].utf8_chunks().next()?.valid();
+    let lower = head.to_ascii_lowercase();
+    let meta = lower.find("<meta")?;
+    let name = &head[meta + lower[meta..].find("charset=")? + "charset=".len()..];
+    name.trim_start_matches(['"', '\'']).split(['"', '\'', ' ', ';', '/', '>']).next()
 }
 
 fn line_after(text: &[u8]) -> u64 {
