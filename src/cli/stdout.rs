@@ -79,7 +79,27 @@ pub async fn print_answer(
         encoder.finish(&mut buffer)?;
         flush(&mut buffer)
     };
-    outcome(copy.await)
+    tokio::select! {
+        biased;
+        written = copy => outcome(written),
+        () = reader_leaves() => Ok(Reader::Gone),
+    }
+}
+
+/// Notices a closed pipe with no write, as the next row may be many requests away.
+async fn reader_leaves() {
+    #[cfg(target_os = "linux")]
+    {
+        use std::os::fd::AsFd;
+        use tokio::{io::Interest, net::unix::pipe::Sender};
+        // The checked way would make the writes of standard output non-blocking.
+        if let Ok(stdout) = io::stdout().as_fd().try_clone_to_owned().and_then(Sender::from_owned_fd_unchecked)
+            && stdout.ready(Interest::ERROR).await.is_ok()
+        {
+            return;
+        }
+    }
+    std::future::pending().await
 }
 
 fn write(bytes: &[u8]) -> io::Result<()> {

@@ -109,3 +109,12 @@ async fn xml_keeps_a_carriage_return_and_refuses_what_it_cannot_hold() {
     let (status, message) = send(request).await;
     assert!(status == 500 && message.contains("<http://ex/1>"), "{message}");
 }
+
+#[tokio::test]
+async fn rdf_xml_holds_a_class_that_ends_in_no_name() {
+    let endpoint = host(":a a <urn:class/5>, <urn:class/6> . :b a :C .");
+    let served = Served::start(&[&endpoint], &[]);
+    let (_, xml) = send(served.query("CONSTRUCT WHERE { ?s ?p ?o }", "").header("accept", "application/rdf+xml")).await;
+    assert_eq!((xml.matches("<rdf:type rdf:resource=\"urn:class/").count(), xml.matches("rdf:about").count()), (2, 2));
+    assert!(!xml.contains("oxprefix") && !xml.contains("rdf:value"), "{xml}");
+}

@@ -145,6 +145,17 @@ fn a_closed_pipe_ends_the_query_quietly() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn a_closed_pipe_is_noticed_while_no_row_comes() {
+    let (folder, good, stalled) = (tempfile::tempdir().unwrap(), host(":a :p 1 ."), stalled_host());
+    let report = folder.path().join("report.json");
+    let mut child = query(&[&good, &stalled], ALL).args(["--timeout", "60s", "--report"]).arg(&report).spawn().unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    Output::of(child).expect(0, "");
+    assert!(std::fs::read_to_string(report).unwrap().contains(r#""cause": "cancelled""#));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn a_full_disk_is_an_error() {
     let full = std::fs::File::create("/dev/full").unwrap();
     query(&[], "ASK {}").stdout(full).run().expect(1, "cannot write to standard output");

@@ -138,7 +138,7 @@ impl Tools {
     async fn answer(&self, text: &str, max_rows: u64, has_provenance: bool) -> Result<BoundedAnswer, String> {
         let query = self.gateway.parse(text, None)?;
         let query = if has_provenance { query.with_provenance() } else { query };
-        BoundedAnswer::of(&self.gateway, query, &Prefixes::of_query(text), max_rows, has_provenance).await
+        BoundedAnswer::of(&self.gateway, query, &Prefixes::declared_in(text), max_rows, has_provenance).await
     }
 }
 

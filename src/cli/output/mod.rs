@@ -9,6 +9,7 @@ mod xml;
 
 use std::io::{self, Write as _};
 
+use oxrdf::vocab::rdf;
 use oxrdf::{Literal, Term, Triple, Variable};
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 use sluff::{Query, QueryForm, Row};
@@ -147,6 +148,12 @@ impl Encoder {
             Syntax::RdfXml(serializer) => {
                 let triple = triple(row)?;
                 xml::check_predicate(&triple.predicate)?;
+                if xml::has_nameless_class(&triple) {
+                    // The serializer would name the subject's element after the class, unless it is open already.
+                    let opener = Triple { predicate: rdf::VALUE.into(), ..triple.clone() };
+                    lend(out, || serializer.serialize_triple(&opener))?;
+                    xml::remove_last_tag(out);
+                }
                 lend(out, || serializer.serialize_triple(&triple))?;
                 xml::make_well_formed(out, start)
             }

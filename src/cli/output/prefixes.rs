@@ -10,8 +10,17 @@ use oxrdf::{LiteralRef, TermRef};
 pub struct Prefixes(Vec<(String, String)>);
 
 impl Prefixes {
-    /// Reads the prologue of a query, which the parsed algebra no longer holds.
+    /// Those that a query declares, and `xsd:`.
     pub fn of_query(text: &str) -> Self {
+        let Self(mut prefixes) = Self::declared_in(text);
+        if !prefixes.iter().any(|(name, _)| name == "xsd") {
+            prefixes.push(("xsd".to_owned(), "http://www.w3.org/2001/XMLSchema#".to_owned()));
+        }
+        Self(prefixes)
+    }
+
+    /// Reads the prologue of a query, which the parsed algebra no longer holds.
+    pub fn declared_in(text: &str) -> Self {
         let mut declared: Vec<(String, String)> = Vec::new();
         let mut rest = text;
         while let Some((name, namespace, after)) = next_declaration(rest) {
@@ -23,9 +32,6 @@ impl Prefixes {
             }
             rest = after;
         }
-        if !declared.iter().any(|(name, _)| name == "xsd") {
-            declared.push(("xsd".to_owned(), "http://www.w3.org/2001/XMLSchema#".to_owned()));
-        }
         Self(declared)
     }
 
@@ -35,7 +41,8 @@ impl Prefixes {
 
     /// An IRI as a prefixed name where one fits, else in angle brackets.
     pub fn iri(&self, iri: &str) -> String {
-        let is_plain = |local: &str| local.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-'));
+        let is_name = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '-') || c >= 'À' && c.is_alphabetic();
+        let is_plain = |local: &str| !local.starts_with('-') && local.chars().all(is_name);
         self.iter()
             .find_map(|(name, namespace)| Some((name, iri.strip_prefix(namespace).filter(|local| is_plain(local))?)))
             .map_or_else(|| format!("<{iri}>"), |(name, local)| format!("{name}:{local}"))
@@ -108,6 +115,7 @@ mod tests {
              SELECT * { ?s ?p 'PREFIX b: <http://b/>' }",
         );
         let shown = ["http://a#x", "http://e/y", "http://old/x", "http://b/x", "http://c/x", "http://e/x/y"];
+        assert_eq!(prefixes.iri("http://e/-x"), "<http://e/-x>");
         assert_eq!(
             shown.map(|iri| prefixes.iri(iri)),
             ["a:x", ":y", "<http://old/x>", "<http://b/x>", "<http://c/x>", "<http://e/x/y>"]

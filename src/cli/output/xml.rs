@@ -2,7 +2,8 @@
 
 use std::io;
 
-use oxrdf::NamedNode;
+use oxrdf::vocab::rdf;
+use oxrdf::{NamedNode, Term, Triple};
 
 /// Escapes the carriage returns in `out` from `start` on, which a parser would read as line feeds.
 ///
@@ -23,9 +24,22 @@ pub fn make_well_formed(out: &mut Vec<u8>, start: usize) -> io::Result<()> {
 
 /// RDF/XML writes a predicate as an element, so its IRI must end in a name.
 pub fn check_predicate(predicate: &NamedNode) -> io::Result<()> {
-    let stem = predicate.as_str().trim_end_matches(|c: char| c.is_ascii_digit() || matches!(c, '-' | '.'));
-    let has_name = stem.ends_with(|c: char| c.is_alphabetic() || c == '_');
-    if has_name { Ok(()) } else { Err(unwritable(format_args!("the predicate {predicate}"))) }
+    if ends_in_name(predicate) { Ok(()) } else { Err(unwritable(format_args!("the predicate {predicate}"))) }
+}
+
+/// Whether it gives its subject a class that cannot be an element.
+pub fn has_nameless_class(triple: &Triple) -> bool {
+    triple.predicate == rdf::TYPE && matches!(&triple.object, Term::NamedNode(class) if !ends_in_name(class))
+}
+
+pub fn remove_last_tag(out: &mut Vec<u8>) {
+    let start = out.iter().rposition(|byte| *byte == b'<').unwrap_or(out.len());
+    out.truncate(out[..start].trim_ascii_end().len());
+}
+
+fn ends_in_name(iri: &NamedNode) -> bool {
+    let stem = iri.as_str().trim_end_matches(|c: char| c.is_ascii_digit() || matches!(c, '-' | '.'));
+    stem.ends_with(|c: char| c.is_alphabetic() || c == '_')
 }
 
 fn unwritable(what: std::fmt::Arguments<'_>) -> io::Error {
