@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use sluff_endpoints::directory::{Entry, profile, write_void};
-use sluff_endpoints::http::{Meter, Url, Web, WebOptions};
+use sluff_endpoints::http::{Meter, Url, Web, WebOptions, without_keys};
 use sluff_endpoints::sparql::{Endpoint, EndpointConfig};
 
 use crate::failure::Failure;
@@ -25,7 +25,7 @@ const ENDPOINTS_AT_ONCE: usize = 8;
 #[derive(clap::Args)]
 pub struct Args {
     /// The SPARQL endpoints to describe
-    #[arg(value_name = "URL", required = true, value_parser = units::http_url)]
+    #[arg(value_name = "URL", required = true, value_parser = units::Unquoted(units::http_url))]
     endpoints: Vec<Url>,
     /// Write the directory to this file and not to standard output
     #[arg(short, long, value_name = "FILE")]
@@ -53,7 +53,8 @@ pub async fn run(Args { endpoints: mut urls, output, timeout, contact, ca_file }
     let mut profiles =
         futures::stream::iter(&endpoints).map(|endpoint| profile(endpoint, &meter)).buffered(ENDPOINTS_AT_ONCE);
     let (mut entries, mut has_gaps, mut has_answer) = (Vec::new(), false, false);
-    while let Some(profile) = profiles.next().await {
+    while let Some(mut profile) = profiles.next().await {
+        profile.entry.url = without_keys(profile.entry.url.as_str()).parse().map_err(Failure::error)?;
         let url = &profile.entry.url;
         if profile.has_answered {
             terminal::say(terminal::printable(&format!("{url}: {}", summary(&profile.entry))));
@@ -83,5 +84,5 @@ fn summary(entry: &Entry) -> String {
         let (predicates, classes, spaces) = (dataset.predicates.len(), dataset.classes.len(), dataset.iri_spaces.len());
         format!("{triples}predicates {predicates}, classes {classes}, IRI spaces {spaces}")
     });
-    counts.collect()
+    counts.collect::<Vec<_>>().join("; ")
 }

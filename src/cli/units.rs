@@ -1,7 +1,10 @@
 //! Parsers for the quantities and addresses on the command line.
 
+use std::ffi::OsStr;
 use std::time::Duration;
 
+use clap::error::ErrorKind;
+use clap::{Arg, Command};
 use url::Url;
 
 /// Later than this, a deadline is no use and may not fit the clock.
@@ -37,6 +40,21 @@ pub fn share(text: &str) -> Result<f64, &'static str> {
 pub fn http_url(text: &str) -> Result<Url, &'static str> {
     let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     url.ok_or("expected an http or https URL")
+}
+
+/// A parser of URLs whose error does not repeat the value, which may hold a password.
+#[derive(Clone)]
+pub struct Unquoted(pub fn(&str) -> Result<Url, &'static str>);
+
+impl clap::builder::TypedValueParser for Unquoted {
+    type Value = Url;
+
+    fn parse_ref(&self, command: &Command, argument: Option<&Arg>, value: &OsStr) -> Result<Url, clap::Error> {
+        self.0(&value.to_string_lossy()).map_err(|cause| {
+            let name = argument.map(Arg::to_string).unwrap_or_default();
+            command.clone().error(ErrorKind::ValueValidation, format!("invalid value for '{name}': {cause}"))
+        })
+    }
 }
 
 /// Checks the shape of `HOST:PORT`.

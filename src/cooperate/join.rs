@@ -61,7 +61,7 @@ impl Host {
     }
 
     pub(super) fn setback(&self, error: CooperationError) -> Setback {
-        Setback::Host { url: sluff_endpoints::http::without_keys(self.client.url().as_str()), error }
+        Setback::Host { url: self.client.url().to_string(), error }
     }
 }
 

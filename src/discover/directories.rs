@@ -108,7 +108,7 @@ impl<'a> Shortlist<'a> {
                  match were not asked. It lists {}.",
                 directories.endpoints.len()
             ));
-            if patterns.wants_every_node {
+            if patterns.needs_every_source {
                 (0..directories.endpoints.len()).for_each(|entry| shortlist.take(entry));
             } else if run.query.reasoning.is_on() {
                 shortlist.choose_as_patterns_come();

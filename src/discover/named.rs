@@ -77,8 +77,7 @@ async fn read(run: &Run, remote: &Remote) -> bool {
         Ok(document) => {
             discovery.known_documents.lock().insert(url.clone());
             if !names_a_document(url) {
-                run.journal
-                    .note(format!("{} answers no queries, and was read as a document.", without_keys(url.as_str())));
+                run.journal.note(format!("{url} answers no queries, and was read as a document."));
             }
             add(run, remote.source, document);
         }

@@ -11,8 +11,8 @@ pub(super) struct Patterns<'a> {
     pub all: Vec<Pattern<'a>>,
     /// The IRIs that stand for a subject or an object.
     pub iris: Vec<&'a NamedNode>,
-    /// Whether a path of no steps pairs every node of the graph with itself, so that any source may add rows.
-    pub wants_every_node: bool,
+    /// Whether any source may add rows: a path of no steps matches every node, or a `GRAPH` clause every graph.
+    pub needs_every_source: bool,
     /// The IRIs that `VALUES`, `BIND` or a filter gives a variable.
     values: Vec<(Slot, &'a NamedNode)>,
     on_paths: Vec<Slot>,
@@ -136,7 +136,7 @@ impl<'a> Patterns<'a> {
             Operator::Closure(closure) => {
                 let is_free =
                     |end: &Position| end.variable().is_some_and(|slot| !around.iter().any(|o| binds(o, slot)));
-                self.wants_every_node |= closure.is_reflexive && closure.ends.iter().all(is_free);
+                self.needs_every_source |= closure.is_reflexive && closure.ends.iter().all(is_free);
                 self.iris.extend(closure.ends.iter().filter_map(iri_at));
                 self.path_ends.extend(closure.ends.iter().filter_map(Position::variable));
                 self.on_paths.extend(closure.step_slots.into_iter().chain(closure.ends[1].variable()));
@@ -146,7 +146,10 @@ impl<'a> Patterns<'a> {
                 let cells = rows.iter().flat_map(|row| slots.iter().zip(row));
                 self.values.extend(cells.filter_map(|(slot, term)| Some((*slot, as_iri(term.as_ref()?)?))));
             }
-            _ => node.children().into_iter().for_each(|child| self.visit(child, &[])),
+            other => {
+                self.needs_every_source |= matches!(other, Operator::Graph { inner, .. } if !needs_a_triple(inner));
+                node.children().into_iter().for_each(|child| self.visit(child, &[]));
+            }
         }
         for test in formulas(&node.operator).into_iter().flat_map(|formula| &formula.exists) {
             self.visit(&test.pattern, &required(node));
@@ -192,6 +195,21 @@ fn required(node: &Node) -> Vec<&Operator> {
         | Operator::Filter { inner, .. }
         | Operator::Extend { inner, .. } => required(inner),
         _ => Vec::new(),
+    }
+}
+
+/// Whether `node` is sure to have no solution in a graph where none of its patterns matches.
+fn needs_a_triple(node: &Node) -> bool {
+    match &unmodified(node).operator {
+        Operator::Bgp(atoms) => !atoms.is_empty(),
+        Operator::Closure(closure) => !closure.is_reflexive && needs_a_triple(&closure.step),
+        Operator::Join(parts) => parts.iter().any(needs_a_triple),
+        Operator::Union(parts) => parts.iter().all(needs_a_triple),
+        Operator::LeftJoin { left: inner, .. }
+        | Operator::Minus { left: inner, .. }
+        | Operator::Filter { inner, .. }
+        | Operator::Extend { inner, .. } => needs_a_triple(inner),
+        _ => false,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::{Cause, Event, JoinExplanation, SourceKind, SourceReport};
 use parking_lot::{Mutex, MutexGuard};
-use sluff_endpoints::http::{Budget, Meter, Observer, RequestEvent};
+use sluff_endpoints::http::{Budget, Meter, Observer, RequestEvent, without_keys};
 use sluff_endpoints::sparql::EndpointError;
 use std::fmt::Display;
 use std::sync::Arc;
@@ -88,9 +88,10 @@ impl Journal {
         entries.failure.get_or_insert(Cause::SourceFailed);
         let report = &mut entries.sources[source].0;
         if report.problem.is_none() {
+            let problem = without_keys(&problem.to_string());
             tracing::debug!(source = report.url, %problem, "source failed");
-            report.problem = Some(problem.to_string());
-            self.emit(|| Event::SourceFailed { source, problem: problem.to_string() });
+            report.problem = Some(problem.clone());
+            self.emit(|| Event::SourceFailed { source, problem });
         }
     }
 
@@ -109,7 +110,7 @@ impl Journal {
 
     /// Adds a sentence to the report, once.
     pub(crate) fn note(&self, note: String) {
-        let notes = &mut self.entries().notes;
+        let (note, notes) = (without_keys(&note), &mut self.entries().notes);
         if !notes.contains(&note) {
             notes.push(note);
         }

@@ -1,6 +1,7 @@
 //! A host as a plain SPARQL endpoint.
 
 use super::bed::{Running, authors, store, upstream, web};
+use mock_endpoints::web::{MockSite, Page};
 use mock_endpoints::{Behaviour, Failure, MockEndpoint, PREFIXES, Profile};
 use sluff_endpoints::host::HostOptions;
 use sluff_endpoints::http::{HttpError, Meter, Request, Response, Trust};
@@ -129,4 +130,16 @@ async fn requests_past_the_limit_on_concurrency_are_turned_away() {
     let requests = (0..9).map(|_| Box::pin(send(get(&host, "ASK {}", "*/*"))));
     assert_eq!(futures::future::select_all(requests).await.0.0, 503);
     assert!(behind.counters().peak_in_flight <= 1);
+}
+
+#[tokio::test]
+async fn an_upstream_may_redirect_and_its_error_pages_lose_the_credentials() {
+    let behind = MockEndpoint::from_turtle(DATA, Behaviour { redirect: Some(301), ..Behaviour::default() });
+    let host = Running::start(upstream(behind.url()), HostOptions::default());
+    assert_eq!(send(get(&host, "SELECT ?s { ?s a :Person }", "text/csv")).await, (200, "s\r\nhttp://ex/a\r\n".into()));
+
+    let echoing = MockSite::start(Behaviour::default());
+    echoing.generate(|_| Some(Page::new("text/plain", "unknown key hunter2").with_status(400)));
+    let host = Running::start(upstream(&echoing.url("/sparql?apikey=hunter2")), HostOptions::default());
+    assert_eq!(send(get(&host, "ASK {}", "*/*")).await, (400, "unknown key [hidden]".into()));
 }

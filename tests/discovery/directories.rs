@@ -152,8 +152,12 @@ async fn index_writes_a_directory_that_picks_the_right_endpoints() {
     assert_eq!(outcome.report.sources.len(), 3);
     assert_eq!(outcome.complete().len(), support::oracle(&endpoints, every_node).len());
 
+    let graphs = "SELECT ?g { GRAPH ?g {} }";
+    assert_eq!(support::run(&federation, &support::query(graphs)).await.complete().len(), 1);
+
     let dead = dead_url();
-    let partial = index(&[endpoints[1].url(), &dead]).await;
+    let partial = index(&[&format!("{}?apikey=hunter2", endpoints[1].url()), &dead]).await;
+    assert!(!String::from_utf8_lossy(&[&partial.stdout[..], &partial.stderr].concat()).contains("hunter2"));
     assert!(partial.status.code() == Some(3) && String::from_utf8_lossy(&partial.stdout).contains(&dead));
     assert_eq!(index(&[&dead]).await.status.code(), Some(1));
 }

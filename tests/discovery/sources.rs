@@ -77,3 +77,15 @@ async fn a_named_document_is_held_to_the_limit_on_memory() {
         run(builder().with_source(url), &query(&site, "ASK { ?s ?p ?o }").with_memory_limit(1 << 20)).await.report;
     assert!(report.sources[0].problem.as_ref().is_some_and(|problem| problem.contains("1048576 bytes")), "{report:?}");
 }
+
+#[tokio::test]
+async fn a_key_in_the_url_of_a_document_seed_or_directory_is_not_shown() {
+    let site = site();
+    site.generate(|path| path.starts_with("/a.ttl").then(|| Page::turtle("<#it> :name 'a' .")));
+    let [document, gone] = ["/a.ttl?key=hunter2", "/gone?key=hunter2"];
+    let all = query(&site, "SELECT * { ?s :name ?name }").with_traversal(from(&site, &[gone]));
+    let outcome = run(builder().with_source(site.url(document)), &all).await;
+    assert_eq!(outcome.complete().len(), 1);
+    let refusal = builder().with_directory(site.url(gone)).build().await.unwrap_err();
+    assert!(!format!("{outcome:?} {refusal}").contains("hunter2"), "{outcome:?} {refusal}");
+}

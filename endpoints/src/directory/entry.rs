@@ -30,7 +30,7 @@ pub struct EntryLimits {
     pub get_only: bool,
 }
 
-/// The content of a dataset. An empty list says nothing; one that is not empty is taken to be whole.
+/// The content of a dataset. An empty list says nothing; one that is not empty is whole unless something shows otherwise.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Description {
@@ -40,6 +40,10 @@ pub struct Description {
     pub predicates: BTreeMap<String, Option<u64>>,
     /// Its classes, each with its instances.
     pub classes: BTreeMap<String, Option<u64>>,
+    /// Whether it is known to have predicates that are not listed.
+    pub has_more_predicates: bool,
+    /// The same for classes.
+    pub has_more_classes: bool,
     /// Prefixes of its predicates and classes.
     pub vocabularies: BTreeSet<String>,
     /// Prefixes of its subjects.
@@ -75,13 +79,17 @@ impl Description {
     /// Whether the predicates are listed, and their counts do not show the list to be partial.
     pub(super) fn lists_all_predicates(&self) -> bool {
         let listed = self.predicates.values().try_fold(0_u64, |sum, count| Some(sum.saturating_add((*count)?)));
-        !self.predicates.is_empty() && listed.zip(self.triples).is_none_or(|(listed, all)| listed >= all)
+        !self.predicates.is_empty()
+            && !self.has_more_predicates
+            && listed.zip(self.triples).is_none_or(|(listed, all)| listed >= all)
     }
 
     /// The same for the classes.
     pub(super) fn lists_all_classes(&self) -> bool {
         let listed = self.classes.values().try_fold(0_u64, |sum, count| Some(sum.saturating_add((*count)?)));
         let typings = self.predicates.get(rdf::TYPE.as_str()).copied().flatten();
-        !self.classes.is_empty() && listed.zip(typings).is_none_or(|(listed, all)| listed >= all)
+        !self.classes.is_empty()
+            && !self.has_more_classes
+            && listed.zip(typings).is_none_or(|(listed, all)| listed >= all)
     }
 }

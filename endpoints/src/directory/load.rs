@@ -4,7 +4,7 @@ use super::vocabulary::sd;
 use super::{Directory, Entry, lists, rdf};
 use crate::documents::Documents;
 use crate::files::{QuadReader, decode_text, gunzip_if_needed};
-use crate::http::{Meter, Request, Trust, Web, without_userinfo};
+use crate::http::{Meter, Request, Trust, Web, without_keys, without_userinfo};
 use oxrdf::Quad;
 use oxrdfio::RdfFormat;
 use std::path::Path;
@@ -32,7 +32,7 @@ impl Directory {
             None if location == "public" => public(),
             None => from_file(Path::new(location), documents).await,
         };
-        let location = url.map_or_else(|| location.into(), |url| without_userinfo(url).into());
+        let location = url.map_or_else(|| location.into(), |url| without_keys(without_userinfo(url).as_str()));
         match entries {
             Ok(entries) if entries.is_empty() => Err("it names no SPARQL endpoint".into()),
             other => other.map(Self::new),

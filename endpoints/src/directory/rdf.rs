@@ -58,8 +58,8 @@ pub(super) fn entries(quads: Vec<Quad>) -> Result<Vec<Entry>, String> {
 struct Graph(MemoryStore);
 
 impl Graph {
-    /// The datasets at `root` and below. A part inherits what it does not say, and parts stand for a whole that names
-    /// no terms.
+    /// The datasets at `root` and below. A part inherits what it does not say, and parts that make up a whole stand
+    /// for it if it names no terms.
     fn datasets(&self, root: TermRef<'_>) -> Vec<Description> {
         let mut datasets = Vec::new();
         let mut seen = FxHashSet::from_iter([root]);
@@ -85,7 +85,7 @@ impl Graph {
                     datasets.push(Description { predicates, ..Description::default() });
                 }
             }
-            if is_new && (names_terms || !has_parts) {
+            if is_new && (names_terms || !has_parts || self.exceeds_its_subsets(node)) {
                 datasets.push(description);
             }
         }
@@ -106,13 +106,30 @@ impl Graph {
         let predicates_of = |of| partitions(of, void::PROPERTY_PARTITION, void::PROPERTY, void::TRIPLES);
         // The counts of partitions within partitions overlap, so only their predicates are kept.
         let nested = self.objects(node, void::CLASS_PARTITION).flat_map(predicates_of).map(|(term, _)| (term, None));
+        let mut predicates: BTreeMap<_, _> = nested.collect();
+        let own: BTreeMap<_, _> = predicates_of(node).collect();
+        let own_count = own.len();
+        predicates.extend(own);
+        let classes: BTreeMap<_, _> = partitions(node, void::CLASS_PARTITION, void::CLASS, void::ENTITIES).collect();
+        let states_more = |total, listed: usize| self.count(node, total).is_some_and(|total| total > listed as u64);
+        // A pattern admits subjects beside those in the spaces.
+        let has_pattern = self.objects(node, void::URI_REGEX_PATTERN).next().is_some();
         Description {
             triples: self.count(node, void::TRIPLES),
-            predicates: nested.chain(predicates_of(node)).collect(),
-            classes: partitions(node, void::CLASS_PARTITION, void::CLASS, void::ENTITIES).collect(),
+            has_more_predicates: predicates.len() > own_count || states_more(void::PROPERTIES, own_count),
+            has_more_classes: states_more(void::CLASSES, classes.len()),
+            predicates,
+            classes,
             vocabularies: self.texts(node, void::VOCABULARY).collect(),
-            iri_spaces: self.texts(node, void::URI_SPACE).collect(),
+            iri_spaces: self.texts(node, void::URI_SPACE).filter(|_| !has_pattern).collect(),
         }
+    }
+
+    /// Whether it has subsets that may leave something out: only their sizes can show that they do not.
+    fn exceeds_its_subsets(&self, node: TermRef<'_>) -> bool {
+        let sizes: Vec<_> = self.objects(node, void::SUBSET).map(|part| self.count(part, void::TRIPLES)).collect();
+        let covered = sizes.iter().flatten().fold(0_u64, |sum, size| sum.saturating_add(*size));
+        !sizes.is_empty() && self.count(node, void::TRIPLES).is_none_or(|all| covered < all)
     }
 
     /// DCAT describes any kind of API.

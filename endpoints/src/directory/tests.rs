@@ -63,7 +63,8 @@ async fn subsets_link_sets_and_graphs_count_for_their_endpoint() {
     assert_eq!(candidates(&directory, ["urn:a:1", "urn:x:p", "?"]), "void");
     assert_eq!(candidates(&directory, ["urn:b:1", "urn:x:p", "?"]), "");
     assert_eq!(candidates(&directory, ["urn:b:1", "urn:x:same", "?"]), "void");
-    assert_eq!(candidates(&directory, ["?", "urn:y:p", "?"]), "service");
+    assert_eq!(candidates(&directory, ["urn:b:1", "urn:y:p", "?"]), "service");
+    assert_eq!(candidates(&directory, ["?", "urn:z:p", "?"]), "void");
 }
 
 #[tokio::test]
@@ -125,4 +126,23 @@ async fn the_public_list_knows_content_and_limits_and_survives_writing() {
     let mut written = Vec::new();
     write_void(public.entries(), &mut written).unwrap();
     assert_eq!(read(written).await.unwrap().entries(), public.entries());
+}
+
+#[tokio::test]
+async fn a_description_that_may_be_partial_rules_nothing_out() {
+    let admits = async |description: &str, pattern| {
+        !candidates(&turtle(&format!("[] void:sparqlEndpoint <e> ; {description} .")).await, pattern).is_empty()
+    };
+    let (other, typed) = (["urn:a", "urn:x:other", "?"], ["?", TYPE, "urn:x:Other"]);
+    for (description, pattern) in [
+        ("void:subset [ void:uriSpace 'urn:b' ]", other),
+        ("void:triples 9 ; void:subset [ void:triples 5 ; void:propertyPartition [ void:property :p ] ]", other),
+        ("void:classPartition [ void:class :C ; void:propertyPartition [ void:property :p ] ]", other),
+        ("void:properties 2 ; void:propertyPartition [ void:property :p ]", other),
+        ("void:classes 2 ; void:classPartition [ void:class :C ]", typed),
+        ("void:uriSpace 'urn:b' ; void:uriRegexPattern '^urn:a'", other),
+    ] {
+        assert!(admits(description, pattern).await, "{description}");
+    }
+    assert!(!admits("void:triples 5 ; void:subset [ void:triples 5 ; void:uriSpace 'urn:b' ]", other).await);
 }

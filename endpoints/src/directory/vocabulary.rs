@@ -11,7 +11,8 @@ macro_rules! terms {
 terms!(void "http://rdfs.org/ns/void#": DATASET "Dataset", SPARQL_ENDPOINT "sparqlEndpoint", SUBSET "subset",
     TRIPLES "triples", ENTITIES "entities", VOCABULARY "vocabulary", URI_SPACE "uriSpace",
     PROPERTY_PARTITION "propertyPartition", PROPERTY "property", CLASS_PARTITION "classPartition", CLASS "class",
-    LINK_PREDICATE "linkPredicate", IN_DATASET "inDataset");
+    PROPERTIES "properties", CLASSES "classes", URI_REGEX_PATTERN "uriRegexPattern", LINK_PREDICATE "linkPredicate",
+    IN_DATASET "inDataset");
 terms!(sd "http://www.w3.org/ns/sparql-service-description#": ENDPOINT "endpoint", DEFAULT_DATASET "defaultDataset",
     DEFAULT_GRAPH "defaultGraph", NAMED_GRAPH "namedGraph", GRAPH "graph", AVAILABLE_GRAPHS "availableGraphs");
 terms!(dcat "http://www.w3.org/ns/dcat#": ENDPOINT_URL "endpointURL", SERVES_DATASET "servesDataset",

@@ -7,7 +7,7 @@ use super::robots::Robots;
 use super::served::Served;
 use super::{Document, DocumentError, Documents, off_the_runtime};
 use crate::files::decode_served;
-use crate::http::{MAX_REDIRECTS, Meter, Trust, printable_excerpt, without_userinfo};
+use crate::http::{MAX_REDIRECTS, Meter, Trust, printable_excerpt, without_keys, without_userinfo};
 use crate::sparql::Endpoint;
 use parking_lot::Mutex;
 use std::collections::{HashMap, HashSet};
@@ -144,7 +144,11 @@ impl Reader {
     async fn extract(&self, url: &Url, served: Served, filter: UrlFilter<'_>) -> Extract {
         let contexts = Arc::new(ContextSet::default());
         let spelling = self.spelling.clone().filter(|iri| Url::parse(iri).as_ref() == Ok(url));
-        let base = spelling.unwrap_or_else(|| url.as_str().into());
+        let mut base = spelling.unwrap_or_else(|| url.as_str().into());
+        if self.exchange.authority.is_some() {
+            // The base goes into rows.
+            base = without_keys(&base).into();
+        }
         loop {
             let content = if served.body.len() > INLINE_BYTES {
                 let (served, url, base, contexts) = (served.clone(), url.clone(), base.clone(), contexts.clone());

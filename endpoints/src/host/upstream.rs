@@ -8,7 +8,7 @@ use super::protocol::{QueryRequest, Refusal};
 use super::screening::{self, Molecule};
 use super::table::TableBuilder;
 use super::workers::Workers;
-use crate::http::{Meter, Request, printable_excerpt};
+use crate::http::{MAX_REDIRECTS, Meter, Request, Response, Url, printable_excerpt};
 use crate::sparql::{Atomicity, Batch, Branch, Chunk, Count, Endpoint, Probe};
 use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, HeaderName, Method, StatusCode};
@@ -33,14 +33,8 @@ pub(super) async fn forward(
     workers: &Workers,
 ) -> Result<Reply, Refusal> {
     let request = workers.run(move || screening::forwarded(&request.query).map(|()| request)).await?;
-    let mut forwarded = outgoing(endpoint, &request, method).without_redirects().with_retries(0);
-    if let Some(accept) = headers.get(ACCEPT) {
-        forwarded = forwarded.with_header(ACCEPT, accept.clone());
-    }
     let turn = workers.turn().await?;
-    let meter = Meter::default();
-    let response =
-        endpoint.web().send(endpoint.authorize(forwarded), endpoint.trust(), &meter).await.map_err(failed)?;
+    let mut response = send(endpoint, &request, method, headers).await?;
     let status = response.status();
     if status.is_redirection() || status == StatusCode::UNAUTHORIZED {
         let message = format!("the upstream endpoint answers with HTTP {status}: check its URL and credentials");
@@ -48,6 +42,11 @@ pub(super) async fn forward(
     }
     let relayed = |name| Some((HeaderName::from_static(name), response.headers().get(name)?.clone()));
     let headers = RELAYED_HEADERS.into_iter().filter_map(relayed).collect();
+    if !status.is_success() {
+        // An error page may echo the request, with the operator's credentials.
+        let text = endpoint.redact(&String::from_utf8_lossy(&response.bytes().await.map_err(failed)?));
+        return Ok(Reply { status, headers, ..Reply::whole("text/plain", text.into_bytes()) });
+    }
     let body = response.into_stream().map_err(move |error| {
         let _held_by_the_body = &turn;
         failed(error)
@@ -55,12 +54,35 @@ pub(super) async fn forward(
     Ok(Reply { status, headers, body: body.boxed(), is_compressible: true })
 }
 
+/// Follows redirects within the upstream's origin, by the same method.
+async fn send(
+    endpoint: &Endpoint,
+    request: &QueryRequest,
+    method: &Method,
+    headers: &HeaderMap,
+) -> Result<Response, Refusal> {
+    let mut url = endpoint.url().clone();
+    for _ in 0..=MAX_REDIRECTS {
+        let mut forwarded = outgoing(url.clone(), request, method).without_redirects().with_retries(0);
+        if let Some(accept) = headers.get(ACCEPT) {
+            forwarded = forwarded.with_header(ACCEPT, accept.clone());
+        }
+        let meter = Meter::default();
+        let response =
+            endpoint.web().send(endpoint.authorize(forwarded), endpoint.trust(), &meter).await.map_err(failed)?;
+        match response.redirect().filter(|target| target.origin() == url.origin()) {
+            Some(target) => url.set_path(target.path()),
+            None => return Ok(response),
+        }
+    }
+    Err(failed("its redirects do not end"))
+}
+
 /// Other parameters stay behind: some servers have ones that make them fetch documents or change data.
-fn outgoing(endpoint: &Endpoint, request: &QueryRequest, method: &Method) -> Request {
+fn outgoing(mut url: Url, request: &QueryRequest, method: &Method) -> Request {
     let default = request.default_graphs.iter().map(|graph| ("default-graph-uri", graph.as_str()));
     let named = request.named_graphs.iter().map(|graph| ("named-graph-uri", graph.as_str()));
     let parameters = [("query", request.query.as_str())].into_iter().chain(default).chain(named);
-    let mut url = endpoint.url().clone();
     if method == Method::POST {
         let form = Serializer::new(String::new()).extend_pairs(parameters).finish();
         return Request::post(url, "application/x-www-form-urlencoded", form);

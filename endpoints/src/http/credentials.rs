@@ -51,8 +51,12 @@ pub fn without_userinfo(mut url: Url) -> Url {
     url
 }
 
-/// The text of a URL without the values of parameters such as `apikey`. Any other text stays as it is.
-pub fn without_keys(url: &str) -> String {
+/// A text whose URLs are without the values of parameters such as `apikey`.
+pub fn without_keys(text: &str) -> String {
+    text.split(' ').map(url_without_keys).collect::<Vec<_>>().join(" ")
+}
+
+fn url_without_keys(url: &str) -> String {
     let Some((address, parameters)) = url.split_once('?').filter(|_| url.contains("://")) else {
         return url.to_owned();
     };
@@ -97,6 +101,8 @@ impl OriginHeaders {
             None => {}
         }
         bound.secrets.extend(url.query_pairs().filter(|(name, _)| names_a_key(name)).map(|(_, key)| key.into_owned()));
+        let spelled = url.query().unwrap_or_default().split('&').filter_map(|parameter| parameter.split_once('='));
+        bound.secrets.extend(spelled.filter(|(name, _)| names_a_key(name)).map(|(_, key)| key.to_owned()));
         bound.secrets.retain(|secret| !secret.is_empty());
         Ok(Self(Arc::new(bound)))
     }

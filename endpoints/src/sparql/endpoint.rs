@@ -110,6 +110,11 @@ impl Endpoint {
         request.with_origin_headers(self.secrets.clone())
     }
 
+    /// Blanks out its secrets in a text from the server.
+    pub fn redact(&self, text: &str) -> String {
+        self.secrets.redact(text)
+    }
+
     /// Whether it has headers or credentials, so that what it shows may not be public.
     pub fn has_secrets(&self) -> bool {
         !self.secrets.is_empty()

@@ -29,6 +29,11 @@ impl Page {
             .with_header(CONTENT_TYPE.as_str(), media_type)
     }
 
+    /// The same page under another status.
+    pub fn with_status(self, status: u16) -> Self {
+        Self { status: Self::status(status).status, ..self }
+    }
+
     /// Turtle with [`PREFIXES`] declared, but for `:`, which is `urn:ex:` so that no traversal can look it up.
     pub fn turtle(text: &str) -> Self {
         Self::new("text/turtle", format!("{PREFIXES} PREFIX : <urn:ex:>\n{text}"))

@@ -45,16 +45,16 @@ pub struct Args {
     #[arg(long, value_name = "FILE", num_args = 1.., group = "backend")]
     data: Vec<PathBuf>,
     /// Stand in front of this SPARQL endpoint
-    #[arg(long, value_name = "URL", value_parser = units::http_url, group = "backend")]
+    #[arg(long, value_name = "URL", value_parser = units::Unquoted(units::http_url), group = "backend")]
     upstream: Option<Url>,
     /// The bearer token that the upstream requires
     #[arg(long, value_name = "TOKEN", env = "SLUFF_UPSTREAM_TOKEN", hide_env_values = true)]
     upstream_token: Option<String>,
     /// The endpoint of a host that this one may ask for join keys
-    #[arg(long = "peer", value_name = "URL", value_parser = host_address)]
+    #[arg(long = "peer", value_name = "URL", value_parser = units::Unquoted(host_address))]
     peers: Vec<Url>,
     /// This endpoint's URL as its peers list it, if clients may use another
-    #[arg(long, value_name = "URL", value_parser = host_address)]
+    #[arg(long, value_name = "URL", value_parser = units::Unquoted(host_address))]
     public_url: Option<Url>,
     /// Trust the certificates of this PEM file too, for peers and the upstream
     #[arg(long, value_name = "FILE")]
