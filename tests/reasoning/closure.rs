@@ -59,7 +59,7 @@ fn owl_reaches_the_fixpoint_and_writes_the_ontology_on_request() {
 fn a_fault_in_the_input_is_an_error_that_names_its_line() {
     let ontology = turtle_file(":A rdfs:subClassOf :B .");
     let output =
-        closure(&["--ontology", location(&ontology)], &format!("<http://ex/a> {TYPE} <http://ex/A> .\nnonsense\n"));
+        closure(&["--ontology", location(&ontology)], format!("<http://ex/a> {TYPE} <http://ex/A> .\nnonsense\n"));
     assert_eq!((output.status.code(), triples(&output).len()), (Some(1), 2));
     assert!(messages(&output).contains("line 2"), "{output:?}");
     assert!(messages(&closure(&["--ontology", "no/such.ttl"], "")).contains("no/such.ttl"));
