@@ -55,7 +55,7 @@ impl Fetch<'_> {
         } else {
             match self.endpoint.exchange(&query, self.meter, &mut receiver).await {
                 Ok(reading) => {
-                    let whole = self.judge(parts, window, &reading, &receiver.receipt, dialect.syntax);
+                    let whole = self.judge(parts, window, &reading, &receiver.receipt, dialect);
                     self.settle(whole, &query, &reading).await
                 }
                 Err(error) => Err(error),
@@ -71,7 +71,7 @@ impl Fetch<'_> {
         window: Option<Window>,
         reading: &Reading,
         receipt: &Receipt,
-        syntax: Syntax,
+        dialect: &Dialect,
     ) -> Result<bool, EndpointError> {
         if receipt.has_stray_row || reading.outline.boolean.is_some() {
             return Err(EndpointError::NotResults("its rows do not fit the query".into()));
@@ -83,7 +83,7 @@ impl Fetch<'_> {
         if rows().all(is_full) {
             return Ok(true);
         }
-        if syntax != Syntax::Basic && !receipt.has_marker {
+        if dialect.syntax != Syntax::Basic && !receipt.has_marker {
             return Err(if reading.is_at_cap || reading.may_be_cap {
                 EndpointError::Capped(reading.rows)
             } else {
@@ -104,8 +104,14 @@ impl Fetch<'_> {
         // Where branches do not run in order, a cap can fall after the marker, or even just after it.
         let looks_like_cap =
             if receipt.ends_with_marker { is_very_round(reading.rows) } else { is_round(reading.rows) };
-        let is_untested = syntax == Syntax::Basic || reading.rows <= MARKERS;
-        let is_suspect = looks_like_cap || is_untested || rows().any(is_short_of_count);
+        let is_untested = dialect.syntax == Syntax::Basic || reading.rows <= MARKERS;
+        // No count is at hand where the cache has saved the probe.
+        let is_uncounted = |part: &Part<'_>| {
+            part.shape.branch.keys.is_none() && part.shape.limit.is_none() && count(part) == Count::Unknown
+        };
+        let is_out_of_order = dialect.marker.is_some() && !receipt.ends_with_marker;
+        let is_unvouched = is_out_of_order && window.is_none() && parts.iter().any(is_uncounted);
+        let is_suspect = looks_like_cap || is_untested || is_unvouched || rows().any(is_short_of_count);
         Ok(!(reading.is_at_cap || (reading.may_be_cap && is_suspect)))
     }
 

@@ -159,12 +159,12 @@ async fn what_was_learned_is_not_learned_again() {
 }
 
 #[tokio::test]
-async fn a_cap_that_is_not_round_is_noticed_against_the_probe() {
-    for seed in 0..12 {
+async fn a_cap_that_is_not_round_is_noticed_with_a_count_or_without() {
+    for (seed, probed) in (0..12).flat_map(|seed| [(seed, "?s :p ?o"), (seed, "?s :none ?o")]) {
         let behaviour = Behaviour { row_cap: Some(137), shuffle: true, seed, ..plain() };
         let mock = MockEndpoint::from_turtle(&data(), behaviour);
         let endpoint = endpoint(&mock);
-        endpoint.probe(&[probe("s o", "?s :p ?o")], &Meter::default()).await.unwrap();
+        endpoint.probe(&[probe("s o", probed)], &Meter::default()).await.unwrap();
         assert_eq!(fetch(&endpoint, &[branch("s o", "?s :p ?o")]).await.whole().len(), 150);
     }
 }
