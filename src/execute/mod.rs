@@ -181,14 +181,18 @@ fn graph<'a>(
     let variable = name.variable();
     let known = constant.or_else(|| Some(scope.outer(variable?)).filter(|id| id.is_bound()));
     let names = evaluate(&scope.with_limit(None), graphs, None).flat_map(move |batch| {
-        let names =
-            batch.rows().map(|row| Some(row[active]).filter(|id| id.is_bound()).or(constant).unwrap_or_default());
-        stream::iter(names.filter(|name| known.is_none_or(|known| known == *name)).collect::<Vec<_>>())
+        let name = |row: &[Id]| Some(row[active]).filter(|id| id.is_bound()).or(constant).unwrap_or_default();
+        let names = batch.rows().map(|row| (name(row), row[SOURCES]));
+        stream::iter(names.filter(|(name, _)| known.is_none_or(|known| known == *name)).collect::<Vec<_>>())
     });
-    let in_graph = move |name: Id| {
+    let in_graph = move |(name, sources): (Id, Id)| {
         evaluate(&scope.with_bindings([(active, name)]), inner, seeds.as_ref()).map(move |mut batch| {
             batch.retain(|_, row| {
                 row[active] = Id::UNBOUND;
+                // A row that matched no triple rests on the graph's being there.
+                if !row[SOURCES].is_bound() {
+                    row[SOURCES] = sources;
+                }
                 variable.is_none_or(|slot| [Id::UNBOUND, name].contains(&std::mem::replace(&mut row[slot], name)))
             });
             batch

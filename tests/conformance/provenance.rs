@@ -56,3 +56,9 @@ async fn a_lone_endpoint_and_a_service_are_named() {
     let text = format!("SELECT ?v {{ ?s :p ?o SERVICE <{}> {{ ?o :q ?v }} }}", others[0].url());
     assert_eq!(traced(&sources, &others, &text).await, ["v=1 from AB"]);
 }
+
+#[tokio::test]
+async fn a_row_that_only_needs_a_graph_names_the_source_of_that_graph() {
+    let hosts = hosts(&[":a :p 1 .", ":g { :a :p 2 }"]);
+    assert_eq!(traced(&hosts, &[], "SELECT ?g { GRAPH ?g {} }").await, ["g=:g from B"]);
+}
