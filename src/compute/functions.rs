@@ -74,7 +74,7 @@ impl<'a> Calculator<'a> {
                 self.run.journal.note(INVALID_REGEX.to_owned());
                 None
             }
-            Err(Unusable::Unsupported(cause)) => self.give_up(Obstacle::Regex(cause.to_owned())),
+            Err(Unusable::Unsupported(cause)) => self.give_up(Obstacle::Regex(cause)),
         }
     }
 }

@@ -29,7 +29,7 @@ const COPIES: usize = 3;
 /// Why an expression that has a value was left without one.
 pub(crate) enum Obstacle {
     Memory,
-    Regex(String),
+    Regex(&'static str),
 }
 
 /// Computes in one row. Throughout, `None` is SPARQL's error.
@@ -61,12 +61,8 @@ impl<'a> Calculator<'a> {
         let value = self.apply(expression);
         // The operands are gone by now.
         self.room = room;
-        self.room = self.room_beside(value.as_ref()?.owned_bytes())?;
+        self.room = room.checked_sub(value.as_ref()?.owned_bytes()).or_else(|| self.give_up(Obstacle::Memory))?;
         value
-    }
-
-    fn room_beside(&mut self, bytes: usize) -> Option<usize> {
-        self.room.checked_sub(bytes).or_else(|| self.give_up(Obstacle::Memory))
     }
 
     fn give_up<T>(&mut self, obstacle: Obstacle) -> Option<T> {
@@ -103,14 +99,10 @@ impl<'a> Calculator<'a> {
             E::GreaterOrEqual(a, b) => {
                 self.binary(a, b, |a, b| operators::order(a, b, Stock::GreaterOrEqual, Ordering::is_ge))
             }
-            E::Add(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Stock::Add, Arithmetic::Add)),
-            E::Subtract(a, b) => {
-                self.binary(a, b, |a, b| operators::combine(a, b, Stock::Subtract, Arithmetic::Subtract))
-            }
-            E::Multiply(a, b) => {
-                self.binary(a, b, |a, b| operators::combine(a, b, Stock::Multiply, Arithmetic::Multiply))
-            }
-            E::Divide(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Stock::Divide, Arithmetic::Divide)),
+            E::Add(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Add)),
+            E::Subtract(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Subtract)),
+            E::Multiply(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Multiply)),
+            E::Divide(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Divide)),
             E::UnaryPlus(a) => operators::sign(&self.value(a)?, Stock::UnaryPlus, |number| number),
             E::UnaryMinus(a) => operators::sign(&self.value(a)?, Stock::UnaryMinus, Number::negated),
             E::FunctionCall(function, operands) => {

@@ -3,6 +3,8 @@
 use super::Value;
 use super::number::{Arithmetic, Number};
 use super::stock::{self, Binary, Unary};
+use oxrdf::LiteralRef;
+use oxrdf::vocab::xsd;
 use sparopt::algebra::Expression;
 use std::cmp::Ordering;
 
@@ -11,14 +13,14 @@ pub(super) fn equal(a: &Value<'_>, b: &Value<'_>) -> Option<bool> {
         return Some(a.term() == b.term());
     }
     // Against another kind of literal all numbers fare alike, and spareval cannot read the long ones.
-    let any_number = || Value::from(oxrdf::Literal::from(0));
-    match (a.number(), b.number()) {
+    let zero = Value::Borrowed(LiteralRef::new_typed_literal("0", xsd::INTEGER).into());
+    let (a, b) = match (a.number(), b.number()) {
         (Some(a), Some(b)) => return Some(a.compare(b) == Some(Ordering::Equal)),
-        (Some(_), None) => stock::binary(Expression::Equal, &any_number(), b),
-        (None, Some(_)) => stock::binary(Expression::Equal, a, &any_number()),
-        (None, None) => stock::binary(Expression::Equal, a, b),
-    }?
-    .boolean()
+        (Some(_), None) => (&zero, b),
+        (None, Some(_)) => (a, &zero),
+        (None, None) => (a, b),
+    };
+    stock::binary(Expression::Equal, a, b)?.boolean()
 }
 
 pub(super) fn order(a: &Value<'_>, b: &Value<'_>, operator: Binary, accepts: fn(Ordering) -> bool) -> Option<bool> {
@@ -32,18 +34,18 @@ pub(super) fn order(a: &Value<'_>, b: &Value<'_>, operator: Binary, accepts: fn(
         return b.text().filter(|(_, other)| *other == language).map(|(b, _)| accepts(a.cmp(b)));
     }
     // spareval would let `<=` hold between any term and itself.
-    stock::binary(operator, Some(a).filter(|a| stock::has_value(a))?, b)?.boolean()
+    if a.term() == b.term() && !stock::has_value(a) {
+        return None;
+    }
+    stock::binary(operator, a, b)?.boolean()
 }
 
-pub(super) fn combine(
-    a: &Value<'_>,
-    b: &Value<'_>,
-    operator: Binary,
-    arithmetic: Arithmetic,
-) -> Option<Value<'static>> {
-    match a.number() {
-        Some(a) => a.combine(arithmetic, b.number()?).map(Value::from),
-        None => stock::binary(operator, a, b),
+pub(super) fn combine(a: &Value<'_>, b: &Value<'_>, arithmetic: Arithmetic) -> Option<Value<'static>> {
+    match (a.number(), arithmetic) {
+        (Some(a), _) => a.combine(arithmetic, b.number()?).map(Value::from),
+        (None, Arithmetic::Add) => stock::binary(Expression::Add, a, b),
+        (None, Arithmetic::Subtract) => stock::binary(Expression::Subtract, a, b),
+        (None, Arithmetic::Multiply | Arithmetic::Divide) => None,
     }
 }
 

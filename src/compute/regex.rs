@@ -33,14 +33,15 @@ pub(crate) struct Regexes(Mutex<Cache>);
 
 #[derive(Default)]
 struct Cache {
-    entries: FxHashMap<[String; 2], Compiled>,
+    /// By flags and then by pattern, so that a lookup copies neither.
+    entries: FxHashMap<String, FxHashMap<String, Compiled>>,
     bytes: usize,
 }
 
 impl Regexes {
     pub(super) fn get(&self, pattern: &str, flags: &str) -> Compiled {
-        let (key, cache) = ([pattern, flags].map(str::to_owned), &mut *self.0.lock());
-        if let Some(known) = cache.entries.get(&key) {
+        let cache = &mut *self.0.lock();
+        if let Some(known) = cache.entries.get(flags).and_then(|patterns| patterns.get(pattern)) {
             return known.clone();
         }
         let compiled = Regex::new(pattern, flags).map(Arc::new);
@@ -48,7 +49,8 @@ impl Regexes {
             *cache = Cache::default();
         }
         cache.bytes += pattern.len() + flags.len() + compiled.as_ref().map_or(SIZES[0], |regex| regex.size);
-        cache.entries.entry(key).or_insert(compiled).clone()
+        cache.entries.entry(flags.to_owned()).or_default().insert(pattern.to_owned(), compiled.clone());
+        compiled
     }
 }
 
@@ -125,7 +127,7 @@ fn is_too_large(error: &Error) -> bool {
 }
 
 fn too_hard(_: Error) -> Obstacle {
-    Obstacle::Regex("it needs too much backtracking".to_owned())
+    Obstacle::Regex("it needs too much backtracking")
 }
 
 /// What the start of a replacement stands for, and the rest of it.

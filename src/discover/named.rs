@@ -99,10 +99,9 @@ fn add(run: &Run, source: usize, Document { url, quads, problem, warning, .. }: 
     if !named.places.lock().insert(url.clone()) {
         return;
     }
-    let shown = without_keys(url.as_str());
-    run.journal.emit(|| Event::DocumentFetched { url: shown.clone(), triples: quads.len() });
+    run.journal.emit(|| Event::DocumentFetched { url: without_keys(url.as_str()), triples: quads.len() });
     problem.into_iter().for_each(|problem| run.journal.source_failed(source, problem));
-    warning.into_iter().for_each(|warning| run.journal.note(format!("In {shown}, {warning}.")));
+    warning.into_iter().for_each(|warning| run.journal.note(format!("In {url}, {warning}.")));
     let store = Arc::new(MemoryStore::from_iter(quads).with_union_default_graph());
     if run.query.traversal.is_some() {
         named.unvisited.lock().push((url, Arc::clone(&store)));

@@ -190,7 +190,7 @@ impl Run {
         let mut wanted = self.query.first.unwrap_or(u64::MAX);
         while wanted > 0 {
             let Some(mut batch) = rows.next().await else { return self.finish() };
-            // Expressions are left without values once memory has run out.
+            // Aggregates pass over rows once memory has run out.
             if self.terms.memory.exceeded.is_cancelled() {
                 return self.stopper.stop(Cause::MemoryLimit);
             }

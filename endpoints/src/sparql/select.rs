@@ -168,17 +168,11 @@ impl Endpoint {
     pub(super) async fn check_for_more(&self, query: &str, rows: usize, meter: &Meter) -> Result<(), EndpointError> {
         // A subquery can hold any query, but not every server has them.
         let is_bare = query.trim_end().ends_with('}') && !mentions(query, "VALUES");
-        let mut outcome = None;
-        if !is_bare {
-            let wrapped = wrap(query, &format!("OFFSET {rows} LIMIT 1"));
-            outcome = Some(self.exchange_patiently(&wrapped, meter, || ()).await);
+        let check = if is_bare { row_after(query, rows) } else { wrap(query, &format!("OFFSET {rows} LIMIT 1")) };
+        let mut outcome = self.exchange_patiently(&check, meter, || ()).await;
+        if !is_bare && matches!(outcome, Err(EndpointError::Refused { .. })) {
+            outcome = self.exchange_patiently(&row_after(query, rows), meter, || ()).await;
         }
-        let outcome = match outcome {
-            None | Some(Err(EndpointError::Refused { .. })) => {
-                self.exchange_patiently(&row_after(query, rows), meter, || ()).await
-            }
-            Some(outcome) => outcome,
-        };
         match outcome {
             Ok((reading, ())) if reading.rows == 0 => Ok(()),
             Ok(_) => {

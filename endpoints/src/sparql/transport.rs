@@ -289,6 +289,6 @@ impl Endpoint {
 
     /// A text from the server as it may be shown.
     pub(crate) fn excerpt(&self, text: &str) -> String {
-        printable_excerpt(&self.secrets.redact(text))
+        printable_excerpt(&self.redact(text))
     }
 }
