@@ -21,8 +21,6 @@
 //! assert_eq!(answer.report().await.verdict, Verdict::Complete);
 //! # Ok(()) }
 //! ```
-//!
-//! Turn off the default `cli` feature to build the library alone.
 
 pub mod blocking;
 
@@ -54,6 +52,8 @@ pub use discover::{Link, Reachability, Traversal};
 pub use error::{FederationError, QueryError};
 pub use event::{Event, Events};
 pub use explain::{Cardinality, Explanation, JoinExplanation, Molecule, Plan, PlanOutcome, SourceStatistics};
+#[doc(hidden)]
+pub use federation::Loading;
 pub use federation::{Endpoint, Federation, FederationBuilder};
 pub use oxrdf;
 pub use query::{Query, QueryForm};

@@ -30,6 +30,8 @@ pub struct Query {
     pub(crate) bindings: Vec<(Variable, Term)>,
     pub(crate) first: Option<u64>,
     pub(crate) timeout: Duration,
+    /// The time that its clock shows when it starts.
+    pub(crate) time_spent: Duration,
     pub(crate) saturation: Option<f64>,
     pub(crate) max_requests: Option<u64>,
     pub(crate) memory_limit: usize,
@@ -73,6 +75,7 @@ impl Query {
             bindings: Vec::new(),
             first: None,
             timeout: Duration::from_secs(300),
+            time_spent: Duration::ZERO,
             saturation: None,
             max_requests: None,
             memory_limit: 2 << 30,
@@ -172,6 +175,13 @@ impl Query {
     /// Follows links to find more sources while the query runs.
     pub fn with_traversal(mut self, traversal: Traversal) -> Self {
         self.traversal = Some(traversal);
+        self
+    }
+
+    /// Counts `time`, such as that of loading files, towards the timeout and in the report.
+    #[doc(hidden)]
+    pub fn with_time_spent(mut self, time: Duration) -> Self {
+        self.time_spent = time;
         self
     }
 

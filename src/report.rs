@@ -73,6 +73,10 @@ pub enum Cause {
     SourceFailed,
     /// Part of the query could not be evaluated, and a note says why.
     Evaluation,
+    /// Sources of a directory that might have matches were not asked, and a note names the pattern.
+    SourcesNotAsked,
+    /// Traversal could follow none of its links, and the notes say why.
+    LinksRefused,
 }
 
 /// One source's part in a query.
@@ -145,6 +149,8 @@ impl fmt::Display for Cause {
             Self::Cancelled => "cancelled",
             Self::SourceFailed => "a source failed",
             Self::Evaluation => "part of the query failed",
+            Self::LinksRefused => "no link could be followed",
+            Self::SourcesNotAsked => "not all sources were asked",
         })
     }
 }

@@ -93,7 +93,7 @@ pub(crate) async fn watch_limits(run: &Run) {
             run.stopper.abandon(Cause::RequestLimit);
             std::future::pending::<()>().await;
         };
-        let _ = tokio::time::timeout(run.query.timeout, out_of_requests).await;
+        let _ = tokio::time::timeout(run.query.timeout.saturating_sub(run.query.time_spent), out_of_requests).await;
         run.stopper.abandon(Cause::Timeout);
         tokio::time::sleep(LAST_ROWS).await;
     };

@@ -1,11 +1,10 @@
-//! All integration tests, in one binary. `cargo test --test main faults::` runs one area.
+//! The library's integration tests, in one binary. `cargo test --test main faults::` runs one area.
 
-#[cfg(all(feature = "cli", unix))]
-mod cli;
 mod conformance;
 mod cooperation;
 mod discovery;
 mod engine;
 mod faults;
 mod reasoning;
+mod release;
 mod support;

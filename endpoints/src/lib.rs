@@ -7,8 +7,6 @@ pub mod cooperation;
 pub mod directory;
 pub mod documents;
 pub mod files;
-#[cfg(feature = "host")]
-pub mod host;
 pub mod http;
 pub mod sparql;
 pub mod store;

@@ -90,6 +90,9 @@ pub struct Behaviour {
     /// Refuse a query with a longer result as too expensive.
     #[arg(long, value_name = "ROWS", help_heading = "Cut results")]
     pub refuse_over: Option<usize>,
+    /// Work this long on such a query before giving up.
+    #[arg(long, default_value = "0ms", value_parser = parse_duration, help_heading = "Cut results")]
+    pub time_limit: Duration,
     /// The form of that refusal.
     #[arg(long, value_enum, default_value_t, help_heading = "Cut results")]
     pub refusal: Refusal,
@@ -130,6 +133,12 @@ pub struct Behaviour {
     /// Rewrite numbers and booleans as this store does.
     #[arg(long, value_name = "STORE", help_heading = "Dialect")]
     pub rewrite_literals: Option<Rewriting>,
+    /// Hold language tags in their conventional case, as pt-BR, and match no other.
+    #[arg(long, help_heading = "Dialect")]
+    pub cased_language_tags: bool,
+    /// Refuse GRAPH, as Blazegraph does in triples mode.
+    #[arg(long, help_heading = "Dialect")]
+    pub no_named_graphs: bool,
     /// Make the default graph the union of all graphs, in which a triple matches once for each graph that has it.
     #[arg(long, help_heading = "Dialect")]
     pub union_default_graph: bool,
@@ -172,6 +181,10 @@ pub enum Failure {
     GatewayTimeout,
     /// An HTML page with status 200.
     Html,
+    /// Status 500 with Neptune's ThrottlingException.
+    NeptuneThrottling,
+    /// Status 403 with Wikimedia's request for a User-Agent.
+    WantsUserAgent,
     /// The connection closes with no response.
     Disconnect,
     /// The connection closes halfway through the first piece of the body.
@@ -206,6 +219,8 @@ pub enum Ending {
     Fuseki,
     /// An error in plain text.
     Oxigraph,
+    /// An error in JSON.
+    Neptune,
 }
 
 /// The ways in which servers say that a query is too expensive.
@@ -222,6 +237,10 @@ pub enum Refusal {
     Qlever,
     /// Status 503.
     Fuseki,
+    /// Status 500 with Blazegraph's MemoryManagerOutOfMemory.
+    BlazegraphMemory,
+    /// Status 500 with a TimeLimitExceededException in JSON.
+    Neptune,
 }
 
 /// The two spellings of a string in RDF 1.0.
@@ -238,8 +257,10 @@ pub enum Spelling {
 pub enum Rewriting {
     /// Canonical forms, and every integer type as xsd:integer.
     Oxigraph,
-    /// Canonical forms, every integer type as xsd:int, and other numbers as xsd:decimal.
+    /// Canonical forms, every integer type as xsd:int, and other numbers as xsd:decimal, small ones with an exponent.
     Qlever,
+    /// Canonical forms, but booleans as 1 and 0.
+    Virtuoso,
 }
 
 /// The habits of a well-known kind of endpoint.
@@ -249,8 +270,10 @@ pub enum Profile {
     Virtuoso,
     /// The Wikidata Query Service: throttling, a required contact, and timeouts in the middle of a body.
     Wikidata,
-    /// QLever: rewritten numbers, and status 429 for a timeout.
+    /// QLever: rewritten numbers, language tags whose case matters, and status 429 for a timeout.
     Qlever,
+    /// Amazon Neptune: a default graph that has all graphs' triples, and errors in JSON.
+    Neptune,
     /// A host that is 500 ms away on a line of 1 MB/s.
     Slow,
     /// A host that fails three requests in ten, in ways that a retry mends.
@@ -268,6 +291,7 @@ impl Profile {
                 behaviour.max_values.get_or_insert(4_094);
                 behaviour.max_url_length.get_or_insert(8_192);
                 behaviour.strings.get_or_insert(Spelling::Plain);
+                behaviour.rewrite_literals.get_or_insert(Rewriting::Virtuoso);
                 Behaviour {
                     gzip: true,
                     row_cap_header: true,
@@ -286,12 +310,27 @@ impl Profile {
                 behaviour.max_url_length.get_or_insert(8_192);
                 behaviour.break_after.get_or_insert(50_000);
                 let (ending, refusal) = (Ending::Blazegraph, Refusal::Blazegraph);
-                Behaviour { gzip: true, require_contact: true, shuffle: true, ending, refusal, ..behaviour }
+                Behaviour {
+                    gzip: true,
+                    require_contact: true,
+                    shuffle: true,
+                    no_named_graphs: true,
+                    ending,
+                    refusal,
+                    ..behaviour
+                }
             }
             Self::Qlever => {
                 behaviour.rewrite_literals.get_or_insert(Rewriting::Qlever);
                 behaviour.refuse_over.get_or_insert(100_000);
-                Behaviour { gzip: true, ending: Ending::Qlever, refusal: Refusal::Qlever, ..behaviour }
+                let (ending, refusal) = (Ending::Qlever, Refusal::Qlever);
+                Behaviour { gzip: true, cased_language_tags: true, ending, refusal, ..behaviour }
+            }
+            Self::Neptune => {
+                behaviour.rewrite_literals.get_or_insert(Rewriting::Oxigraph);
+                behaviour.refuse_over.get_or_insert(100_000);
+                let (ending, refusal) = (Ending::Neptune, Refusal::Neptune);
+                Behaviour { gzip: true, union_default_graph: true, ending, refusal, ..behaviour }
             }
             Self::Slow => {
                 behaviour.bandwidth.get_or_insert(1_000_000);

@@ -37,6 +37,16 @@ pub struct Program {
 }
 
 impl Program {
+    /// The patterns of `atom` in SPARQL, with the query's names for its variables.
+    pub fn text_of(&self, atom: &Atom) -> String {
+        let name = |number: usize| match atom.slots.get(number).map(|slot| (slot, &self.names[*slot])) {
+            Some((slot, name)) if name.as_str().contains(':') => Variable::new_unchecked(format!("_{slot}")),
+            Some((_, name)) => name.clone(),
+            None => Variable::new_unchecked(format!("_any{number}")),
+        };
+        crate::group_text(&atom.molecule.to_algebra(&name, true))
+    }
+
     /// Whether a pattern reads named graphs, through `GRAPH` or `FROM`.
     pub fn names_graphs(&self) -> bool {
         self.atoms.iter().flat_map(|atom| &atom.molecule.patterns).any(|pattern| pattern.graph.is_some())

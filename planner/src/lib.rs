@@ -17,4 +17,6 @@ pub mod statistics;
 mod syntax;
 
 pub use compile::{balanced, integer_range, is_address, is_short_number, operands, transformed};
-pub use syntax::{ParseError, Setting, parse, parse_syntax, with_large_stack};
+pub use syntax::{
+    ParseError, Setting, expression_text, group_text, parse, parse_syntax, select_text, with_large_stack,
+};

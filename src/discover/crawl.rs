@@ -41,6 +41,8 @@ pub(super) struct Crawl<'a> {
     /// The documents that have been asked for, or are sources anyway.
     taken: HashSet<Url>,
     too_deep: HashSet<Url>,
+    /// Documents, each with a page that goes on from it.
+    other_pages: Vec<(Url, Url)>,
     surveyed_sites: FxHashSet<Site>,
     descriptions: HashSet<Url>,
     lookups_left: u64,
@@ -65,6 +67,7 @@ impl<'a> Crawl<'a> {
             met: FxHashMap::default(),
             taken: HashSet::new(),
             too_deep: HashSet::new(),
+            other_pages: Vec::new(),
             surveyed_sites: FxHashSet::default(),
             descriptions: HashSet::new(),
             lookups_left: options.max_documents,
@@ -124,6 +127,12 @@ impl<'a> Crawl<'a> {
         if !self.too_deep.is_subset(&self.taken) {
             self.hit_limit(format_args!("depth {}", self.options.max_depth));
         }
+        self.other_pages.retain(|(_, page)| !self.taken.contains(page));
+        self.other_pages.dedup_by(|a, b| a.0 == b.0);
+        for (document, page) in &self.other_pages {
+            self.logbook.failed(document, format_args!("it is one page of several, and {page} was not read"));
+        }
+        self.logbook.finish(self.run.gather.suppliers().len() > 1);
     }
 
     fn read_other_sources(&mut self) {
@@ -255,10 +264,14 @@ impl<'a> Crawl<'a> {
         let document = match outcome {
             Ok(document) => document,
             Err(DocumentError::ByteLimit) => return self.hit_limit(format_args!("{} bytes", self.options.max_bytes)),
-            Err(error) => return self.logbook.not_read(&target.url, &error),
+            Err(error) => {
+                let is_seed = self.options.seeds.iter().any(|seed| seed == &*target.iri);
+                return self.logbook.not_read(&target, is_seed, &error);
+            }
         };
-        self.feed.push(self.logbook.read(site, &target.url, &document), &document.quads);
+        self.feed.push(self.logbook.read(site, &target, &document), &document.quads);
         self.taken.insert(document.url.clone());
+        self.other_pages.extend(document.other_pages.iter().map(|page| (document.url.clone(), page.clone())));
         let (found_in, depth) = (document.url.as_str(), target.depth + 1);
         if self.options.looks_for_endpoints() && !target.is_unknown_to_endpoints && !self.has_hit_limit {
             for url in descriptions_named_by(&document) {
@@ -308,7 +321,9 @@ impl<'a> Crawl<'a> {
         }
         for target in lookup.targets {
             let is_known = lookup.answers.iter().flatten().any(|known| known.subjects.contains(&*target.iri));
-            if !is_known && !self.taken.contains(&target.url) {
+            if is_known {
+                self.logbook.reached(&target);
+            } else if !self.taken.contains(&target.url) {
                 let site = self.frontier.site(&target.url);
                 self.frontier.push(site, Target { is_unknown_to_endpoints: true, ..target });
             }

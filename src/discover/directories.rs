@@ -5,9 +5,9 @@
 //! state their IRI spaces wait, and one joins when a match of the first pattern names an IRI of its own.
 
 use super::patterns::{Pattern, Patterns, iri_at};
-use crate::FederationError;
 use crate::gather::Relation;
 use crate::run::Run;
+use crate::{Cause, FederationError};
 use oxrdf::{NamedNode, TermRef};
 use sluff_endpoints::directory::{Directory, PatternIris};
 use sluff_endpoints::documents::Documents;
@@ -19,6 +19,11 @@ use std::sync::{Arc, OnceLock};
 
 /// Up to this many candidates for a pattern, asking them all at once costs less than the round trip of waiting.
 const FEW_CANDIDATES: usize = 12;
+/// Where no description points to a pattern, up to this many endpoints are asked on the chance.
+const MOST_GUESSES: usize = 64;
+
+/// How a directory is searched: [`Directory::candidates`] or [`Directory::possible`].
+type Search = fn(&Directory, PatternIris<'_>) -> BTreeMap<usize, bool>;
 
 /// A federation's directories as one.
 pub(super) struct Directories {
@@ -52,6 +57,7 @@ impl Directories {
     /// The entries that may match, each with whether it states its IRI spaces. `listed` knows where `VALUES` narrows a place.
     fn candidates<'q>(
         &self,
+        search: Search,
         molecule: &'q Molecule,
         triple: &'q QuadPattern,
         listed: impl Fn(&Position) -> Option<Vec<&'q NamedNode>>,
@@ -72,7 +78,7 @@ impl Directories {
         let mut candidates = BTreeMap::new();
         for (&subject, &predicate) in subjects.iter().flat_map(|subject| predicates.iter().map(move |p| (subject, p))) {
             for &object in objects {
-                for (entry, has_spaces) in self.directory.candidates(PatternIris { subject, predicate, object }) {
+                for (entry, has_spaces) in search(&self.directory, PatternIris { subject, predicate, object }) {
                     *candidates.entry(entry).or_insert(true) &= has_spaces;
                 }
             }
@@ -104,8 +110,8 @@ impl<'a> Shortlist<'a> {
         let mut shortlist = Self { run, directories, followers: Vec::new() };
         if run.federation.uses_directories {
             run.journal.note(format!(
-                "\"Complete\" is relative to what the directory describes: endpoints whose description rules out a \
-                 match were not asked. It lists {}.",
+                "\"Complete\" is relative to what the directory describes: endpoints whose description does not point \
+                 to a match were not asked. It lists {}.",
                 directories.endpoints.len()
             ));
             if patterns.needs_every_source {
@@ -148,7 +154,8 @@ impl<'a> Shortlist<'a> {
     }
 
     fn choose(&mut self, patterns: &Patterns<'_>) {
-        let candidates: Vec<_> = patterns.all.iter().map(|pattern| self.candidates(pattern)).collect();
+        let candidates: Vec<_> =
+            patterns.all.iter().map(|pattern| self.search(Directory::candidates, pattern)).collect();
         let order = leaders(&patterns.all, &candidates);
         let relation = |index: usize| self.run.gather.relation(&patterns.all[index].atom.molecule);
         let mut leads = vec![false; order.len()];
@@ -160,6 +167,14 @@ impl<'a> Shortlist<'a> {
                 waiting.clear();
             }
             taken.extend(candidates[index].keys().filter(|entry| !waiting.contains(entry)));
+            let mut possible = self.search(Directory::possible, &patterns.all[index]);
+            possible.retain(|entry, _| !candidates[index].contains_key(entry));
+            if leader.is_some() {
+                waiting.extend(possible.iter().filter(|(_, has_spaces)| **has_spaces).map(|(entry, _)| *entry));
+            }
+            if candidates[index].is_empty() && waiting.is_empty() {
+                taken.extend(self.guess(&patterns.all[index], possible));
+            }
             match leader {
                 Some((leader, column)) if leads[index] || !waiting.is_empty() => {
                     leads[leader] = true;
@@ -174,8 +189,25 @@ impl<'a> Shortlist<'a> {
         taken.into_iter().for_each(|entry| self.take(entry));
     }
 
-    fn candidates(&self, pattern: &Pattern<'_>) -> BTreeMap<usize, bool> {
-        self.directories.candidates(&pattern.atom.molecule, pattern.triple, |place| pattern.listed(place))
+    fn search(&self, search: Search, pattern: &Pattern<'_>) -> BTreeMap<usize, bool> {
+        self.directories.candidates(search, &pattern.atom.molecule, pattern.triple, |place| pattern.listed(place))
+    }
+
+    /// The entries to ask for a pattern that no description points to. If that is none, the report names the pattern.
+    fn guess(&self, pattern: &Pattern<'_>, possible: BTreeMap<usize, bool>) -> Vec<usize> {
+        let (journal, text) = (&self.run.journal, self.run.program.text_of(pattern.atom));
+        match possible.len() {
+            _ if pattern.is_description() => {}
+            0 => journal.note(format!("No endpoint of the directory was asked for `{text}`: their lists rule it out.")),
+            1..=MOST_GUESSES => return possible.into_keys().collect(),
+            count => journal.fail(
+                Cause::SourcesNotAsked,
+                format!(
+                    "No endpoint of the directory was asked for `{text}`: none points to it, and {count} might have it."
+                ),
+            ),
+        }
+        Vec::new()
     }
 
     /// Reasoning makes patterns as it learns the schema. So every entry stands by, and is asked those that it may match.
@@ -188,8 +220,10 @@ impl<'a> Shortlist<'a> {
                 let mut choices = choices.lock();
                 if !choices.contains_key(molecule) {
                     let directories = &shared.discovery.directories;
-                    let chosen =
-                        molecule.patterns.iter().flat_map(|triple| directories.candidates(molecule, triple, |_| None));
+                    let chosen = molecule
+                        .patterns
+                        .iter()
+                        .flat_map(|triple| directories.candidates(Directory::candidates, molecule, triple, |_| None));
                     choices.insert(molecule.clone(), chosen.map(|(entry, _)| entry).collect());
                 }
                 choices[molecule].contains(&number)

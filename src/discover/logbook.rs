@@ -3,12 +3,12 @@
 //! Traffic is booked by origin. A document is a source of its own only where it has to be named: if it failed, or for
 //! provenance.
 
-use super::frontier::Site;
+use super::frontier::{Site, Target};
 use crate::run::Run;
 use crate::{Cause, Event, SourceKind};
 use rustc_hash::FxHashMap;
 use sluff_endpoints::documents::{Document, DocumentError};
-use sluff_endpoints::http::{Meter, Url, printable_excerpt};
+use sluff_endpoints::http::{Meter, Url, printable_excerpt, without_keys};
 use std::fmt::Display;
 
 /// So many links that led nowhere are named. The others are counted.
@@ -20,11 +20,22 @@ pub(super) struct Logbook<'a> {
     documents: u64,
     fruitless_links: u64,
     warnings: u64,
+    /// Of the links found on the way: how many led to data, and how many were refused.
+    followed_links: u64,
+    refused_links: u64,
 }
 
 impl<'a> Logbook<'a> {
     pub fn new(run: &'a Run) -> Self {
-        Self { run, sites: FxHashMap::default(), documents: 0, fruitless_links: 0, warnings: 0 }
+        Self {
+            run,
+            sites: FxHashMap::default(),
+            documents: 0,
+            fruitless_links: 0,
+            warnings: 0,
+            followed_links: 0,
+            refused_links: 0,
+        }
     }
 
     pub fn source(&mut self, site: Site, url: &Url) -> &(usize, Meter) {
@@ -33,10 +44,14 @@ impl<'a> Logbook<'a> {
     }
 
     /// Gives the source that the document's triples are credited to.
-    pub fn read(&mut self, site: Site, asked: &Url, document: &Document) -> usize {
+    pub fn read(&mut self, site: Site, target: &Target, document: &Document) -> usize {
         let journal = &self.run.journal;
+        self.reached(target);
         self.documents += 1;
-        journal.emit(|| Event::DocumentFetched { url: document.url.to_string(), triples: document.quads.len() });
+        journal.emit(|| Event::DocumentFetched {
+            url: without_keys(document.url.as_str()),
+            triples: document.quads.len(),
+        });
         if let Some(warning) = &document.warning {
             self.warnings += 1;
             if self.warnings <= NAMED_LINKS {
@@ -48,15 +63,25 @@ impl<'a> Logbook<'a> {
             None if self.run.query.has_provenance => {
                 journal.add_source(document.url.as_str(), None, SourceKind::Document).0
             }
-            None => self.source(site, asked).0,
+            None => self.source(site, &target.url).0,
         }
     }
 
-    pub fn not_read(&mut self, url: &Url, error: &DocumentError) {
+    /// Records that a document or an endpoint had data of the target.
+    pub fn reached(&mut self, target: &Target) {
+        self.followed_links += u64::from(target.depth > 0);
+    }
+
+    /// The user asked for a seed by name, so whatever keeps it from being read is a failure.
+    pub fn not_read(&mut self, target: &Target, is_seed: bool, error: &DocumentError) {
+        let url = &target.url;
         match error {
             DocumentError::AlreadyRead | DocumentError::Filtered | DocumentError::ByteLimit => {}
-            DocumentError::Dead(cause) => self.fruitless(format_args!("Dead link: {url} ({cause})")),
-            DocumentError::Disallowed | DocumentError::Forbidden(_) => self.not_followed(url.as_str(), error),
+            DocumentError::Dead(cause) if !is_seed => self.fruitless(format_args!("Dead link: {url} ({cause})")),
+            DocumentError::Disallowed | DocumentError::Forbidden(_) | DocumentError::NeedsLogin(_) if !is_seed => {
+                self.refused_links += u64::from(target.depth > 0);
+                self.not_followed(url.as_str(), error);
+            }
             // The stopper reports that, and no document is to blame.
             _ if self.run.journal.budget.is_exhausted() => {}
             _ => drop(self.failed(url, error)),
@@ -77,6 +102,16 @@ impl<'a> Logbook<'a> {
         self.run
             .journal
             .fail(Cause::TraversalLimit, format!("Traversal hit its limit of {limit}, and left links unfollowed."));
+    }
+
+    /// A traversal that got nowhere has shown nothing of what the web holds.
+    pub fn finish(&self, has_other_sources: bool) {
+        let fail = |what: &str| self.run.journal.fail(Cause::LinksRefused, format!("Traversal could {what}."));
+        if self.documents == 0 && self.fruitless_links > 0 && !has_other_sources {
+            fail("read none of the addresses that it started from");
+        } else if self.refused_links > 0 && self.followed_links == 0 {
+            fail("follow none of the links that it found");
+        }
     }
 
     fn fruitless(&mut self, note: impl Display) {

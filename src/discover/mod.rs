@@ -30,7 +30,6 @@ use rustc_hash::FxHashSet;
 use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::Url;
 use sluff_endpoints::sparql::Endpoint;
-use std::path::Path;
 use std::sync::Arc;
 
 /// What a federation keeps for finding sources.
@@ -45,10 +44,6 @@ impl Discovery {
     pub(crate) async fn load(documents: Documents, directories: &[String]) -> Result<Self, FederationError> {
         let directories = Directories::load(directories, &documents).await?;
         Ok(Self { documents, directories, known_documents: Mutex::default() })
-    }
-
-    pub(crate) async fn read_file(&self, path: &Path) -> Result<Vec<oxrdf::Quad>, FederationError> {
-        self.documents.read_file(path).await.map_err(|error| FederationError::File(error.into()))
     }
 }
 

@@ -15,12 +15,15 @@ use tokio::sync::OnceCell;
 
 const SERVICE_DESCRIPTION: &str = "http://www.w3.org/ns/sparql-service-description#";
 
+/// A URL, and the identity of the source that read it with credentials.
+type Place = (Url, Option<[u8; 32]>);
+
 #[derive(Default)]
 pub(super) struct NamedDocuments {
     /// For each source that was tried, whether it was a document. Several probes may fail at once.
     tried: Mutex<FxHashMap<usize, Arc<OnceCell<bool>>>>,
     /// Where they were, after redirects.
-    places: Mutex<FxHashSet<Url>>,
+    places: Mutex<FxHashSet<Place>>,
     /// Those that a traversal has yet to take links from.
     pub unvisited: Mutex<Vec<(Url, Arc<MemoryStore>)>>,
 }
@@ -79,7 +82,7 @@ async fn read(run: &Run, remote: &Remote) -> bool {
             if !names_a_document(url) {
                 run.journal.note(format!("{url} answers no queries, and was read as a document."));
             }
-            add(run, remote.source, document);
+            add(run, remote, document);
         }
         Err(_) if run.journal.budget.is_exhausted() => {}
         Err(DocumentError::ByteLimit) => {
@@ -93,10 +96,12 @@ async fn read(run: &Run, remote: &Remote) -> bool {
     true
 }
 
-fn add(run: &Run, source: usize, Document { url, quads, problem, warning, .. }: Document) {
-    let named = &run.exploration.named;
-    // A document that is named twice counts once, or its blank nodes would be two sets.
-    if !named.places.lock().insert(url.clone()) {
+fn add(run: &Run, remote: &Remote, document: Document) {
+    let (named, source, problem) = (&run.exploration.named, remote.source, document.shortfall());
+    let Document { url, quads, warning, .. } = document;
+    // A document that is named twice counts once, or its blank nodes would be two sets. Other credentials may show another.
+    let viewer = remote.endpoint.has_secrets().then(|| remote.endpoint.identity());
+    if !named.places.lock().insert((url.clone(), viewer)) {
         return;
     }
     run.journal.emit(|| Event::DocumentFetched { url: without_keys(url.as_str()), triples: quads.len() });

@@ -6,7 +6,6 @@ use crate::run::Run;
 use crate::{Cardinality, JoinExplanation, Molecule, Plan, SourceStatistics};
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use oxrdf::Variable;
 use sluff_planner::algebra::{Node, Operator};
 use sluff_planner::molecule::Atom;
 use sluff_planner::order::Step;
@@ -79,7 +78,7 @@ pub(super) fn joined<'i>(scope: &Scope<'_>, atoms: &[Atom], steps: impl Iterator
     let known = run.journal.entries().joins.iter().rposition(|(other, _)| *other == address);
     let join = known.unwrap_or_else(|| planned(scope, atoms, &[]));
     for (input, step, rows) in steps {
-        let patterns = text(run, &input.atom);
+        let patterns = run.program.text_of(&input.atom);
         let known = {
             let molecules = &mut run.journal.entries().joins[join].1.molecules;
             molecules.iter().rposition(|molecule| molecule.patterns == patterns).map(|index| molecules.remove(index))
@@ -108,19 +107,10 @@ fn molecule(run: &Run, input: &Input, step: &Step) -> Molecule {
         has_bloom_filter: host.keys.is_some(),
     };
     Molecule {
-        patterns: text(run, &input.atom),
+        patterns: run.program.text_of(&input.atom),
         sources: input.relation.statistics(false).hosts.into_iter().map(source).collect(),
         is_fetched_whole: step.is_fetched_whole,
         estimated_rows: step.rows,
         rows: None,
     }
-}
-
-fn text(run: &Run, atom: &Atom) -> String {
-    let name = |number: usize| match atom.slots.get(number).map(|slot| (slot, &run.program.names[*slot])) {
-        Some((slot, name)) if name.as_str().contains(':') => Variable::new_unchecked(format!("_{slot}")),
-        Some((_, name)) => name.clone(),
-        None => Variable::new_unchecked(format!("_any{number}")),
-    };
-    atom.molecule.to_algebra(&name, true).to_string().replace(" .?", " . ?").replace(" .<", " . <")
 }

@@ -1,6 +1,6 @@
 //! Putting a federation together.
 
-use super::{Access, Federation, Member, Shared};
+use super::{Access, Federation, Loading, Member, Shared};
 use crate::discover::Discovery;
 use crate::{Endpoint, FederationError, Source};
 use sluff_endpoints::cache::Cache;
@@ -20,6 +20,7 @@ pub struct FederationBuilder {
     cache_directory: Option<PathBuf>,
     uses_cache: bool,
     cooperates: bool,
+    loading: Loading,
 }
 
 enum Declared {
@@ -39,6 +40,7 @@ impl FederationBuilder {
             cache_directory: None,
             uses_cache: true,
             cooperates: true,
+            loading: Loading::default(),
         }
     }
 
@@ -151,6 +153,12 @@ impl FederationBuilder {
         self
     }
 
+    #[doc(hidden)]
+    pub fn with_loading(mut self, loading: Loading) -> Self {
+        self.loading = loading;
+        self
+    }
+
     /// Reads the files and directories. No endpoint is contacted before the first query.
     pub async fn build(mut self) -> Result<Federation, FederationError> {
         for origin in self.allowed_origins {
@@ -179,11 +187,15 @@ impl FederationBuilder {
             // A source that is named twice must count once, or its blank nodes would be two sets.
             members.extend(match source {
                 Declared::Endpoint(settings) => {
-                    let config = settings.config()?;
-                    let is_new = identities.insert(format!("{} {:?}", config.url, config.graphs));
-                    let endpoint = shared.connect(config).map_err(|error| settings.invalid(error))?;
+                    let endpoint = shared.connect(settings.config()?).map_err(|error| settings.invalid(error))?;
+                    let is_new = identities.insert(format!("{:?}", endpoint.identity()));
                     let url = endpoint.url().to_string();
-                    is_new.then_some(Member { url, name: settings.name, access: Access::Endpoint(endpoint) })
+                    is_new.then_some(Member {
+                        url,
+                        name: settings.name,
+                        access: Access::Endpoint(endpoint),
+                        problem: None,
+                    })
                 }
                 Declared::File(path)
                     if !identities.insert(path.canonicalize().unwrap_or(path.clone()).display().to_string()) =>
@@ -191,11 +203,11 @@ impl FederationBuilder {
                     None
                 }
                 Declared::File(path) => {
-                    let store =
-                        MemoryStore::from_iter(shared.discovery.read_file(&path).await?).with_union_default_graph();
-                    Some(Member { url: path.display().to_string(), name: None, access: Access::Store(Arc::new(store)) })
+                    let (store, problem) = self.loading.load(&shared.discovery.documents, &path).await?;
+                    let access = Access::Store(Arc::new(store));
+                    Some(Member { url: path.display().to_string(), name: None, access, problem })
                 }
-                Declared::Ready(name, access) => Some(Member { url: name, name: None, access }),
+                Declared::Ready(name, access) => Some(Member { url: name, name: None, access, problem: None }),
             });
         }
         Ok(Federation {

@@ -2,9 +2,11 @@
 
 mod builder;
 mod endpoint;
+mod loading;
 
 pub use builder::FederationBuilder;
 pub use endpoint::Endpoint;
+pub use loading::Loading;
 
 use crate::discover::Discovery;
 use crate::run::Run;
@@ -51,6 +53,8 @@ pub(crate) struct Member {
     pub(crate) url: String,
     pub(crate) name: Option<String>,
     pub(crate) access: Access,
+    /// Why it holds only a part of its data.
+    pub(crate) problem: Option<String>,
 }
 
 #[derive(Clone)]

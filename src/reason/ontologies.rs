@@ -96,7 +96,10 @@ async fn read_import(run: &Run, url: &Url, accepts: &(dyn Fn(&Url) -> bool + Syn
     let (source, meter) = add_source(run, url);
     let reader = run.federation.shared.discovery.documents.reader(meter).with_max_bytes(MAX_IMPORT_BYTES);
     let (quads, problem) = match reader.read(url, Trust::Remote, accepts).await {
-        Ok(document) => (document.quads, document.problem),
+        Ok(document) => {
+            let problem = document.shortfall();
+            (document.quads, problem)
+        }
         Err(error) => (Vec::new(), Some(error.to_string())),
     };
     if let Some(problem) = problem {

@@ -79,11 +79,12 @@ impl Run {
             now: oxsdatatypes::DateTime::now().into(),
             regexes: Regexes::default(),
             endpoints: Mutex::default(),
-            started: Instant::now(),
+            started: Instant::now().checked_sub(query.time_spent).unwrap_or_else(Instant::now),
             elapsed: OnceLock::new(),
         };
         for member in federation.members.iter() {
             let (source, meter) = run.journal.add_source(&member.url, member.name.as_deref(), member.access.kind());
+            member.problem.iter().for_each(|problem| run.journal.source_failed(source, problem));
             run.gather.add(match &member.access {
                 Access::Endpoint(endpoint) => {
                     run.endpoints.lock().entry(member.url.clone()).or_insert((source, meter.clone()));

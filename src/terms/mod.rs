@@ -25,8 +25,9 @@ impl Terms {
         Self { dictionary: RwLock::default(), source_sets: SourceSets::new(has_provenance), memory }
     }
 
+    /// It does not queue behind a writer, so a reader that reads again cannot wait for itself.
     pub(crate) fn read(&self) -> RwLockReadGuard<'_, Dictionary> {
-        self.dictionary.read()
+        self.dictionary.read_recursive()
     }
 
     /// Lets `work` add terms, and counts the memory they take.

@@ -1,5 +1,6 @@
 //! Puts the parts of a dataset behind sources of any kind.
 
+use super::servers::RealHost;
 use mock_endpoints::{Behaviour, MockEndpoint, cooperate};
 use oxrdf::{GraphName, Quad, Triple};
 use sluff::{Federation, Source, SourceError, TriplePattern};
@@ -13,6 +14,8 @@ pub enum Kind {
     Cooperating,
     File,
     Custom,
+    /// A dataset of the real server of this name.
+    Real(&'static str),
 }
 
 /// One source.
@@ -29,6 +32,9 @@ impl Part {
         let merged = self.quads.iter().map(|quad| Quad { graph_name: GraphName::DefaultGraph, ..quad.clone() });
         match self.kind {
             Kind::Custom => merged.collect(),
+            // RDF4J's default graph is the union of all.
+            Kind::Real("rdf4j") => merged.chain(self.quads.clone()).collect(),
+            Kind::Real(_) => self.quads.clone(),
             Kind::Endpoint | Kind::Cooperating if !self.behaviour.union_default_graph => self.quads.clone(),
             Kind::Endpoint | Kind::Cooperating | Kind::File => merged.chain(self.quads.clone()).collect(),
         }
@@ -42,6 +48,8 @@ pub struct Deployment {
     pub names: Vec<String>,
     _endpoints: Vec<(Kind, MockEndpoint)>,
     _files: Vec<NamedTempFile>,
+    /// With the number of its part.
+    real_hosts: Vec<(usize, RealHost)>,
 }
 
 impl Deployment {
@@ -49,8 +57,15 @@ impl Deployment {
         // The data of one W3C test names the endpoints to call, which are on loopback.
         let mut builder = Federation::builder().with_private_addresses();
         let (mut names, mut endpoints, mut files) = (Vec::new(), Vec::new(), Vec::new());
+        let mut real_hosts = Vec::new();
         for part in parts {
             match part.kind {
+                Kind::Real(product) => {
+                    let host = RealHost::holding(product, &part.quads).await;
+                    builder = builder.with_source(&host.url);
+                    names.push(host.url.clone());
+                    real_hosts.push((names.len() - 1, host));
+                }
                 Kind::Endpoint | Kind::Cooperating => {
                     let endpoint = MockEndpoint::start(part.quads.clone(), part.behaviour.clone());
                     builder = builder.with_source(endpoint.url());
@@ -73,7 +88,15 @@ impl Deployment {
         }
         cooperate(endpoints.iter().filter(|(kind, _)| *kind == Kind::Cooperating).map(|(_, endpoint)| endpoint));
         let federation = builder.build().await.expect("the federation builds");
-        Self { federation, names, _endpoints: endpoints, _files: files }
+        Self { federation, names, _endpoints: endpoints, _files: files, real_hosts }
+    }
+
+    /// `parts`, with what the real servers have made of theirs.
+    pub async fn as_stored(&self, mut parts: Vec<Part>) -> Vec<Part> {
+        for (part, host) in &self.real_hosts {
+            parts[*part].quads = host.content().await;
+        }
+        parts
     }
 }
 

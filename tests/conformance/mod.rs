@@ -5,6 +5,7 @@ mod deployment;
 mod functions;
 mod property;
 mod provenance;
+mod servers;
 mod services;
 mod sib;
 mod specification;

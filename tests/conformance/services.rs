@@ -135,3 +135,36 @@ async fn a_filter_in_a_clause_sees_the_row_of_an_exists_and_initial_bindings() {
     let bound = query(&format!("SELECT ?x {{ {clause} }}")).with_binding("v", Literal::from(2));
     assert_eq!(crate::support::run(&federation(&sources).await, &bound).await.complete().lines(), ["x=:c"]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_blank_node_is_one_node_across_the_blocks_of_a_clause() {
+    let keys = crate::support::numbered(1_201, ":sN :k 1 .", Default::default());
+    let shared = crate::support::numbered(1_201, ":sN :p _:b, _:ownN .", Default::default());
+    let text =
+        format!("SELECT (STR(COUNT(DISTINCT ?b)) AS ?n) {{ ?s :k ?k SERVICE <{}> {{ ?s :p ?b }} }}", shared.url());
+    assert_eq!(crate::support::answer([&keys], &text).await.complete().column("n"), [r#""1202""#]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_invalid_iri_among_the_bindings_does_not_hang_the_query() {
+    let node = |iri: String| oxrdf::NamedNode::new_unchecked(iri);
+    let quad = |name: String| {
+        oxrdf::Quad::new(
+            node(format!("http://ex/{name}")),
+            node("urn:p".into()),
+            oxrdf::Literal::from(1),
+            oxrdf::GraphName::DefaultGraph,
+        )
+    };
+    let names = || (0..5_000).map(|number| number.to_string());
+    let start = mock_endpoints::MockEndpoint::start;
+    let slow = mock_endpoints::Behaviour { bandwidth: Some(2_000_000), ..Default::default() };
+    let [a, b] =
+        [(); 2].map(|()| start(names().chain(["a b".into()]).map(quad).collect::<Vec<_>>(), Default::default()));
+    let c = start(names().map(quad).collect::<Vec<_>>(), slow);
+    let [a, b, c] = [&a, &b, &c].map(|host| host.url());
+    let text = format!(
+        "SELECT * {{ {{ SERVICE <{a}> {{ ?s ?p ?o }} SERVICE <{b}> {{ ?s ?q ?v }} }} UNION {{ SERVICE <{c}> {{ ?x ?y ?z }} }} }}"
+    );
+    assert_eq!(crate::support::answer([], &text).await.complete().len(), 10_001);
+}

@@ -6,8 +6,9 @@ use sluff::{Federation, Query};
 use std::fs;
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn every_query_is_planned_with_no_request() {
-    let Some(folder) = shared_data("sib-queries") else { return };
+    let folder = shared_data("sib-queries");
     // Any request would go through this proxy, which counts it and forwards nothing.
     let proxy = MockEndpoint::start([], Behaviour::failing(Failure::InternalError));
     let federation = Federation::builder().with_proxy(proxy.origin()).build().await.unwrap();

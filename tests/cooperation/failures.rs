@@ -4,7 +4,7 @@ use super::bed::{AUTHORS_NAMES, Running, ask, assert_noted, authors, forced, nam
 use crate::support::Outcome;
 use mock_endpoints::{Behaviour, Failure, Socket, dead_url};
 use sluff::Verdict;
-use sluff_endpoints::host::HostOptions;
+use sluff_host::HostOptions;
 use std::time::Duration;
 use url::Url;
 

@@ -6,7 +6,7 @@ use super::bed::{
 use crate::support::{self, hosts, query};
 use mock_endpoints::{Behaviour, MockEndpoint, Profile, Socket};
 use sluff::Federation;
-use sluff_endpoints::host::HostOptions;
+use sluff_host::HostOptions;
 
 #[tokio::test]
 async fn a_large_selective_join_is_left_to_the_hosts() {

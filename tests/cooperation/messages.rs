@@ -4,9 +4,9 @@ use super::bed::{Running, authors, endpoint, names, peers, store, upstream, web}
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use oxrdf::{Literal, Term};
 use sluff_endpoints::cooperation::*;
-use sluff_endpoints::host::HostOptions;
 use sluff_endpoints::http::{Credentials, Meter, Request, Trust};
 use sluff_endpoints::sparql::EndpointConfig;
+use sluff_host::HostOptions;
 use sluff_planner::statistics::Cardinality;
 use std::fmt::Debug;
 use std::time::Duration;

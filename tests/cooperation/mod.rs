@@ -1,7 +1,6 @@
 //! Cooperating hosts: the server, and the joins that a mediator has them carry out.
 
-mod bed;
-mod command;
+pub mod bed;
 mod failures;
 mod joins;
 mod messages;

@@ -3,8 +3,8 @@
 use super::bed::{Running, authors, store, upstream, web};
 use mock_endpoints::web::{MockSite, Page};
 use mock_endpoints::{Behaviour, Failure, MockEndpoint, PREFIXES, Profile};
-use sluff_endpoints::host::HostOptions;
 use sluff_endpoints::http::{HttpError, Meter, Request, Response, Trust};
+use sluff_host::HostOptions;
 use std::time::Duration;
 
 const DATA: &str = ":a a :Person ; :age 01 . :g { :b :age 2 }";

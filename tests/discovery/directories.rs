@@ -1,10 +1,9 @@
 //! Choosing endpoints from a directory, and writing one.
 
 use super::*;
+use mock_endpoints::dead_url;
 use mock_endpoints::web::Page;
-use mock_endpoints::{Profile, dead_url};
 use sluff::{Reasoning, Regime, Verdict};
-use std::collections::BTreeSet;
 
 const VOID: &str = "PREFIX void: <http://rdfs.org/ns/void#> PREFIX : <urn:ex:>";
 
@@ -110,54 +109,4 @@ async fn the_public_list_is_used_only_when_named() {
     let report = run(sealed().with_directory("public"), &query).await.report;
     let chosen: Vec<_> = report.sources.iter().map(|source| (source.name.as_str(), source.requests)).collect();
     assert_eq!(chosen, [("MeSH (NLM)", 0)]);
-}
-
-#[cfg(feature = "cli")]
-#[tokio::test]
-async fn index_writes_a_directory_that_picks_the_right_endpoints() {
-    let site = site();
-    let many: String = (0..100).map(|n| format!("<a/{n}/it> a :A ; :p{n} {n} .")).collect();
-    let endpoints = [
-        endpoint(&site, &many),
-        endpoint(&site, "<urn:b:1> a :B, [] ; :q 1 ."),
-        endpoint(&site, "<urn:c:1> :r 1 . :g { <urn:d:1> :s 1 }"),
-    ];
-    endpoints[0].set_behaviour(Behaviour { row_cap: Some(30), ..Profile::Virtuoso.into() });
-    endpoints[2].set_behaviour(Behaviour { no_count: true, ..Behaviour::default() });
-    let index = async |urls: &[&str]| {
-        tokio::process::Command::new(env!("CARGO_BIN_EXE_sluff")).arg("index").args(urls).output().await.unwrap()
-    };
-    let output = index(&endpoints.each_ref().map(MockEndpoint::url)).await;
-    assert!(output.status.success(), "{output:?}");
-    assert!(endpoints.iter().all(|endpoint| endpoint.counters().peak_in_flight == 1));
-    assert_eq!(endpoints[1].counters().requests, 4);
-
-    let directory = file(std::str::from_utf8(&output.stdout).unwrap());
-    let federation = builder().with_directory(directory.path().to_str().unwrap()).build().await.unwrap();
-    for (pattern, chosen) in [
-        ("?s :p99 ?o", 0),
-        ("<a/7/it> ?p ?o", 0),
-        ("?s a :B", 1),
-        ("?s :r ?o", 2),
-        ("<urn:c:1> ?p ?o", 2),
-        ("GRAPH ?g { ?s :s ?o }", 2),
-    ] {
-        let outcome = support::run(&federation, &query(&site, &format!("SELECT * {{ {pattern} }}"))).await;
-        assert!(!outcome.complete().0.is_empty(), "{pattern}");
-        let asked: BTreeSet<_> = outcome.report.sources.iter().map(|source| source.url.as_str()).collect();
-        assert_eq!(asked, [endpoints[chosen].url()].into(), "{pattern}");
-    }
-    let every_node = "PREFIX : <urn:ex:> SELECT * { ?s :r? ?o }";
-    let outcome = support::run(&federation, &support::query(every_node)).await;
-    assert_eq!(outcome.report.sources.len(), 3);
-    assert_eq!(outcome.complete().len(), support::oracle(&endpoints, every_node).len());
-
-    let graphs = "SELECT ?g { GRAPH ?g {} }";
-    assert_eq!(support::run(&federation, &support::query(graphs)).await.complete().len(), 1);
-
-    let dead = dead_url();
-    let partial = index(&[&format!("{}?apikey=hunter2", endpoints[1].url()), &dead]).await;
-    assert!(!String::from_utf8_lossy(&[&partial.stdout[..], &partial.stderr].concat()).contains("hunter2"));
-    assert!(partial.status.code() == Some(3) && String::from_utf8_lossy(&partial.stdout).contains(&dead));
-    assert_eq!(index(&[&dead]).await.status.code(), Some(1));
 }

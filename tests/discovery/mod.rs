@@ -5,6 +5,7 @@ mod guard;
 mod limits;
 mod publishers;
 mod serving;
+mod shortfalls;
 mod sources;
 mod traversal;
 

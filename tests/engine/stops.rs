@@ -74,3 +74,23 @@ async fn a_thousand_exists_tests_leave_other_tasks_their_turn() {
     assert!(answer.next_row().await.is_none());
     assert_eq!(answer.report().await.cause, Some(Cause::Cancelled));
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn a_stage_that_is_stuck_does_not_keep_the_timeout_from_firing() {
+    struct Stuck(std::sync::Mutex<std::sync::mpsc::Receiver<()>>);
+    impl sluff::Source for Stuck {
+        async fn triples(&self, _: &sluff::TriplePattern) -> Result<Vec<oxrdf::Triple>, sluff::SourceError> {
+            Ok(Vec::new())
+        }
+
+        fn count(&self, _: &sluff::TriplePattern) -> Option<u64> {
+            self.0.lock().unwrap().recv().ok().map(|()| 0)
+        }
+    }
+    let (release, released) = std::sync::mpsc::channel();
+    let federation =
+        sluff::Federation::builder().with_custom_source("stuck", Stuck(released.into())).build().await.unwrap();
+    let query = crate::support::query("SELECT * { ?s ?p ?o }").with_timeout(std::time::Duration::from_millis(50));
+    assert_eq!(crate::support::run(&federation, &query).await.report.cause, Some(sluff::Cause::Timeout));
+    drop(release);
+}

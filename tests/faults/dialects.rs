@@ -80,9 +80,17 @@ async fn spellings_of_results_and_terms() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn cut_results() {
-    let endings =
-        [Ending::Disconnect, Ending::Nothing, Ending::Blazegraph, Ending::Qlever, Ending::Fuseki, Ending::Oxigraph];
-    let refusals = [Refusal::Gateway, Refusal::Virtuoso, Refusal::Blazegraph, Refusal::Qlever, Refusal::Fuseki];
+    let endings = [
+        Ending::Disconnect,
+        Ending::Nothing,
+        Ending::Blazegraph,
+        Ending::Qlever,
+        Ending::Fuseki,
+        Ending::Oxigraph,
+        Ending::Neptune,
+    ];
+    let refusals =
+        [Refusal::Gateway, Refusal::Virtuoso, Refusal::Blazegraph, Refusal::Qlever, Refusal::Fuseki, Refusal::Neptune];
     assert_right_under(endings.map(|ending| Behaviour { break_after: Some(70), ending, ..plain() })).await;
     assert_right_under(refusals.map(|refusal| Behaviour { refuse_over: Some(70), refusal, ..plain() })).await;
     assert_right_under([
@@ -103,7 +111,15 @@ async fn profiles() {
         duplicates: 1,
         ..plain()
     });
-    assert_right_under([virtuoso, Profile::Wikidata.into(), Profile::Qlever.into(), busy, hiccup]).await;
+    assert_right_under([
+        virtuoso,
+        Profile::Wikidata.into(),
+        Profile::Qlever.into(),
+        Profile::Neptune.into(),
+        busy,
+        hiccup,
+    ])
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -2,7 +2,9 @@
 
 mod dialects;
 mod failures;
+mod harm;
 mod load;
+mod products;
 mod proxies;
 mod secrets;
 

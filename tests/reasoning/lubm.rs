@@ -8,8 +8,9 @@ use sluff::{Federation, Query};
 use std::fs::{read_dir, read_to_string};
 
 #[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs public data in ../shared/data"]
 async fn all_queries_give_the_reference_answers() {
-    let Some(lubm) = support::shared_data("lubm") else { return };
+    let lubm = support::shared_data("lubm");
     let departments = read_dir(lubm.join("data")).unwrap().map(|entry| entry.unwrap().path());
     let federation =
         departments.fold(Federation::builder(), |builder, path| builder.with_file(path)).build().await.unwrap();

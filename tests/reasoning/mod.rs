@@ -1,8 +1,6 @@
 //! Reasoning, from the rules to whole queries over several hosts.
 
 mod answers;
-#[cfg(feature = "cli")]
-mod closure;
 mod federated;
 mod lubm;
 mod naive;
@@ -14,9 +12,9 @@ mod schemas;
 mod w3c;
 
 use crate::support::{self, Outcome};
-use mock_endpoints::{MockEndpoint, PREFIXES};
+use crate::support::{location, turtle_file};
+use mock_endpoints::MockEndpoint;
 use sluff::{Reasoning, Regime};
-use tempfile::NamedTempFile;
 
 fn rdfs() -> Reasoning {
     Reasoning::default().with_regime(Regime::Rdfs)
@@ -33,14 +31,4 @@ async fn ask(hosts: &[MockEndpoint], reasoning: Reasoning, text: &str) -> Outcom
 /// The rows of a complete answer, as sorted lines.
 async fn lines(hosts: &[MockEndpoint], reasoning: Reasoning, text: &str) -> Vec<String> {
     ask(hosts, reasoning, text).await.complete().lines()
-}
-
-fn turtle_file(turtle: &str) -> NamedTempFile {
-    let file = NamedTempFile::with_suffix(".ttl").unwrap();
-    std::fs::write(&file, format!("{PREFIXES}{turtle}")).unwrap();
-    file
-}
-
-fn location(file: &NamedTempFile) -> &str {
-    file.path().to_str().unwrap()
 }

@@ -28,8 +28,9 @@ async fn nine_hundred_subclasses_cost_a_few_requests() {
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn schema_org_is_no_dearer() {
-    let Some(vocabulary) = support::shared_data("vocab/schemaorg.nt.gz") else { return };
+    let vocabulary = support::shared_data("vocab/schemaorg.nt.gz");
     let text =
         std::fs::File::open(&vocabulary).map(flate2::read::GzDecoder::new).and_then(std::io::read_to_string).unwrap();
     let schema = if text.contains("<https://schema.org/Thing>") { "https://schema.org/" } else { "http://schema.org/" };

@@ -38,9 +38,9 @@ async fn passes(test: &Test, reasoning: Reasoning, hosts: usize) -> Result<(), S
 }
 
 /// Gives how many tests passed.
-async fn run_suite(is_chosen: fn(&Test) -> bool, reasoning: Reasoning, left_out: &[(&str, &str)]) -> Option<usize> {
+async fn run_suite(is_chosen: fn(&Test) -> bool, reasoning: Reasoning, left_out: &[(&str, &str)]) -> usize {
     let (mut passed, mut surprises) = (0, Vec::new());
-    for test in w3c::tests("sparql11/entailment/manifest.ttl")?.iter().filter(|test| is_chosen(test)) {
+    for test in w3c::tests("sparql11/entailment/manifest.ttl").iter().filter(|test| is_chosen(test)) {
         let is_left_out = left_out.iter().any(|(name, _)| test.name.rsplit('/').next() == Some(name));
         match (passes(test, reasoning.clone(), 1).await.and(passes(test, reasoning.clone(), 3).await), is_left_out) {
             (Ok(()), false) => passed += 1,
@@ -50,19 +50,21 @@ async fn run_suite(is_chosen: fn(&Test) -> bool, reasoning: Reasoning, left_out:
         }
     }
     assert!(surprises.is_empty(), "{}", surprises.join("\n"));
-    Some(passed)
+    passed
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn the_rdfs_regime() {
     let passed = run_suite(|test| lists(test, "entailmentRegime", "RDFS"), rdfs(), &[]).await;
-    assert!(passed.is_none_or(|passed| passed == 36), "{passed:?}");
+    assert_eq!(passed, 36);
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn the_owl_rl_regime() {
     let is_chosen =
         |test: &Test| lists(test, "entailmentRegime", "OWL-RDF-Based") || lists(test, "EntailmentProfile", "RL");
     let passed = run_suite(is_chosen, owl(), LEFT_OUT).await;
-    assert!(passed.is_none_or(|passed| passed == 34), "{passed:?}");
+    assert_eq!(passed, 34);
 }

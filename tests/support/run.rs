@@ -82,3 +82,13 @@ pub async fn run(federation: &Federation, query: &Query) -> Outcome {
 pub async fn answer<'a>(hosts: impl IntoIterator<Item = &'a MockEndpoint>, text: &str) -> Outcome {
     run(&federation(hosts).await, &query(text)).await
 }
+
+pub fn turtle_file(turtle: &str) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::with_suffix(".ttl").unwrap();
+    std::fs::write(&file, format!("{PREFIXES}{turtle}")).unwrap();
+    file
+}
+
+pub fn location(file: &tempfile::NamedTempFile) -> &str {
+    file.path().to_str().unwrap()
+}

@@ -33,15 +33,13 @@ pub struct Test {
 }
 
 /// The tests of a manifest such as `sparql11/entailment/manifest.ttl`, and of those it includes.
-/// `None`, with a message, where the suites are absent.
-pub fn tests(manifest: &str) -> Option<Vec<Test>> {
-    shared_data("w3c/sparql")?;
+pub fn tests(manifest: &str) -> Vec<Test> {
     let graph = read_graph(&format!("{BASE}{manifest}"));
     let directory = manifest.rsplit_once('/').map_or("", |(directory, _)| directory);
     let mut found = Vec::new();
     for root in instances(&graph, MF, "Manifest") {
         for included in root.list(MF, "include") {
-            found.extend(tests(included.text().strip_prefix(BASE)?)?);
+            found.extend(tests(included.text().strip_prefix(BASE).unwrap()));
         }
         for node in root.list(MF, "entries") {
             let local = |node: &Node| node.text().rsplit(['#', '/']).next().unwrap_or_default().to_owned();
@@ -49,7 +47,7 @@ pub fn tests(manifest: &str) -> Option<Vec<Test>> {
             found.push(Test { name: format!("{directory}/{}", local(&node)), kind, node });
         }
     }
-    Some(found)
+    found
 }
 
 impl Test {
@@ -137,7 +135,7 @@ impl Node {
 }
 
 pub fn path(iri: &str) -> PathBuf {
-    shared_data("w3c/sparql").expect("the suites are present").join(iri.strip_prefix(BASE).expect(iri))
+    shared_data("w3c/sparql").join(iri.strip_prefix(BASE).expect(iri))
 }
 
 pub fn read_text(iri: &str) -> String {

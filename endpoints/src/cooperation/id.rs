@@ -24,7 +24,8 @@ impl Id {
         Self::of(NamedNodeRef::new_unchecked(url.as_str()).into())
     }
 
-    pub(crate) fn digest(bytes: &[u8]) -> Self {
+    /// The id of any bytes.
+    pub fn digest(bytes: &[u8]) -> Self {
         let hash = Sha256::digest(bytes);
         Self(u128::from_be_bytes(std::array::from_fn(|index| hash[index])))
     }
@@ -73,7 +74,7 @@ impl fmt::Debug for ViewName {
 }
 
 /// Appends the binary form of a term.
-pub(crate) fn spell(term: TermRef<'_>, output: &mut Vec<u8>) {
+pub fn spell(term: TermRef<'_>, output: &mut Vec<u8>) {
     let (kind, qualifier, text) = match term {
         TermRef::NamedNode(iri) => (b'<', None, iri.as_str()),
         TermRef::BlankNode(node) => (b'_', None, node.as_str()),

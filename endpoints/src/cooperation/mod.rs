@@ -14,9 +14,7 @@ mod wire;
 
 use crate::http::header::{CONTENT_TYPE, HeaderMap};
 pub use client::{Client, CooperationError};
-#[cfg(feature = "host")]
-pub(crate) use id::spell;
-pub use id::{Id, TableName, ViewName};
+pub use id::{Id, TableName, ViewName, spell};
 pub use keys::{Filter, FilterShape, KeyForm, KeySet};
 pub use message::{Condition, KeySource, Message, Opened, Reduced, Summary};
 pub use rows::{Rows, Selection};

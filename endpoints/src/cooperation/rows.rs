@@ -26,7 +26,7 @@ impl<T> Rows<T> {
 
 impl Rows<()> {
     /// Encodes `rows` rows, whose `cells` are handles that `spell` writes as values.
-    pub(crate) fn write_cells(
+    pub fn write_cells(
         (rows, width): (usize, usize),
         cells: impl Iterator<Item = u32>,
         spell: impl Fn(u32, &mut Vec<u8>),

@@ -33,6 +33,8 @@ struct Facet {
     prefix_lengths: BTreeSet<usize>,
     /// Datasets that do not say.
     silent: BTreeSet<usize>,
+    /// Datasets whose list is not whole, so that it rules nothing out.
+    open: BTreeSet<usize>,
 }
 
 impl Facet {
@@ -51,6 +53,7 @@ impl Facet {
                 self.add_prefix(vocabulary, dataset);
             }
         }
+        self.open.extend((!whole).then_some(dataset));
         if !whole && of.vocabularies.is_empty() {
             self.silent.insert(dataset);
         }
@@ -97,14 +100,40 @@ impl Index {
         }
     }
 
-    /// The entries that may hold a match, each with whether only subjects in its IRI spaces can match.
+    /// The entries whose descriptions point to a match, each with whether it states its IRI spaces.
     pub fn candidates(&self, pattern: PatternIris<'_>) -> BTreeMap<usize, bool> {
+        let subject = pattern.subject.map(|iri| self.subjects.admitting(iri));
+        let mut datasets = self.common(self.terms(pattern).map(|(facet, iri)| facet.admitting(iri)).chain(subject));
+        // A publisher says things of its own IRIs in more vocabularies than it names.
+        let publishers = pattern.subject.into_iter().flat_map(|iri| self.subjects.claiming(iri));
+        datasets.extend(publishers.filter(|dataset| {
+            self.terms(pattern)
+                .all(|(facet, iri)| facet.open.contains(dataset) || facet.claiming(iri).any(|d| d == *dataset))
+        }));
+        self.entries_of(datasets)
+    }
+
+    /// The entries that no whole list of predicates or classes rules out.
+    pub fn possible(&self, pattern: PatternIris<'_>) -> BTreeMap<usize, bool> {
+        let allowed = |(facet, iri): (&Facet, &str)| facet.claiming(iri).chain(facet.open.iter().copied()).collect();
+        self.entries_of(self.common(self.terms(pattern).map(allowed)))
+    }
+
+    /// The predicate and the class of a pattern, each with its facet.
+    fn terms<'a>(&self, pattern: PatternIris<'a>) -> impl Iterator<Item = (&Facet, &'a str)> {
         let class = pattern.object.filter(|_| pattern.predicate == Some(rdf::TYPE.as_str()));
-        let facets = [(&self.predicates, pattern.predicate), (&self.classes, class), (&self.subjects, pattern.subject)];
-        let admitted = facets.into_iter().filter_map(|(facet, iri)| Some(facet.admitting(iri?)));
-        let datasets = admitted.reduce(|left, right| &left & &right);
+        [(&self.predicates, pattern.predicate), (&self.classes, class)]
+            .into_iter()
+            .filter_map(|(facet, iri)| Some((facet, iri?)))
+    }
+
+    fn common(&self, sets: impl Iterator<Item = BTreeSet<usize>>) -> BTreeSet<usize> {
+        sets.reduce(|left, right| &left & &right).unwrap_or_else(|| (0..self.entries.len()).collect())
+    }
+
+    fn entries_of(&self, datasets: BTreeSet<usize>) -> BTreeMap<usize, bool> {
         let mut entries = BTreeMap::new();
-        for dataset in datasets.unwrap_or_else(|| (0..self.entries.len()).collect()) {
+        for dataset in datasets {
             *entries.entry(self.entries[dataset]).or_insert(true) &= !self.subjects.silent.contains(&dataset);
         }
         entries

@@ -69,10 +69,15 @@ impl Directory {
         &self.entries
     }
 
-    /// The endpoints that may hold a match of `pattern`: all but those whose description rules one out.
+    /// The endpoints whose descriptions point to a match of `pattern`, or say nothing.
     /// With each comes whether it states the IRI spaces of its subjects.
     pub fn candidates(&self, pattern: PatternIris<'_>) -> BTreeMap<usize, bool> {
         self.index.candidates(pattern)
+    }
+
+    /// The same for all that a whole list does not rule out. Vocabularies and IRI spaces are only hints.
+    pub fn possible(&self, pattern: PatternIris<'_>) -> BTreeMap<usize, bool> {
+        self.index.possible(pattern)
     }
 
     /// The endpoints in whose IRI spaces `iri` lies.

@@ -40,12 +40,11 @@ pub(super) struct Terms {
 impl Terms {
     /// `None` if the response may not be kept, or would be of no use. It lives `by_default` if it does not say.
     pub fn of(response: &Response, by_default: Duration) -> Option<Self> {
-        let control = response.headers().get_all(header::CACHE_CONTROL).iter().filter_map(|value| value.to_str().ok());
-        let control: Vec<_> = control.flat_map(|line| line.split(',')).map(|word| word.trim().to_lowercase()).collect();
+        let control = list(response, header::CACHE_CONTROL);
         let says = |directive: &str| control.iter().any(|word| word == directive);
         let status = response.status().as_u16();
         if says("no-store")
-            || response.header(header::VARY) == Some("*")
+            || list(response, header::VARY).iter().any(|name| name == "*")
             || !matches!(status, 200 | 301..=308 | 404 | 410)
         {
             return None;
@@ -86,6 +85,12 @@ impl Terms {
         }
         request
     }
+}
+
+/// The members of a header that is a list, in lower case.
+fn list(response: &Response, name: header::HeaderName) -> Vec<String> {
+    let lines = response.headers().get_all(name).iter().filter_map(|value| value.to_str().ok());
+    lines.flat_map(|line| line.split(',')).map(|member| member.trim().to_lowercase()).collect()
 }
 
 #[derive(Default)]

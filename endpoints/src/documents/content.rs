@@ -25,6 +25,8 @@ pub(super) struct Extract {
     pub warning: Option<String>,
     /// Where a response that is not RDF says that its data is.
     pub alternate: Option<Url>,
+    /// Its `Link` headers, if it is RDF.
+    pub links: Vec<TypedLink>,
 }
 
 /// `base` is `url` as relative IRIs are resolved against it.
@@ -52,6 +54,7 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         if extract.is_rdf {
             extract.problem = decoded.err().or(fault).map(|fault| format!("invalid {format}: {fault}"));
             extract.problem = contexts.failure().or(extract.problem);
+            extract.links = links;
             return extract;
         }
     }
@@ -66,6 +69,11 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         let is_garbled = page.scripts.iter().any(|script| script.contains(char::REPLACEMENT_CHARACTER));
         extract.problem = contexts.failure().or(decoded.err().filter(|_| is_garbled).map(|fault| fault.to_string()));
         extract.is_rdf = !extract.quads.is_empty() || extract.problem.is_some();
+        if page.has_inline_markup {
+            let unread = "the RDFa or microdata in it was not read";
+            extract.warning =
+                Some(extract.warning.map_or_else(|| unread.into(), |other| format!("{other}, and {unread}")));
+        }
         links.extend(page.links);
     }
     extract.alternate = links.into_iter().find(TypedLink::leads_to_data).map(|link| link.target);
@@ -73,7 +81,7 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
 }
 
 /// The format that a media type names. Generic types, such as `text/plain` and `application/json`, name none.
-pub(super) fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
+pub(crate) fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
     let media_type = media_type.split(';').next()?.trim().to_ascii_lowercase();
     let subtype = media_type.split_once('/')?.1;
     match (subtype.trim_start_matches("x-"), subtype.rsplit('+').next()?) {

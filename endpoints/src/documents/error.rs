@@ -16,6 +16,9 @@ pub enum DocumentError {
     /// The publisher does not want it crawled.
     #[error("robots.txt forbids it")]
     Disallowed,
+    /// The server shows it only to those who may see it.
+    #[error("it needs a login (HTTP {0})")]
+    NeedsLogin(StatusCode),
     /// The server has nothing there for us, or nothing that is RDF: a dead link.
     #[error("{0}")]
     Dead(String),
@@ -33,6 +36,9 @@ impl DocumentError {
     }
 
     pub(super) fn from_status(status: StatusCode) -> Self {
+        if matches!(status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) {
+            return Self::NeedsLogin(status);
+        }
         let is_passing = status.is_server_error() || matches!(status.as_u16(), 408 | 425 | 429);
         (if is_passing { Self::Failed } else { Self::Dead })(format!("HTTP {status}"))
     }

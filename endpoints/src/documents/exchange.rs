@@ -4,7 +4,7 @@ use super::cache::{Stored, Terms};
 use super::served::Served;
 use super::{DocumentError, Documents};
 use crate::files::gunzip_if_needed;
-use crate::http::{Meter, Request, Response, StatusCode, Trust};
+use crate::http::{Meter, Request, Response, StatusCode, Trust, has_key};
 use crate::sparql::Endpoint;
 use bytes::Bytes;
 use std::io::ErrorKind;
@@ -57,6 +57,8 @@ pub(super) struct Exchange {
     pub meter: Meter,
     /// Whose headers and credentials go to its own origin.
     pub authority: Option<Arc<Endpoint>>,
+    /// Whether a key led to what is fetched, which is then not to be kept.
+    pub is_private: bool,
     pub bytes_left: Arc<AtomicU64>,
 }
 
@@ -83,7 +85,8 @@ impl Exchange {
             Some(stored) => self.spend(stored.served.body.len()).map(|()| stored.served)?,
             None => self.receive(&mut response, purpose).await?,
         };
-        if let Some((key, terms)) = key.zip(terms) {
+        if let Some((key, terms)) = key.zip(terms).filter(|_| !served.redirect().is_some_and(|target| has_key(&target)))
+        {
             cache.put(key, Stored { served: served.clone(), terms });
         }
         Ok(served)
@@ -92,7 +95,11 @@ impl Exchange {
     /// `None` where credentials may shape the response.
     fn cache_key(&self, url: &Url, trust: Trust, purpose: Purpose) -> Option<String> {
         let has_login = !url.username().is_empty() || url.password().is_some();
-        if has_login || self.authority.as_ref().is_some_and(|endpoint| endpoint.has_secrets()) {
+        if has_login
+            || has_key(url)
+            || self.is_private
+            || self.authority.as_ref().is_some_and(|endpoint| endpoint.has_secrets())
+        {
             return None;
         }
         // What came past a lax guard must not answer a request that a stricter one would refuse.

@@ -9,6 +9,8 @@ pub(super) struct Page {
     /// The text of every [JSON-LD script](https://www.w3.org/TR/json-ld11/#embedding-json-ld-in-html-documents).
     pub scripts: Vec<String>,
     pub links: Vec<TypedLink>,
+    /// Whether it has typed items in RDFa or microdata.
+    pub has_inline_markup: bool,
 }
 
 impl Page {
@@ -17,7 +19,12 @@ impl Page {
         emitter.naively_switch_states(true);
         let (mut base, mut scripts, mut links) = (None, Vec::new(), Vec::new());
         let mut script: Option<String> = None;
+        let mut has_inline_markup = false;
         for token in Tokenizer::new_with_emitter(html, emitter).flatten() {
+            if let Token::StartTag(tag) = &token {
+                has_inline_markup |=
+                    ["typeof", "about", "itemtype"].iter().any(|name| tag.attributes.contains_key(name.as_bytes()));
+            }
             match token {
                 Token::StartTag(tag) => match tag.name.as_slice() {
                     b"base" if base.is_none() => base = url.join(&attribute(&tag, "href")).ok(),
@@ -36,7 +43,12 @@ impl Page {
         let links = links.into_iter().filter_map(|[target, relations, media_type]| {
             Some(TypedLink { target: base.join(&target).ok()?, relations, media_type })
         });
-        Self { links: links.collect(), scripts: scripts.iter().map(|script| unwrapped(script).into()).collect(), base }
+        Self {
+            links: links.collect(),
+            scripts: scripts.iter().map(|script| unwrapped(script).into()).collect(),
+            base,
+            has_inline_markup,
+        }
     }
 }
 

@@ -9,6 +9,7 @@ mod error;
 mod exchange;
 mod html;
 mod links;
+mod pages;
 mod reader;
 mod robots;
 mod served;
@@ -18,6 +19,7 @@ use crate::files::{FileError, RdfFile};
 use crate::http::{Meter, Trust, Web};
 use cache::ResponseCache;
 use content::ContextSet;
+pub(crate) use content::format_of_media_type;
 pub use error::DocumentError;
 use oxrdf::Quad;
 pub use reader::{Reader, UrlFilter};
@@ -37,6 +39,16 @@ pub struct Document {
     pub problem: Option<String>,
     /// What was skipped in it as not being RDF after all.
     pub warning: Option<String>,
+    /// The pages before and after it, if it is one of several.
+    pub other_pages: Vec<Url>,
+}
+
+impl Document {
+    /// Why it is not all that its URL stands for, if it is read alone.
+    pub fn shortfall(&self) -> Option<String> {
+        let unread = |page: &Url| format!("it is one page of several, and {page} was not read");
+        self.problem.clone().or_else(|| self.other_pages.first().map(unread))
+    }
 }
 
 /// Access to documents, with an HTTP cache that clones share.
@@ -78,19 +90,28 @@ impl Documents {
 
     /// Reads one document that the user named, whole or not at all.
     pub async fn read(&self, url: &Url, meter: &Meter) -> Result<Document, DocumentError> {
-        let mut document = self.reader(meter.clone()).read(url, Trust::User, &|_| true).await?;
-        document.problem.take().map_or(Ok(document), |problem| Err(DocumentError::Failed(problem)))
+        let document = self.reader(meter.clone()).read(url, Trust::User, &|_| true).await?;
+        document.shortfall().map_or(Ok(document), |problem| Err(DocumentError::Failed(problem)))
     }
 
     /// Reads a local file as [`read_rdf`](crate::files::read_rdf) does, and fetches the JSON-LD contexts that it names.
     pub async fn read_file(&self, path: &Path) -> Result<Vec<Quad>, FileError> {
+        self.read_file_with(path, Iterator::collect).await
+    }
+
+    /// The same, where `consume` takes the quads as they are parsed. It starts again whenever a context had to be fetched.
+    pub async fn read_file_with<T: Send + 'static>(
+        &self,
+        path: &Path,
+        consume: impl Fn(RdfFile) -> Result<T, FileError> + Clone + Send + 'static,
+    ) -> Result<T, FileError> {
         let reader = self.reader(Meter::default());
         let contexts = Arc::new(ContextSet::default());
         loop {
-            let (path, loader) = (path.to_owned(), contexts.loader());
-            let quads = off_the_runtime(move || RdfFile::open_with(&path, loader)?.collect()).await;
+            let (path, loader, consume) = (path.to_owned(), contexts.loader(), consume.clone());
+            let outcome = off_the_runtime(move || consume(RdfFile::open_with(&path, loader)?)).await;
             if !reader.load_missing_context(&contexts, &|_| true).await {
-                return quads;
+                return outcome;
             }
         }
     }
@@ -112,4 +133,18 @@ async fn off_the_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 's
         // The runtime is shutting down, and takes this task with it.
         Err(_) => std::future::pending().await,
     }
+}
+
+/// Reads a `Link` header.
+#[cfg(fuzzing)]
+pub fn fuzz_links(header: &str, base: &Url) {
+    links::parse_link_header(header, base).iter().for_each(|link| _ = link.leads_to_data());
+}
+
+/// Reads a `robots.txt`, and asks it about `url`.
+#[cfg(fuzzing)]
+pub async fn fuzz_robots(bytes: &[u8], url: &Url) {
+    let mut file = served::Served::default();
+    file.body = bytes.to_vec().into();
+    _ = robots::Robots::new(Ok(file)).admit(url).await;
 }

@@ -3,11 +3,12 @@
 use super::content::{ContextSet, Extract, LoadedContext, extract};
 use super::exchange::{Exchange, Purpose};
 use super::links::TypedLink;
+use super::pages::other_pages;
 use super::robots::Robots;
 use super::served::Served;
 use super::{Document, DocumentError, Documents, off_the_runtime};
 use crate::files::decode_served;
-use crate::http::{MAX_REDIRECTS, Meter, Trust, printable_excerpt, without_keys, without_userinfo};
+use crate::http::{MAX_REDIRECTS, Meter, Trust, has_key, printable_excerpt, without_keys, without_userinfo};
 use crate::sparql::Endpoint;
 use parking_lot::Mutex;
 use std::collections::{HashMap, HashSet};
@@ -46,7 +47,8 @@ fn cell<K: Eq + Hash, V>(map: &Once<K, V>, key: K) -> Arc<OnceCell<V>> {
 
 impl Reader {
     pub(super) fn new(documents: Documents, meter: Meter) -> Self {
-        let exchange = Exchange { documents, meter, authority: None, bytes_left: Arc::new(u64::MAX.into()) };
+        let exchange =
+            Exchange { documents, meter, authority: None, is_private: false, bytes_left: Arc::new(u64::MAX.into()) };
         Self { exchange, known: Arc::default(), spelling: None }
     }
 
@@ -95,6 +97,7 @@ impl Reader {
                     found_at = if content.is_rdf { found_at } else { url };
                     content.is_rdf = true;
                     content.quads.extend(more.quads);
+                    content.links.extend(more.links);
                     content.problem = content.problem.or(more.problem);
                 }
                 Err(error) if !content.is_rdf => return Err(error),
@@ -104,10 +107,11 @@ impl Reader {
                 _ => {}
             }
         }
-        let Extract { is_rdf: true, quads, problem, warning, .. } = content else {
+        let Extract { is_rdf: true, quads, problem, warning, links, .. } = content else {
             return Err(content.warning.map_or_else(DocumentError::no_rdf, DocumentError::Dead));
         };
-        Ok(Document { url: found_at, quads, problem, warning })
+        let other_pages = other_pages(&found_at, &quads, &links);
+        Ok(Document { url: found_at, quads, problem, warning, other_pages })
     }
 
     /// The quads of a dataset's description, or none if there is none to be had. A link may still lead to it as data.
@@ -144,11 +148,8 @@ impl Reader {
     async fn extract(&self, url: &Url, served: Served, filter: UrlFilter<'_>) -> Extract {
         let contexts = Arc::new(ContextSet::default());
         let spelling = self.spelling.clone().filter(|iri| Url::parse(iri).as_ref() == Ok(url));
-        let mut base = spelling.unwrap_or_else(|| url.as_str().into());
-        if self.exchange.authority.is_some() {
-            // The base goes into rows.
-            base = without_keys(&base).into();
-        }
+        // The base goes into rows.
+        let base: Arc<str> = without_keys(spelling.as_deref().unwrap_or(url.as_str())).into();
         loop {
             let content = if served.body.len() > INLINE_BYTES {
                 let (served, url, base, contexts) = (served.clone(), url.clone(), base.clone(), contexts.clone());
@@ -204,9 +205,14 @@ impl Reader {
                 return Err(DocumentError::AlreadyRead);
             }
             if trust == Trust::Remote && matches!(purpose, Purpose::Document | Purpose::Description) {
-                self.obey_robots(&url, filter).await?;
+                let allowed = self.obey_robots(&url, filter).await?;
+                if allowed != url && purpose == Purpose::Document && !self.mark_read(&allowed) {
+                    return Err(DocumentError::AlreadyRead);
+                }
+                url = allowed;
             }
-            let served = self.exchange.fetch(&url, trust, purpose).await?;
+            let exchange = Exchange { is_private: chain.iter().any(has_key), ..self.exchange.clone() };
+            let served = exchange.fetch(&url, trust, purpose).await?;
             let Some(mut target) = served.redirect() else {
                 let status = served.status();
                 let outcome = status.is_success().then(|| (without_userinfo(url), served));
@@ -229,7 +235,7 @@ impl Reader {
         &'a self,
         url: &'a Url,
         filter: UrlFilter<'a>,
-    ) -> futures::future::BoxFuture<'a, Result<(), DocumentError>> {
+    ) -> futures::future::BoxFuture<'a, Result<Url, DocumentError>> {
         Box::pin(async move {
             let load = async || {
                 let address = url.join("/robots.txt").unwrap_or_else(|_| url.clone());

@@ -24,7 +24,7 @@ impl Robots {
         let rules = match file {
             Ok(file) => {
                 let text = String::from_utf8_lossy(&file.body[..file.body.len().min(PARSED_BYTES)]);
-                Ok(Robot::new(AGENT, normalized(&text).as_bytes()).ok())
+                Ok(parse(&normalized(&text)))
             }
             Err(DocumentError::Failed(cause)) => Err(DocumentError::Failed(format!("robots.txt: {cause}"))),
             Err(DocumentError::ByteLimit) => Err(DocumentError::ByteLimit),
@@ -33,12 +33,20 @@ impl Robots {
         Self { rules, next_turn: Mutex::new(Instant::now()) }
     }
 
-    /// Returns when `url` may be fetched, which `Crawl-delay` puts off.
-    pub async fn admit(&self, url: &Url) -> Result<(), DocumentError> {
-        let Some(robot) = self.rules.as_ref().map_err(Clone::clone)? else { return Ok(()) };
-        if !robot.allowed(&normalized(url.as_str())) {
-            return Err(DocumentError::Disallowed);
-        }
+    /// The address by which the document at `url` may be fetched, once `Crawl-delay` allows it.
+    ///
+    /// That is `url`, or else the same with the extension of an RDF format, as Wikidata allows.
+    pub async fn admit(&self, url: &Url) -> Result<Url, DocumentError> {
+        let Some(robot) = self.rules.as_ref().map_err(Clone::clone)? else { return Ok(url.clone()) };
+        let with_extension = |extension| {
+            let mut url = url.clone();
+            url.set_path(&format!("{}{extension}", url.path()));
+            url
+        };
+        let is_named = !url.path().ends_with('/') && !super::names_a_document(url);
+        let mut addresses =
+            ["", ".ttl", ".nt", ".rdf"].into_iter().take(if is_named { 4 } else { 1 }).map(with_extension);
+        let url = addresses.find(|url| robot.allowed(&normalized(url.as_str()))).ok_or(DocumentError::Disallowed)?;
         if let Some(delay) = robot.delay.filter(|delay| *delay > 0.0) {
             let turn = {
                 let mut next_turn = self.next_turn.lock();
@@ -48,8 +56,17 @@ impl Robots {
             };
             tokio::time::sleep_until(turn).await;
         }
-        Ok(())
+        Ok(url)
     }
+}
+
+/// A rule that is too complex to match is left out, and the others hold.
+fn parse(text: &str) -> Option<Robot> {
+    let read = |text: &str| Robot::new(AGENT, text.as_bytes()).ok();
+    read(text).or_else(|| {
+        let is_usable = |line: &&str| !line.contains(['*', '$']) || read(&format!("User-agent: *\n{line}")).is_some();
+        read(&text.split(['\n', '\r']).filter(is_usable).collect::<Vec<_>>().join("\n"))
+    })
 }
 
 /// Percent-encoding in the one spelling in which rules and paths are compared.

@@ -4,7 +4,7 @@ use super::contexts::{CheckedContexts, Contexts};
 use super::lines::Lines;
 use super::text::saved_with_crlf;
 use super::{Content, FileError, Opened, TextError, decode_served, format_of_extension, hazards, sniff, xml};
-use oxrdf::Quad;
+use oxrdf::{Literal, Quad, Term};
 use oxrdfio::{LoadedDocument, RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
 use parking_lot::Mutex;
 use std::fs::File;
@@ -119,6 +119,8 @@ impl<'a> QuadReader<'a> {
             Box::new(input)
         };
         let parser = RdfParser::from_format(format).rename_blank_nodes();
+        // JSON-LD says to drop a statement with an invalid IRI or tag, and to say nothing.
+        let parser = if matches!(format, RdfFormat::JsonLd { .. }) { parser.lenient() } else { parser };
         // A URL may hold characters that an IRI may not. Only a relative IRI needs the base, and then says so.
         let parser = base.and_then(|base| parser.clone().with_base_iri(base).ok()).unwrap_or(parser);
         let checked = Arc::new(Mutex::new(CheckedContexts::default()));
@@ -152,7 +154,12 @@ impl Iterator for QuadReader<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         // What N3 has in braces is quoted, not asserted.
         let is_asserted = |quad: &Result<Quad, _>| {
-            self.format != RdfFormat::N3 || !quad.as_ref().is_ok_and(|quad| quad.graph_name.is_blank_node())
+            quad.as_ref().map_or(true, |quad| match self.format {
+                RdfFormat::N3 => !quad.graph_name.is_blank_node(),
+                // Nor is a key of JSON-LD that no context makes an IRI.
+                RdfFormat::JsonLd { .. } => quad.predicate.as_str().contains(':'),
+                _ => true,
+            })
         };
         let Ok(mut next) = catch_unwind(AssertUnwindSafe(|| self.parser.find(is_asserted))) else {
             self.parser = RdfParser::from_format(RdfFormat::NTriples).for_reader(Box::new(io::empty()));
@@ -161,9 +168,20 @@ impl Iterator for QuadReader<'_> {
         if let Some(failure) = self.contexts.as_ref().and_then(|contexts| contexts.lock().failure.take()) {
             return Some(Err(TextError::new(None, failure)));
         }
-        if let (Some(Ok(quad)), RdfFormat::RdfXml) = (&mut next, self.format) {
-            xml::restore_language(quad);
+        match (&mut next, self.format) {
+            (Some(Ok(quad)), RdfFormat::RdfXml) => xml::restore_language(quad),
+            (Some(Ok(quad)), RdfFormat::JsonLd { .. }) => lower_language(&mut quad.object),
+            _ => {}
         }
         Some(next?.map_err(|error| self.explain(&error)))
+    }
+}
+
+/// A lenient parser leaves the case of tags as it finds it.
+fn lower_language(term: &mut Term) {
+    if let Term::Literal(literal) = term
+        && let Some(tag) = literal.language().filter(|tag| tag.bytes().any(|byte| byte.is_ascii_uppercase()))
+    {
+        *literal = Literal::new_language_tagged_literal_unchecked(literal.value(), tag.to_ascii_lowercase());
     }
 }

@@ -4,12 +4,12 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use hyper_util::client::proxy::matcher::Matcher;
-use reqwest::{Certificate, Client, Proxy, redirect};
+use reqwest::{Client, Proxy, redirect};
 use url::Url;
 
 use super::guard::{Lookup, Resolver, SystemResolver, check_literal_address, is_loopback};
 use super::header::{ACCEPT_ENCODING, HeaderMap, HeaderValue, USER_AGENT};
-use super::{HttpError, WebOptions};
+use super::{HttpError, WebOptions, tls};
 
 /// Guarded requests have a pool of their own, or they could reuse a connection that was never checked.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ enum Proxies {
 pub(super) struct Clients {
     headers: HeaderMap,
     proxies: Proxies,
-    authorities: Vec<Certificate>,
+    authorities: tls::Certificates,
     resolver: Arc<dyn Resolver>,
     connect_timeout: Duration,
     /// By route, then by whether they speak TLS: loading the system's roots takes tens of milliseconds.
@@ -51,7 +51,7 @@ impl Clients {
                 (ACCEPT_ENCODING, HeaderValue::from_static("gzip")),
             ]),
             proxies,
-            authorities: options.ca_file.as_deref().map(read_authorities).transpose()?.unwrap_or_default(),
+            authorities: options.ca_file.as_deref().map(tls::read_certificates).transpose()?.unwrap_or_default(),
             resolver: options.resolver.clone().unwrap_or_else(|| Arc::new(SystemResolver)),
             connect_timeout: options.connect_timeout,
             pools: Default::default(),
@@ -104,12 +104,14 @@ impl Clients {
             (Route::Proxied, Proxies::FromEnvironment(_)) => builder,
             _ => builder.no_proxy(),
         };
-        let builder =
-            if needs_tls { builder.tls_certs_merge(self.authorities.clone()) } else { builder.tls_certs_only([]) };
-        builder.build().map_err(|error| {
-            let cause = std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string);
-            HttpError::Configuration(format!("cannot set up TLS: {cause}"))
-        })
+        let unusable = |cause: &dyn std::fmt::Display| HttpError::Configuration(format!("cannot set up TLS: {cause}"));
+        let builder = match needs_tls {
+            true => {
+                builder.tls_backend_preconfigured(tls::trusting(&self.authorities).map_err(|error| unusable(&error))?)
+            }
+            false => builder.tls_certs_only([]),
+        };
+        builder.build().map_err(|error| unusable(&std::error::Error::source(&error).unwrap_or(&error)))
     }
 }
 
@@ -125,14 +127,4 @@ fn stated_proxy(url: &str) -> Result<Proxy, HttpError> {
     let invalid = || HttpError::Configuration("the proxy must be an http:// or https:// URL".into());
     let url = Url::parse(url).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or_else(invalid)?;
     Proxy::all(url).map_err(|_| invalid())
-}
-
-fn read_authorities(path: &std::path::Path) -> Result<Vec<Certificate>, HttpError> {
-    let unusable =
-        |cause: &dyn std::fmt::Display| HttpError::Configuration(format!("CA file {}: {cause}", path.display()));
-    let text = std::fs::read(path).map_err(|error| unusable(&error))?;
-    Certificate::from_pem_bundle(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text))
-        .ok()
-        .filter(|certificates| !certificates.is_empty())
-        .ok_or_else(|| unusable(&"it holds no certificate in PEM form"))
 }

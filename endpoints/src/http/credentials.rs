@@ -67,6 +67,11 @@ fn url_without_keys(url: &str) -> String {
     format!("{address}?{}", parameters.split('&').map(shown).collect::<Vec<_>>().join("&"))
 }
 
+/// Whether one of a URL's parameters is a secret, by its name.
+pub(crate) fn has_key(url: &Url) -> bool {
+    url.query_pairs().any(|(name, _)| names_a_key(&name))
+}
+
 fn names_a_key(parameter: &str) -> bool {
     let name = parameter.to_ascii_lowercase();
     ["key", "token", "secret", "password", "auth", "signature"].iter().any(|ending| name.ends_with(ending))
@@ -113,7 +118,7 @@ impl OriginHeaders {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.headers.is_empty()
+        self.0.headers.is_empty() && self.0.secrets.is_empty()
     }
 
     pub(super) fn for_url(&self, url: &Url) -> Option<&HeaderMap> {

@@ -1,20 +1,34 @@
+use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
-use url::Url;
+use url::{Origin, Url};
 
 use super::HttpError;
 
-/// The number of requests that one query may send, over all its sources.
+/// A query may cost an origin this many times the longest request that it gave up on. So it times out three times at most.
+const TIMEOUTS_ALLOWED: f64 = 2.5;
+/// A refusal that comes sooner than this was made before the work, and has cost the server little.
+const SHORTEST_TIMEOUT: Duration = Duration::from_millis(750);
+
+/// What one query may spend: requests over all its sources, and at each origin the time of requests that time out.
 #[derive(Debug, Default)]
 pub struct Budget {
     limit: Option<u64>,
     used: AtomicU64,
     exhausted: CancellationToken,
+    timeouts: Mutex<HashMap<Origin, Timeouts>>,
+}
+
+#[derive(Debug, Default)]
+struct Timeouts {
+    total: Duration,
+    longest: Duration,
 }
 
 impl Budget {
@@ -114,6 +128,25 @@ impl Meter {
     /// The bytes sent and received.
     pub fn bytes(&self) -> u64 {
         self.bytes_sent() + self.bytes_received()
+    }
+
+    /// Records that the origin of `url` worked on a request for so long, and then gave up.
+    pub(crate) fn charge_timeout(&self, url: &Url, time: Duration) {
+        if time >= SHORTEST_TIMEOUT {
+            let mut timeouts = self.0.budget.timeouts.lock();
+            let Timeouts { total, longest } = timeouts.entry(url.origin()).or_default();
+            (*total, *longest) = (*total + time, time.max(*longest));
+        }
+    }
+
+    /// Fails once the query has cost the origin of `url` all the time that it may.
+    pub(crate) fn check_server_time(&self, url: &Url) -> Result<(), HttpError> {
+        match self.0.budget.timeouts.lock().get(&url.origin()) {
+            Some(spent) if spent.total >= spent.longest.mul_f64(TIMEOUTS_ALLOWED) => {
+                Err(HttpError::OutOfServerTime(spent.total))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn start(&self, url: &Url, bytes: u64) -> Result<Tally, HttpError> {

@@ -4,6 +4,7 @@
 //! redirects. The body streams, and a [`Meter`] counts the traffic.
 
 mod clients;
+mod complaint;
 mod credentials;
 mod error;
 mod guard;
@@ -12,8 +13,11 @@ mod origin;
 mod request;
 mod response;
 mod retry;
+mod tls;
 mod web;
 
+pub(crate) use complaint::{Complaint, ComplaintKind};
+pub(crate) use credentials::has_key;
 pub use credentials::{Credentials, OriginHeaders, without_keys, without_userinfo};
 pub use error::{HttpError, printable_excerpt};
 pub use guard::{Resolver, StaticResolver, Trust, is_public};
@@ -21,8 +25,8 @@ pub use meter::{Budget, Meter, Observer, RequestEvent};
 pub use origin::OriginLimits;
 pub use request::Request;
 pub use reqwest::{Method, StatusCode, header};
+pub(crate) use response::ERROR_BODY_BYTES;
 pub use response::Response;
-pub(crate) use retry::{backoff, says_too_expensive};
+pub(crate) use retry::backoff;
 pub use url::Url;
-pub(crate) use web::MAX_REDIRECTS;
-pub use web::{Web, WebOptions};
+pub use web::{MAX_REDIRECTS, Web, WebOptions};

@@ -1,5 +1,5 @@
 use std::io::Write;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
 use bytes::{Buf, Bytes};
@@ -12,7 +12,8 @@ use super::meter::Tally;
 use super::origin::Turn;
 use super::{HttpError, StatusCode, without_userinfo};
 
-const ERROR_BODY_BYTES: usize = 64 << 10;
+/// The cause may come after an echo of the longest query.
+pub(crate) const ERROR_BODY_BYTES: usize = 2 << 20;
 
 /// A response whose body is still arriving.
 ///
@@ -22,6 +23,7 @@ pub struct Response {
     status: StatusCode,
     headers: HeaderMap,
     url: Url,
+    sent: Instant,
     latency: Duration,
     /// The start of the body, read to see what to do with the response.
     read_ahead: Bytes,
@@ -49,12 +51,12 @@ impl Response {
         let (status, url, headers) =
             (connection.status(), connection.url().clone(), mem::take(connection.headers_mut()));
         tally.status = Some(status.as_u16());
-        let latency = tally.started.elapsed();
+        let (sent, latency) = (tally.started, tally.started.elapsed());
         let is_gzip =
             headers.get(CONTENT_ENCODING).is_some_and(|name| name.as_bytes().to_ascii_lowercase().ends_with(b"gzip"));
         let gzip = (is_gzip && status != StatusCode::NOT_MODIFIED).then(|| Box::new(MultiGzDecoder::new(Vec::new())));
         let transfer = Transfer { connection, gzip, compressed: Bytes::new(), decoded_bytes: 0, limits, tally, turn };
-        Self { status, headers, url, latency, read_ahead: Bytes::new(), transfer: Some(transfer) }
+        Self { status, headers, url, sent, latency, read_ahead: Bytes::new(), transfer: Some(transfer) }
     }
 
     /// The status. An error status is a response like any other.
@@ -92,6 +94,11 @@ impl Response {
     /// The time from sending the request to the headers, without the time spent in the queue.
     pub fn latency(&self) -> Duration {
         self.latency
+    }
+
+    /// The time since the request was sent.
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.sent.elapsed()
     }
 
     /// Where this redirects to. Go there with [`Trust::after_redirect`](super::Trust::after_redirect).

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use super::header::{DATE, RETRY_AFTER};
-use super::{HttpError, Response, StatusCode};
+use super::{Complaint, ComplaintKind, HttpError, Response, StatusCode};
 
 /// How often one request is resent after being told to slow down.
 pub(super) const THROTTLED_RETRIES: u32 = 10;
@@ -31,11 +31,15 @@ pub(super) async fn judge(response: &mut Response, throttles: u32) -> Judgement 
     }
     let status = response.status();
     let body = String::from_utf8_lossy(response.read_error().await);
+    let kind = Complaint::read(&body).kind;
     match status {
         // QLever reports a timeout as 429 and Fuseki as 503. The same query would only time out again.
-        _ if says_too_expensive(&body) => Judgement::Final,
+        _ if kind == ComplaintKind::TooExpensive => Judgement::Final,
         StatusCode::FORBIDDEN if body.contains("banned until") => Judgement::Throttled(Duration::from_secs(3600)),
-        StatusCode::TOO_MANY_REQUESTS => Judgement::Throttled(backoff((throttles + 3).min(6))),
+        // Neptune throttles with 500.
+        _ if status == StatusCode::TOO_MANY_REQUESTS || kind == ComplaintKind::Throttled => {
+            Judgement::Throttled(backoff((throttles + 3).min(6)))
+        }
         StatusCode::BAD_GATEWAY | StatusCode::SERVICE_UNAVAILABLE | StatusCode::REQUEST_TIMEOUT => Judgement::Failing,
         _ => Judgement::Final,
     }
@@ -59,24 +63,6 @@ fn requested_pause(response: &Response) -> Option<Duration> {
     let now =
         response.header(DATE).and_then(|date| httpdate::parse_http_date(date).ok()).unwrap_or_else(SystemTime::now);
     Some(httpdate::parse_http_date(value).ok()?.duration_since(now).unwrap_or_default())
-}
-
-/// Whether a server's error text says that the query took, or would take, too much.
-pub(crate) fn says_too_expensive(text: &str) -> bool {
-    const SIGNS: [&str; 9] = [
-        "timeout",
-        "timed out",
-        "time limit",
-        "took too long",
-        "s1tat",
-        "estimated execution time",
-        "out of memory",
-        "tried to allocate",
-        "\"exception\"",
-    ];
-    // The scripts of an error page say nothing of the query.
-    let text = text.replace("setTimeout", "").replace("clearTimeout", "").to_ascii_lowercase();
-    SIGNS.iter().any(|sign| text.contains(sign))
 }
 
 /// The wait before retry number `attempt`, from 0: exponential, with jitter so that clients do not return together.

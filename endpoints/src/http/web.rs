@@ -12,7 +12,8 @@ use super::response::BodyLimits;
 use super::retry::{Judgement, THROTTLED_PATIENCE, THROTTLED_RETRIES, backoff, judge, retries_after};
 use super::{HttpError, Meter, Method, OriginLimits, Request, Resolver, Response, Trust};
 
-pub(crate) const MAX_REDIRECTS: usize = 10;
+/// The most redirects that one request follows.
+pub const MAX_REDIRECTS: usize = 10;
 
 /// How to reach the web. Set the fields that matter and take the rest from `Default`.
 #[derive(Clone)]

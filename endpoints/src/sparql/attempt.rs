@@ -1,13 +1,14 @@
 //! Sends one request for some parts, and judges whether its response is whole.
 
 use super::compose::{Layout, Tag, Window, compose, query_text};
-use super::dialect::{Dialect, MARKERS, Syntax, is_round, is_very_round};
+use super::cut::{Evidence, Marker, PartEvidence, Wholeness, judge};
+use super::dialect::{Dialect, Syntax};
 use super::exchange::Reading;
 use super::fetch::Fetch;
 use super::part::{Part, divide};
 use super::receive::{Receipt, Receiver};
 use super::transport::encoded_length;
-use super::{Branch, Count, EndpointError};
+use super::{Branch, EndpointError};
 use crate::http::backoff;
 
 /// One request's outcome. If it is `Ok` the response is whole, and its held rows are yet to be delivered.
@@ -54,9 +55,12 @@ impl Fetch<'_> {
             Err(EndpointError::TooLong)
         } else {
             match self.endpoint.exchange(&query, self.meter, &mut receiver).await {
+                Ok(reading) if receiver.receipt.has_stray_row || reading.outline.boolean.is_some() => {
+                    Err(EndpointError::NotResults("its rows do not fit the query".into()))
+                }
                 Ok(reading) => {
-                    let whole = self.judge(parts, window, &reading, &receiver.receipt, dialect);
-                    self.settle(whole, &query, &reading).await
+                    let evidence = self.evidence(parts, window, &reading, &receiver.receipt, dialect);
+                    self.settle(judge(&evidence), &query, &reading).await
                 }
                 Err(error) => Err(error),
             }
@@ -64,70 +68,46 @@ impl Fetch<'_> {
         Attempt { outcome, receipt: receiver.receipt }
     }
 
-    /// Whether a well-formed response is certainly whole (true), may have met a silent cap (false), or is not whole.
-    fn judge(
+    /// What a well-formed response shows of whether it is whole.
+    fn evidence(
         &self,
         parts: &[Part<'_>],
         window: Option<Window>,
         reading: &Reading,
         receipt: &Receipt,
         dialect: &Dialect,
-    ) -> Result<bool, EndpointError> {
-        if receipt.has_stray_row || reading.outline.boolean.is_some() {
-            return Err(EndpointError::NotResults("its rows do not fit the query".into()));
-        }
-        let rows = || parts.iter().zip(receipt.rows_by_part.iter().copied());
-        let is_full = |(part, rows): (&Part<'_>, usize)| {
-            window.map(|window| window.length).or(part.shape.limit).is_some_and(|limit| rows >= limit)
+    ) -> Evidence {
+        let of_part = |(part, rows): (&Part<'_>, &usize)| {
+            let Branch { pattern, columns, keys } = part.shape.branch;
+            let is_all_matches = keys.is_none() && window.is_none();
+            PartEvidence {
+                rows: *rows,
+                limit: window.map(|window| window.length).or(part.shape.limit),
+                count: is_all_matches.then(|| self.endpoint.known_count(pattern, columns)),
+            }
         };
-        if rows().all(is_full) {
-            return Ok(true);
-        }
-        if dialect.syntax != Syntax::Basic && !receipt.has_marker {
-            return Err(if reading.is_at_cap || reading.may_be_cap {
-                EndpointError::Capped(reading.rows)
-            } else {
-                EndpointError::GaveUp("the end of the result is missing".into())
-            });
-        }
-        let count = |part: &Part<'_>| match part.shape.branch {
-            Branch { pattern, columns, keys: None } if window.is_none() => self.endpoint.known_count(pattern, columns),
-            _ => Count::Unknown,
+        let marker = match () {
+            () if dialect.syntax == Syntax::Basic => Marker::NotAsked,
+            () if !receipt.has_marker => Marker::Missing,
+            () if receipt.ends_with_marker => Marker::Last,
+            () if dialect.product.shape().interleaves_branches => Marker::Interleaved,
+            () if dialect.marker.is_some() => Marker::Early,
+            () => Marker::Untried,
         };
-        let is_short_of_count = |(part, rows): (&Part<'_>, usize)| matches!(count(part), Count::Exact(count) | Count::AtLeast(count) if (rows as u64) < count);
-        if reading.is_at_cap && !receipt.ends_with_marker {
-            return Err(EndpointError::Capped(reading.rows));
-        }
-        if !reading.is_at_cap && rows().all(|(part, rows)| count(part) == Count::Exact(rows as u64)) {
-            return Ok(true);
-        }
-        // Where branches do not run in order, a cap can fall after the marker, or even just after it.
-        let looks_like_cap =
-            if receipt.ends_with_marker { is_very_round(reading.rows) } else { is_round(reading.rows) };
-        let is_untested = dialect.syntax == Syntax::Basic || reading.rows <= MARKERS;
-        // No count is at hand where the cache has saved the probe.
-        let is_uncounted = |part: &Part<'_>| {
-            part.shape.branch.keys.is_none() && part.shape.limit.is_none() && count(part) == Count::Unknown
-        };
-        let is_out_of_order = dialect.marker.is_some() && !receipt.ends_with_marker;
-        let is_unvouched = is_out_of_order && window.is_none() && parts.iter().any(is_uncounted);
-        let is_suspect = looks_like_cap || is_untested || is_unvouched || rows().any(is_short_of_count);
-        Ok(!(reading.is_at_cap || (reading.may_be_cap && is_suspect)))
+        let parts = parts.iter().zip(&receipt.rows_by_part).map(of_part).collect();
+        Evidence { rows: reading.rows, is_at_cap: reading.is_at_cap, is_longest: reading.may_be_cap, marker, parts }
     }
 
-    async fn settle(
-        &self,
-        whole: Result<bool, EndpointError>,
-        query: &str,
-        reading: &Reading,
-    ) -> Result<u64, EndpointError> {
-        let whole = match whole {
-            Ok(false) => self.endpoint.check_for_more(query, reading.rows, self.meter).await,
-            whole => whole.map(drop),
-        };
-        if let Err(EndpointError::Capped(cap)) = whole {
-            self.endpoint.learn(|dialect| dialect.row_cap = Some(cap));
+    async fn settle(&self, wholeness: Wholeness, query: &str, reading: &Reading) -> Result<u64, EndpointError> {
+        match wholeness {
+            Wholeness::Whole => {}
+            Wholeness::Uncertain => self.endpoint.check_for_more(query, reading.rows, self.meter).await?,
+            Wholeness::Capped => {
+                self.endpoint.learn(|dialect| dialect.row_cap = Some(reading.rows));
+                return Err(EndpointError::Capped(reading.rows));
+            }
+            Wholeness::Abandoned => return Err(EndpointError::GaveUp("the end of the result is missing".into())),
         }
-        whole.map(|()| reading.scope)
+        Ok(reading.scope)
     }
 }

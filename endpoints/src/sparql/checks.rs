@@ -4,10 +4,10 @@ use oxrdf::{Literal, Variable};
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern};
 use spargebra::term::GroundTerm;
 
-use super::compose::{Role, marker, query_text, sealed, select_union};
+use super::compose::{Role, marker, query_text, select_union};
 use super::dialect::Syntax;
 use super::rewrite::{join, union};
-use super::{Endpoint, EndpointError};
+use super::{Endpoint, EndpointError, Product};
 use crate::http::Meter;
 
 /// How many matches of each pattern are searched for a repeat.
@@ -18,7 +18,7 @@ impl Endpoint {
     pub(super) async fn test_syntax(&self, meter: &Meter) -> Result<(), EndpointError> {
         let cell = || Role::Cell(1).variable();
         let subquery =
-            |inner| GraphPattern::Project { inner: Box::new(sealed(inner)), variables: vec![Role::Marker.variable()] };
+            |inner| GraphPattern::Project { inner: Box::new(inner), variables: vec![Role::Marker.variable()] };
         let values = GraphPattern::Values {
             variables: vec![cell()],
             bindings: vec![vec![Some(GroundTerm::from(Literal::from("")))]],
@@ -51,12 +51,12 @@ impl Endpoint {
 
     /// Whether it is known to miss matches of a string: it tells `"x"` from `"x"^^xsd:string`.
     pub fn tells_strings_apart(&self) -> bool {
-        self.dialect().is_virtuoso
+        matches!(self.product(), Product::Virtuoso | Product::Blazegraph)
     }
 
     /// Whether it is of a kind whose default graph has a triple once for each graph that holds it.
     pub fn may_repeat_triples(&self) -> bool {
-        self.dialect().is_virtuoso
+        matches!(self.product(), Product::Virtuoso | Product::Rdf4j)
     }
 
     /// Whether one of these triple patterns matches a triple twice, as far as one request shows.

@@ -11,15 +11,14 @@
 //! The first cell of a row has a name that only its part uses, so telling parts apart costs no byte. The last branch
 //! is the end marker: a response without it was cut.
 
-use oxiri::Iri;
 use oxrdf::{Literal, Variable};
-use spargebra::Query;
 use spargebra::algebra::{GraphPattern, OrderExpression};
 
 use super::dialect::{Dialect, MARKERS, Syntax};
 use super::keys::{Matching, restrict};
 use super::part::Part;
-use super::rewrite::{Rewriter, XSD_BASE, bind, join, union};
+use super::prefixes::abbreviated;
+use super::rewrite::{Rewriter, XSD_BASE, bind, union};
 
 /// One page of a part's rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -114,10 +113,12 @@ impl Role {
 pub(super) struct Member {
     pub pattern: GraphPattern,
     pub cells: Vec<Variable>,
+    needs_distinct: bool,
 }
 
 impl Member {
-    pub fn new(number: usize, part: &Part<'_>, layout: &Layout, syntax: Syntax) -> Self {
+    pub fn new(number: usize, part: &Part<'_>, layout: &Layout, dialect: &Dialect) -> Self {
+        let (syntax, shape) = (dialect.syntax, dialect.product.shape());
         let tag = Role::Tag(number).variable();
         let mut cells: Vec<_> =
             [tag.clone()].into_iter().chain((1..layout.width()).map(|cell| Role::Cell(cell).variable())).collect();
@@ -128,7 +129,7 @@ impl Member {
         rewriter.pattern(&mut pattern);
         if let Some((keys, variable)) = part.keys.as_ref().zip(part.key_variable()) {
             let position = (layout.tag == Tag::KeyPosition).then(|| tag.clone());
-            pattern = restrict(pattern, keys, rewriter.name(variable.as_str()), position, &mut rewriter);
+            pattern = restrict(pattern, keys, rewriter.name(variable.as_str()), position, shape.keys, &mut rewriter);
         }
         // Outside the join with the keys, so that the server can start from those.
         for expr in rewriter.into_filters() {
@@ -141,7 +142,11 @@ impl Member {
             (Tag::Constant, _) => pattern = bind(pattern, tag, Literal::from("")),
             (Tag::KeyPosition, _) => {}
         }
-        Self { pattern, cells }
+        if shape.isolates_filters && part.keys.is_some() && part.sends_filters() && syntax != Syntax::Basic {
+            pattern = GraphPattern::Project { inner: Box::new(pattern), variables: cells.clone() };
+        }
+        let needs_distinct = !shape.avoids_distinct || may_repeat_rows(&pattern, &cells);
+        Self { pattern, cells, needs_distinct }
     }
 
     /// A subquery for some of its distinct rows.
@@ -151,9 +156,12 @@ impl Member {
             let expression = self.cells.iter().map(|cell| OrderExpression::Asc(cell.clone().into())).collect();
             pattern = GraphPattern::OrderBy { inner: Box::new(pattern), expression };
         }
-        pattern = select_distinct(self.cells.clone(), pattern);
+        pattern = GraphPattern::Project { inner: Box::new(pattern), variables: self.cells.clone() };
+        if self.needs_distinct {
+            pattern = GraphPattern::Distinct { inner: Box::new(pattern) };
+        }
         if window.order == Order::SortedInside {
-            pattern = GraphPattern::Project { inner: Box::new(sealed(pattern)), variables: self.cells.clone() };
+            pattern = GraphPattern::Project { inner: Box::new(pattern), variables: self.cells.clone() };
         }
         GraphPattern::Slice { inner: Box::new(pattern), start: window.start, length: Some(window.length) }
     }
@@ -163,9 +171,17 @@ impl Member {
     }
 }
 
-/// Keeps the modifiers of a subquery from being written as those of the query around it.
-pub(super) fn sealed(pattern: GraphPattern) -> GraphPattern {
-    join(pattern, GraphPattern::default())
+/// Whether two matches may have the same `cells`, in a store whose default graph is a set.
+fn may_repeat_rows(pattern: &GraphPattern, cells: &[Variable]) -> bool {
+    match pattern {
+        GraphPattern::Bgp { .. } => {
+            let mut has_others = false;
+            pattern.on_in_scope_variable(|variable| has_others |= !cells.contains(variable));
+            has_others
+        }
+        GraphPattern::Filter { inner, .. } => may_repeat_rows(inner, cells),
+        _ => true,
+    }
 }
 
 fn select_distinct(variables: Vec<Variable>, pattern: GraphPattern) -> GraphPattern {
@@ -181,7 +197,7 @@ pub(super) fn select_union(branches: Vec<GraphPattern>, variables: impl IntoIter
     let mut variables: Vec<_> = variables.into_iter().collect();
     variables.sort();
     variables.dedup();
-    select_distinct(variables, sealed(union(branches)))
+    select_distinct(variables, union(branches))
 }
 
 /// The query for `parts`, or for one page of one part. It has an end marker unless the syntax is basic.
@@ -193,7 +209,7 @@ pub(super) fn compose(
 ) -> GraphPattern {
     let (mut branches, mut variables) = (Vec::new(), Vec::new());
     for (number, (part, layout)) in parts.iter().zip(layouts).enumerate() {
-        let member = Member::new(number, part, layout, dialect.syntax);
+        let member = Member::new(number, part, layout, dialect);
         let slice =
             window.map(|window| member.slice(window)).or_else(|| part.shape.limit.map(|limit| member.first(limit)));
         match slice {
@@ -210,13 +226,6 @@ pub(super) fn compose(
 }
 
 pub(super) fn query_text(pattern: GraphPattern) -> String {
-    let mut query = Query::Select { dataset: None, pattern, base_iri: None };
-    let text = query.to_string();
-    if let Query::Select { base_iri, .. } = &mut query
-        && text.contains("^^<#string>")
-    {
-        *base_iri = Some(Iri::parse_unchecked(XSD_BASE.to_owned()));
-        return query.to_string();
-    }
-    text
+    let text = sluff_planner::select_text(&pattern);
+    abbreviated(if text.contains("^^<#string>") { format!("BASE <{XSD_BASE}>\n{text}") } else { text })
 }

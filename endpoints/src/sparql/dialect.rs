@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::QueryMethod;
+use super::{Product, QueryMethod};
 
 /// How many end markers the first probe tries. They also show that there is no cap this low.
 pub(super) const MARKERS: usize = 32;
@@ -10,6 +10,8 @@ pub(super) const MARKERS: usize = 32;
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Dialect {
+    /// Whether it has shown itself to be an endpoint, so that a POST is taken for a query.
+    pub is_endpoint: bool,
     /// Where a lasting redirect led.
     pub moved_to: Option<String>,
     pub only_method: Option<QueryMethod>,
@@ -25,7 +27,8 @@ pub(super) struct Dialect {
     /// The end marker that came last in the first probe. Some servers run a union's branches in the order of their
     /// hashes, and then the marker that is last among many is nearly always last.
     pub marker: Option<usize>,
-    pub is_virtuoso: bool,
+    pub product: Product,
+    pub lacks_named_graphs: bool,
     pub stable_blank_labels: bool,
     pub host_protocol: Option<String>,
 }
@@ -46,7 +49,7 @@ impl Dialect {
     pub fn keys_per_request(&self) -> usize {
         let by_syntax = match self.syntax {
             // Virtuoso compiles no more than 4,094 in one block and slows down well before.
-            Syntax::Full if self.is_virtuoso => 2_000,
+            Syntax::Full if self.product == Product::Virtuoso => 2_000,
             Syntax::Full => 10_000,
             Syntax::WithoutValues => 200,
             Syntax::Basic => 50,
@@ -61,20 +64,17 @@ impl Dialect {
         rows > 0 && rows >= self.most_rows
     }
 
+    /// Takes the first sign of a product. Those built on another's code show its signs too.
+    pub fn saw_product(&mut self, product: Option<Product>) {
+        if self.product == Product::Unknown {
+            self.product = product.unwrap_or_default();
+        }
+    }
+
     pub fn saw_rows(&mut self, rows: usize) {
         self.most_rows = self.most_rows.max(rows);
         self.row_cap = self.row_cap.filter(|cap| *cap >= rows);
     }
-}
-
-/// Whether an operator might have chosen this number as a cap.
-pub(super) fn is_round(rows: usize) -> bool {
-    rows >= 10 && (rows.is_multiple_of(10) || rows.is_multiple_of(25) || rows.is_power_of_two())
-}
-
-/// Whether it is one digit and zeros, or a power of two.
-pub(super) fn is_very_round(rows: usize) -> bool {
-    rows >= 50 && (rows.is_multiple_of(10_usize.pow(rows.ilog10())) || rows.is_power_of_two())
 }
 
 /// The lower of a limit and a new bound on it.

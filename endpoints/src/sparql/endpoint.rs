@@ -11,7 +11,7 @@ use spargebra::algebra::GraphPattern;
 use url::Url;
 
 use super::dialect::{Dialect, tighten};
-use super::{Count, EndpointConfig, Limits, QueryMethod};
+use super::{Count, EndpointConfig, Limits, Product, QueryMethod};
 use crate::cache::{Cache, Entries};
 use crate::http::{HttpError, OriginHeaders, OriginLimits, Request, Trust, Web, without_userinfo};
 
@@ -58,15 +58,19 @@ impl Endpoint {
     /// Keeps the dialect and the [`entries`](Self::entries) in `cache`.
     #[must_use]
     pub fn with_cache(mut self, cache: &Cache) -> Self {
-        // Other graphs or other credentials may show other data.
+        self.entries = cache.entries(&self.identity());
+        self
+    }
+
+    /// A digest of all that decides which data it shows: its URL, graphs, headers and credentials.
+    pub fn identity(&self) -> [u8; 32] {
         let mut identity = Sha256::new();
         for name in [self.url().as_str()].into_iter().chain(self.config.graphs.iter().map(|graph| graph.as_str())) {
             identity.update(name);
             identity.update("\n");
         }
         self.secrets.add_to_digest(&mut identity);
-        self.entries = cache.entries(&identity.finalize());
-        self
+        identity.finalize().into()
     }
 
     /// Small values kept for this endpoint: in memory, and on disk if it has a cache.
@@ -129,6 +133,11 @@ impl Endpoint {
     /// Whether a blank node has been seen to keep its label between responses, as Virtuoso's do.
     pub fn has_stable_blank_labels(&self) -> bool {
         self.knowledge().dialect.stable_blank_labels
+    }
+
+    /// The software that it has been seen to run.
+    pub fn product(&self) -> Product {
+        self.knowledge().dialect.product
     }
 
     /// The number of rows at which it is known to cut results.

@@ -23,6 +23,12 @@ pub enum EndpointError {
         /// The start of its body.
         message: String,
     },
+    /// The server turns away clients that do not say who runs them.
+    #[error("HTTP 403 Forbidden{}; it wants a way to reach you, so give one with --contact", after_colon(.0))]
+    NeedsContact(String),
+    /// The query names graphs, and the store holds triples only.
+    #[error("the store has no named graphs")]
+    NoNamedGraphs,
     /// The request is longer than the server takes.
     #[error("the query is longer than the server accepts")]
     TooLong,
@@ -66,8 +72,15 @@ impl EndpointError {
     }
 
     /// Whether asking for less, or in other words, cannot help.
-    pub(super) fn is_final(&self) -> bool {
-        matches!(self, Self::Http(_) | Self::Unavailable { .. } | Self::NotResults(_) | Self::BlankNodesApart)
+    pub fn is_final(&self) -> bool {
+        matches!(
+            self,
+            Self::Http(_)
+                | Self::Unavailable { .. }
+                | Self::NeedsContact(_)
+                | Self::NotResults(_)
+                | Self::BlankNodesApart
+        )
     }
 
     /// Whether the very same request may succeed next time.
@@ -83,12 +96,13 @@ impl EndpointError {
 
     /// Whether the server says that the query has too many of something.
     pub(super) fn blames_size(&self) -> bool {
-        const SIGNS: [&str; 9] = [
+        const SIGNS: [&str; 10] = [
             "too many",
             "too large",
             "too long",
             "too big",
-            "exceed",
+            "exceeds the max",
+            "exceeded",
             "at most",
             "more than",
             "stack overflow",

@@ -6,8 +6,8 @@ use oxrdf::Term;
 
 use super::endpoint::new_scope;
 use super::results::{Cells, Decoder, Flaw, Outline, is_stable};
-use super::{Endpoint, EndpointError};
-use crate::http::{HttpError, Meter, Response, StatusCode, backoff, says_too_expensive};
+use super::{Endpoint, EndpointError, Product};
+use crate::http::{Complaint, ComplaintKind, HttpError, Meter, Response, StatusCode, backoff};
 
 /// Takes the rows of a response as they are parsed.
 pub(super) trait Reader: Send {
@@ -45,23 +45,40 @@ impl Endpoint {
         reader: &mut R,
     ) -> Result<Reading, EndpointError> {
         tracing::trace!(query, "asking");
+        meter.check_server_time(self.url())?;
         let mut response = self.open(query, meter).await?;
+        let reading = self.read(&mut response, reader).await;
+        if matches!(reading, Err(EndpointError::GaveUp(_))) {
+            meter.charge_timeout(self.url(), response.elapsed());
+        }
+        reading
+    }
+
+    async fn read<R: Reader>(&self, response: &mut Response, reader: &mut R) -> Result<Reading, EndpointError> {
         let stated_cap = response.header("x-sparql-maxrows").and_then(|cap| cap.parse().ok()).filter(|cap| *cap > 0);
         let host_protocol = response.header("sluff-host").map(str::to_owned);
         self.learn(|dialect| {
             dialect.row_cap = stated_cap.or(dialect.row_cap);
             dialect.host_protocol = host_protocol;
         });
-        let admission = self.admission_of_partial_result(&response);
+        let admission = self.admission_of_partial_result(response);
         if let Some(error) = admission.clone().filter(|_| !R::TAKES_PARTIAL) {
             return Err(error);
         }
-        let mut progress = Progress { reader, rows: 0, scope: new_scope(), has_stable_labels: false, endpoint: self };
-        let outline = progress.read(&mut response).await;
+        let mut progress = Progress {
+            reader,
+            rows: 0,
+            scope: new_scope(),
+            has_stable_labels: false,
+            endpoint: self,
+            product: self.product(),
+        };
+        let outline = progress.read(response).await;
         let Progress { rows, scope, has_stable_labels, .. } = progress;
         self.learn(|dialect| {
             dialect.saw_rows(rows);
-            dialect.is_virtuoso |= has_stable_labels;
+            dialect.product = if has_stable_labels { Product::Virtuoso } else { dialect.product };
+            dialect.product = outline.as_ref().ok().and_then(|outline| outline.product).unwrap_or(dialect.product);
         });
         if let Some(error) = admission {
             return Err(error);
@@ -98,16 +115,14 @@ impl Endpoint {
     }
 
     fn explain(&self, flaw: Flaw) -> EndpointError {
-        match flaw {
-            Flaw::NotResults(text) if !says_too_expensive(&text) => EndpointError::NotResults(self.excerpt(&text)),
-            Flaw::NotResults(text) | Flaw::Broken(text) => {
-                // Of Blazegraph's echo of the query and its stack trace, and of QLever's notice, the cause is enough.
-                let cause =
-                    ["java.util.concurrent.TimeoutException", "!!!!>>#", "##"].iter().find_map(|sign| text.find(sign));
-                let is_half_a_row = cause.is_none() && text.starts_with(['{', '<']) && !text.contains('\n');
-                let message = if is_half_a_row { String::new() } else { self.excerpt(&text[cause.unwrap_or(0)..]) };
-                if says_too_expensive(&text) { EndpointError::GaveUp(message) } else { EndpointError::Broken(message) }
-            }
+        let (Flaw::NotResults(text) | Flaw::Broken(text)) = &flaw;
+        let Complaint { text: cause, kind } = Complaint::read(text);
+        let is_half_a_row = cause == *text && text.starts_with(['{', '<']) && !text.contains('\n');
+        match (kind, &flaw) {
+            (ComplaintKind::TooExpensive, _) if !is_half_a_row => EndpointError::GaveUp(self.excerpt(&cause)),
+            (_, Flaw::NotResults(_)) => EndpointError::NotResults(self.excerpt(&cause)),
+            _ if is_half_a_row => EndpointError::Broken(String::new()),
+            _ => EndpointError::Broken(self.excerpt(&cause)),
         }
     }
 }
@@ -118,14 +133,20 @@ struct Progress<'a, R> {
     rows: usize,
     scope: u64,
     has_stable_labels: bool,
+    product: Product,
 }
 
 impl<R: Reader> Progress<'_, R> {
     async fn read(&mut self, response: &mut Response) -> Result<Outline, EndpointError> {
         let mut decoder = Decoder::default();
+        let mut is_first = true;
         let lost = loop {
             match response.chunk().await {
                 Ok(Some(bytes)) => {
+                    if std::mem::take(&mut is_first) && self.product == Product::Unknown {
+                        self.endpoint.learn(|dialect| dialect.saw_product(Product::of_layout(&bytes)));
+                        self.product = self.endpoint.product();
+                    }
                     let wants_more = decoder.push(&bytes, &mut |cells| self.row(cells));
                     self.reader.pause(self.scope);
                     if !wants_more {
@@ -148,7 +169,8 @@ impl<R: Reader> Progress<'_, R> {
         }
     }
 
-    fn row(&mut self, cells: Cells<'_>) {
+    fn row(&mut self, mut cells: Cells<'_>) {
+        cells.iter_mut().for_each(|(_, term)| self.product.restore(term));
         if !self.has_stable_labels
             && cells.iter().any(|(_, term)| matches!(term, Term::BlankNode(node) if is_stable(node)))
         {

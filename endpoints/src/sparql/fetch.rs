@@ -9,7 +9,7 @@ use spargebra::algebra::GraphPattern;
 use super::attempt::Attempt;
 use super::dialect::{Dialect, tighten};
 use super::keys::Matching;
-use super::part::{Part, Shape, divide, pack, weight};
+use super::part::{Part, Shape, divide, names_graph, pack, weight};
 use super::receive::Receipt;
 use super::{Atomicity, Branch, Chunk, Endpoint, EndpointError};
 use crate::http::Meter;
@@ -76,8 +76,10 @@ impl<'a> Fetch<'a> {
         Self { endpoint, meter, deliver, needs_one_scope: false, scope, syntax_is_tested }
     }
 
-    pub fn run<'b>(&'b self, parts: Vec<Part<'b>>) -> BoxFuture<'b, Result<(), EndpointError>> {
-        let requests = pack(&parts, &self.endpoint.dialect());
+    pub fn run<'b>(&'b self, mut parts: Vec<Part<'b>>) -> BoxFuture<'b, Result<(), EndpointError>> {
+        let dialect = self.endpoint.dialect();
+        parts.retain(|part| !(dialect.lacks_named_graphs && names_graph(part.shape.body)));
+        let requests = pack(&parts, &dialect);
         all(requests.into_iter().map(|parts| self.request(parts).boxed()).collect()).boxed()
     }
 
@@ -130,6 +132,9 @@ impl<'a> Fetch<'a> {
     ) -> Result<(), EndpointError> {
         match &error {
             EndpointError::Capped(cap) => return self.recover_from_cap(parts, *cap, receipt).await,
+            EndpointError::NoNamedGraphs if parts.iter().any(|part| names_graph(part.shape.body)) => {
+                return self.run(parts).await;
+            }
             EndpointError::Refused { .. } if error.blames_size() && weight(&parts) > 1 => {
                 self.endpoint.learn(|dialect| tighten(&mut dialect.max_keys, weight(&parts) / 2));
                 if pack(&parts, &self.endpoint.dialect()).len() > 1 {

@@ -6,7 +6,8 @@ use oxrdf::{Literal, Term, Variable};
 use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{GroundTerm, TermPattern};
 
-use super::rewrite::{Rewriter, any_of, join, typed_spelling};
+use super::rewrite::{Rewriter, any_of, grouped, join, other_spelling};
+use super::shape::KeyPlacement;
 
 /// A binding with more strings than this has the others in one spelling only.
 const RESPELLED_STRINGS: usize = 3;
@@ -64,20 +65,27 @@ pub fn values_clause(variables: &[Variable], rows: &[Vec<Term>]) -> String {
     for row in rows {
         let mut spellings = vec![String::new()];
         for term in row {
-            let is_respelled = is_string(term) && spellings.len() < 1 << RESPELLED_STRINGS;
-            has_strings |= is_respelled;
+            let other = second_spelling(term).filter(|_| spellings.len() < 1 << RESPELLED_STRINGS);
+            has_strings |= other.is_some();
+            let others: Vec<_> =
+                other.iter().flat_map(|other| spellings.iter().map(move |start| format!("{start} {other}"))).collect();
             spellings.iter_mut().for_each(|spelling| *spelling += &format!(" {term}"));
-            if is_respelled {
-                spellings.extend(spellings.clone().into_iter().map(|plain| format!("{plain}^^{}", xsd::STRING)));
-            }
+            spellings.extend(others);
         }
         text.extend(spellings.iter().map(|spelling| format!(" ({spelling} )")));
     }
     if has_strings { format!("{{ SELECT DISTINCT * WHERE {{ {text} }} }} }}") } else { text + " }" }
 }
 
-pub(super) fn is_string(term: &Term) -> bool {
-    matches!(term, Term::Literal(literal) if literal.datatype() == xsd::STRING)
+/// The text of [`other_spelling`], with no relative IRI.
+fn second_spelling(term: &Term) -> Option<String> {
+    let Term::Literal(literal) = term else { return None };
+    let other = other_spelling(literal)?;
+    Some(if other.language().is_some() { other.to_string() } else { format!("{literal}^^{}", xsd::STRING) })
+}
+
+pub(super) fn has_two_spellings(term: &Term) -> bool {
+    matches!(term, Term::Literal(literal) if other_spelling(literal).is_some())
 }
 
 /// Joins `pattern` with its keys. `position` gets the number of the key.
@@ -86,6 +94,7 @@ pub(super) fn restrict(
     keys: &KeyBlock<'_>,
     key: Variable,
     position: Option<Variable>,
+    placement: KeyPlacement,
     rewriter: &mut Rewriter,
 ) -> GraphPattern {
     if keys.matching == Matching::ByText {
@@ -100,7 +109,7 @@ pub(super) fn restrict(
     for (index, term) in keys.terms.iter().enumerate() {
         let (term, typed) = match term {
             Term::NamedNode(node) => (GroundTerm::from(node.clone()), None),
-            Term::Literal(literal) => (literal.clone().into(), typed_spelling(literal)),
+            Term::Literal(literal) => (literal.clone().into(), other_spelling(literal)),
             Term::BlankNode(_) => continue,
         };
         let index = position.as_ref().map(|_| GroundTerm::from(Literal::from(index.to_string())));
@@ -109,12 +118,19 @@ pub(super) fn restrict(
         }
     }
     let variables: Vec<_> = [key].into_iter().chain(position).collect();
-    match rewriter.table(variables.clone(), bindings, 1) {
-        // Oxigraph starts from such a triple, and would scan a bare table for every match. A subquery is hashed.
-        table @ GraphPattern::Values { .. } if has_constant_subject(&pattern) => {
+    match (rewriter.table(variables.clone(), bindings, 1), placement, pattern) {
+        (table @ GraphPattern::Values { .. }, KeyPlacement::SubqueryBesideConstant, pattern)
+            if has_constant_subject(&pattern) =>
+        {
             join(GraphPattern::Project { inner: Box::new(table), variables }, pattern)
         }
-        table => join(table, pattern),
+        (table, KeyPlacement::GroupedWithTriple, GraphPattern::Bgp { mut patterns }) if patterns.len() > 1 => {
+            let key = TermPattern::from(variables[0].clone());
+            let with_key = patterns.iter().position(|triple| triple.subject == key || triple.object == key);
+            let first = GraphPattern::Bgp { patterns: vec![patterns.remove(with_key.unwrap_or(0))] };
+            join(grouped(join(table, first)), GraphPattern::Bgp { patterns })
+        }
+        (table, _, pattern) => join(table, pattern),
     }
 }
 

@@ -8,6 +8,8 @@ mod branch;
 mod checks;
 mod compose;
 mod config;
+mod contact;
+mod cut;
 mod dialect;
 mod endpoint;
 mod error;
@@ -16,11 +18,14 @@ mod fetch;
 mod keys;
 mod paging;
 mod part;
+mod prefixes;
 mod probe;
+mod product;
 mod receive;
 mod results;
 mod rewrite;
 mod select;
+mod shape;
 mod text;
 
 mod transport;
@@ -31,6 +36,20 @@ pub use endpoint::Endpoint;
 pub use error::EndpointError;
 pub use keys::{can_be_sent, values_clause};
 pub use probe::{Count, Probe, ProbeResult, Probed};
+pub use product::Product;
+pub use results::is_triple_term;
 pub use select::Batch;
 
 pub use crate::http::Credentials;
+
+/// Reads results whole and in pieces of `piece` bytes, which must give the same rows.
+#[cfg(fuzzing)]
+pub fn fuzz_results(bytes: &[u8], piece: usize) {
+    let read = |piece: usize| {
+        let (mut decoder, mut rows) = (results::Decoder::default(), Vec::new());
+        let mut on_row = |cells: results::Cells<'_>| rows.push(format!("{cells:?}"));
+        bytes.chunks(piece.max(1)).for_each(|piece| _ = decoder.push(piece, &mut on_row));
+        decoder.finish(&mut on_row).ok().map(|outline| (outline, rows))
+    };
+    assert_eq!(read(bytes.len()), read(piece));
+}

@@ -5,7 +5,7 @@ use spargebra::algebra::GraphPattern;
 
 use super::Branch;
 use super::dialect::{Dialect, Syntax};
-use super::keys::{KeyBlock, Matching, is_string};
+use super::keys::{KeyBlock, Matching, has_two_spellings};
 
 /// Oxigraph starts a join from `VALUES` only up to this size, and beyond it scans the block for every match.
 const KEYS_PER_PART: usize = 1_000;
@@ -48,6 +48,16 @@ impl<'a> Shape<'a> {
     }
 }
 
+/// Whether a conjunction has a triple pattern in a named graph.
+pub(super) fn names_graph(pattern: &GraphPattern) -> bool {
+    match pattern {
+        GraphPattern::Graph { .. } => true,
+        GraphPattern::Join { left, right } => names_graph(left) || names_graph(right),
+        GraphPattern::Filter { inner, .. } => names_graph(inner),
+        _ => false,
+    }
+}
+
 /// Whether a pattern has filters that may be left out.
 fn has_filter(pattern: &GraphPattern) -> bool {
     match pattern {
@@ -73,7 +83,8 @@ impl<'a> Part<'a> {
 
     /// The entries that its keys take in a query, where a string has two spellings.
     fn weight(&self) -> usize {
-        self.key_count() + self.keys.as_ref().map_or(0, |keys| keys.terms.iter().filter(|term| is_string(term)).count())
+        self.key_count()
+            + self.keys.as_ref().map_or(0, |keys| keys.terms.iter().filter(|term| has_two_spellings(term)).count())
     }
 
     pub fn key_variable(&self) -> Option<&'a Variable> {

@@ -13,11 +13,11 @@ use super::compose::{Layout, Member, Role, marker, query_text, select_union};
 use super::dialect::{MARKERS, Syntax};
 use super::exchange::Reader;
 use super::fetch::Fetch;
-use super::part::{Part, Shape};
+use super::part::{Part, Shape, names_graph};
 use super::receive::{build_row, has_passing_label, number, sort_cells};
 use super::results::Cells;
 use super::transport::encoded_length;
-use super::{Branch, Chunk, Endpoint, EndpointError};
+use super::{Branch, Chunk, Endpoint, EndpointError, Product};
 use crate::http::{HttpError, Meter};
 
 const PATTERNS_PER_REQUEST: usize = 64;
@@ -127,6 +127,14 @@ impl Prober<'_> {
     fn learn_about<'b>(&'b mut self, indices: &'b [usize], extras: Extras) -> BoxFuture<'b, Result<(), EndpointError>> {
         async move {
             let dialect = self.endpoint.dialect();
+            let (empty, others): (Vec<_>, Vec<_>) = indices
+                .iter()
+                .partition(|index| dialect.lacks_named_graphs && names_graph(&self.probes[**index].pattern));
+            if !empty.is_empty() {
+                let none = ProbeResult { count: Count::Exact(0), rows: Vec::new(), whole: true };
+                empty.into_iter().for_each(|index| self.probed.results[index] = none.clone());
+                return if others.is_empty() { Ok(()) } else { self.learn_about(&others, extras).await };
+            }
             if dialect.refuses_count || dialect.syntax == Syntax::Basic {
                 return self.sample(indices).await;
             }
@@ -135,6 +143,9 @@ impl Prober<'_> {
                 // A cap cut the response. What came is true.
                 Ok(missing) if extras == Extras::All || missing.len() < indices.len() => {
                     self.learn_about(&missing, Extras::None).await
+                }
+                Err(EndpointError::NoNamedGraphs) if !dialect.lacks_named_graphs => {
+                    self.learn_about(indices, extras).await
                 }
                 // A firewall or a proxy may be failing only for COUNT, and cannot say so.
                 Err(error) if may_concern_one_query(&error) => self.sample(indices).await.map_err(|_| error),
@@ -190,7 +201,7 @@ impl Prober<'_> {
             .collect();
         let (mut branches, mut variables) = (Vec::new(), Vec::new());
         for (position, ((part, layout), (cap, sample))) in parts.iter().zip(&layouts).zip(&limits).enumerate() {
-            let member = Member::new(position, part, layout, dialect.syntax);
+            let member = Member::new(position, part, layout, &dialect);
             let count = Role::Count(position).variable();
             branches.push(GraphPattern::Group {
                 inner: Box::new(member.first(part.shape.limit.map_or(*cap, |limit| limit.min(*cap)))),
@@ -217,8 +228,13 @@ impl Prober<'_> {
             counts: vec![None; parts.len()],
             samples: vec![Vec::new(); parts.len()],
             markers: Vec::new(),
+            product: None,
         };
-        let (reading, tally) = self.endpoint.exchange_patiently(&query, self.meter, new_tally).await?;
+        let (reading, mut tally) = self.endpoint.exchange_patiently(&query, self.meter, new_tally).await?;
+        self.endpoint.learn(|dialect| dialect.product = tally.product.unwrap_or(dialect.product));
+        // Samples may have come before the sign of their product.
+        let product = self.endpoint.product();
+        tally.samples.iter_mut().flatten().flatten().for_each(|term| product.restore(term));
         if self.probed.latency.is_zero() {
             self.probed.latency = reading.latency;
         }
@@ -316,6 +332,7 @@ struct Tally<'a> {
     counts: Vec<Option<usize>>,
     samples: Vec<Vec<Vec<Term>>>,
     markers: Vec<usize>,
+    product: Option<Product>,
 }
 
 impl Reader for Tally<'_> {
@@ -323,6 +340,7 @@ impl Reader for Tally<'_> {
         match cells.first().and_then(|(name, term)| Some((Role::of(name)?, term))) {
             Some((Role::Marker, term)) => self.markers.extend(number(term)),
             Some((Role::Count(position), term)) => {
+                self.product = Product::of_count(term);
                 if let Some(count) = self.counts.get_mut(position) {
                     *count = number(term);
                 }

@@ -11,19 +11,37 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::dialect::Syntax;
 
-/// The base against which [`typed_spelling`] resolves.
+/// The base against which [`other_spelling`] resolves.
 pub(super) const XSD_BASE: &str = "http://www.w3.org/2001/XMLSchema";
 
-/// `"x"^^xsd:string` for `"x"`: stores that keep to RDF 1.0 tell the two apart, and may hold either.
+/// The other spelling in which a store may hold a literal, and tell it apart.
 ///
-/// `oxrdf` writes that datatype only if it does not recognise it, hence the relative IRI.
-pub(super) fn typed_spelling(literal: &Literal) -> Option<Literal> {
-    (literal.datatype() == xsd::STRING)
-        .then(|| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked("#string")))
+/// Stores that keep to RDF 1.0 have `"x"^^xsd:string` beside `"x"`. `oxrdf` writes that datatype only if it does not
+/// recognise it, hence the relative IRI. Others mind the case of language tags, and data has them as `pt-BR`.
+pub(super) fn other_spelling(literal: &Literal) -> Option<Literal> {
+    match literal.language() {
+        Some(tag) => Some(conventional_case(tag))
+            .filter(|conventional| conventional != tag)
+            .map(|tag| Literal::new_language_tagged_literal_unchecked(literal.value(), tag)),
+        None => (literal.datatype() == xsd::STRING)
+            .then(|| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked("#string"))),
+    }
 }
 
-/// Renames variables, asks for strings in both spellings, keeps the grouping of arithmetic, and does without
-/// `VALUES` where it must.
+/// A tag as [BCP 47](https://www.rfc-editor.org/rfc/rfc5646#section-2.1.1) writes it: `zh-Hant-TW`.
+fn conventional_case(tag: &str) -> String {
+    let mut subtags: Vec<_> = tag.split('-').map(str::to_owned).collect();
+    for subtag in subtags.iter_mut().take_while(|subtag| subtag.len() > 1 && subtag.is_ascii()).skip(1) {
+        match subtag.len() {
+            2 => subtag.make_ascii_uppercase(),
+            4 => subtag[..1].make_ascii_uppercase(),
+            _ => {}
+        }
+    }
+    subtags.join("-")
+}
+
+/// Renames variables, asks for literals in both spellings, and does without `VALUES` where it must.
 pub(super) struct Rewriter {
     /// Variables by name, and blank nodes by their label after `_:`.
     names: FxHashMap<String, Variable>,
@@ -193,7 +211,7 @@ impl Rewriter {
             self.named_node(&mut triple.predicate);
             self.term(&mut triple.object);
             if let TermPattern::Literal(literal) = &triple.object
-                && let Some(typed) = typed_spelling(literal)
+                && let Some(typed) = other_spelling(literal)
             {
                 let typed = TriplePattern { object: typed.into(), ..triple.clone() };
                 unions.push(GraphPattern::Union { left: alone(triple), right: alone(typed) });
@@ -201,7 +219,7 @@ impl Rewriter {
                 plain.push(triple);
             }
         }
-        unions.into_iter().rfold(GraphPattern::Bgp { patterns: plain }, |rest, union| join(union, rest))
+        unions.into_iter().chain([GraphPattern::Bgp { patterns: plain }]).reduce(join).unwrap_or_default()
     }
 
     fn expression(&mut self, expression: &mut Expression) {
@@ -210,20 +228,8 @@ impl Rewriter {
             Expression::Exists(pattern) => self.nested(pattern),
             _ => {}
         }
-        let is_arithmetic = needs_brackets(expression);
-        for operand in operands(expression) {
-            self.expression(operand);
-            // spargebra writes these operators without brackets. A one-argument COALESCE is a pair of them.
-            if is_arithmetic && needs_brackets(operand) {
-                *operand = Expression::Coalesce(vec![operand.clone()]);
-            }
-        }
+        operands(expression).into_iter().for_each(|operand| self.expression(operand));
     }
-}
-
-fn needs_brackets(expression: &Expression) -> bool {
-    use Expression::{Add, Divide, Multiply, Not, Subtract, UnaryMinus, UnaryPlus};
-    matches!(expression, Add(..) | Subtract(..) | Multiply(..) | Divide(..) | UnaryPlus(_) | UnaryMinus(_) | Not(_))
 }
 
 /// The direct operands of an expression.
@@ -250,8 +256,17 @@ fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
     }
 }
 
+/// Both in one group: a join on the right would be written in braces, and matched apart from what is on its left.
 pub(super) fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {
-    GraphPattern::Join { left: Box::new(left), right: Box::new(right) }
+    match right {
+        GraphPattern::Join { left: middle, right } => GraphPattern::Join { left: Box::new(join(left, *middle)), right },
+        right => GraphPattern::Join { left: Box::new(left), right: Box::new(right) },
+    }
+}
+
+/// A join in braces of its own.
+pub(super) fn grouped(pattern: GraphPattern) -> GraphPattern {
+    GraphPattern::Join { left: Box::default(), right: Box::new(pattern) }
 }
 
 pub(super) fn union(branches: Vec<GraphPattern>) -> GraphPattern {

@@ -9,7 +9,7 @@ use oxrdf::{Term, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sparesults::QuerySolution;
 
-use super::dialect::is_round;
+use super::cut::{is_round, may_hide_rows};
 use super::exchange::{Reader, Reading};
 use super::paging::SHORTEST_PAGE;
 use super::receive::{fingerprint, has_passing_label};
@@ -96,7 +96,7 @@ impl Endpoint {
         if reading.outline.boolean.is_some() {
             return Err(EndpointError::NotResults("it is a boolean".into()));
         }
-        if (reading.is_at_cap || (reading.may_be_cap && is_round(reading.rows)))
+        if (reading.is_at_cap || (reading.may_be_cap && may_hide_rows(reading.rows)))
             && final_limit(query) != Some(reading.rows)
         {
             self.check_for_more(query, reading.rows, meter).await?;

@@ -3,11 +3,12 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
+use super::contact::{TRIVIAL_QUERY, is_ldp_resource};
 use super::dialect::{Dialect, tighten};
 use super::text::mentions;
-use super::{Endpoint, EndpointError, QueryMethod};
+use super::{Endpoint, EndpointError, Product, QueryMethod};
 use crate::http::{
-    HttpError, MAX_REDIRECTS, Meter, Request, Response, StatusCode, printable_excerpt, says_too_expensive,
+    Complaint, ComplaintKind, HttpError, MAX_REDIRECTS, Meter, Request, Response, StatusCode, printable_excerpt,
 };
 
 /// Longer queries are posted, where that works.
@@ -40,7 +41,8 @@ pub(super) fn encoded_length(text: &str) -> usize {
 /// The first bytes are surer than a media type.
 fn looks_like_results(start: &[u8]) -> bool {
     let start = String::from_utf8_lossy(&start[..start.len().min(256)]);
-    start.trim_start().starts_with('{') || start.contains("<sparql")
+    let is_json = start.trim_start_matches('\u{feff}').trim_start().starts_with('{');
+    is_json && !start.contains("\"@context\"") || start.contains("<sparql")
 }
 
 /// A response that is not results, by what might cure it.
@@ -69,6 +71,9 @@ impl Endpoint {
     /// A successful response whose type may be that of results.
     pub(super) async fn open(&self, query: &str, meter: &Meter) -> Result<Response, EndpointError> {
         let form = self.form(query);
+        if let Some(response) = self.make_contact(&form, meter).await? {
+            return Ok(response);
+        }
         let had_moved = self.knowledge().dialect.moved_to.is_some();
         match self.negotiate(&form, meter).await {
             // The redirect that was remembered may be gone.
@@ -78,6 +83,44 @@ impl Endpoint {
             }
             outcome => outcome,
         }
+    }
+
+    /// Before a first query that would be posted, tries it by GET, or else a trivial one. Gives the query's response.
+    async fn make_contact(&self, form: &str, meter: &Meter) -> Result<Option<Response>, EndpointError> {
+        let (dialect, url_bytes) = (self.dialect(), self.url_bytes(form));
+        if self.is_known_endpoint() || self.first_method(&dialect, url_bytes) == QueryMethod::Get {
+            return Ok(None);
+        }
+        if url_bytes <= dialect.max_url_bytes.unwrap_or(LONGEST_URL_BYTES) {
+            // Any failure but a timeout may be down to the length of the URL.
+            match self.follow(form, QueryMethod::Get, dialect.wants_xml, meter).await {
+                Ok(response) => match self.classify(response, QueryMethod::Get, meter).await {
+                    Ok(response) => {
+                        self.note_success(QueryMethod::Get, dialect.wants_xml, None);
+                        return Ok(Some(response));
+                    }
+                    Err(Symptom::Other(error)) if !matches!(error, EndpointError::Refused { .. }) => return Err(error),
+                    Err(_) => {}
+                },
+                Err(HttpError::Broken(_)) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        match self.negotiate(&self.form(TRIVIAL_QUERY), meter).await {
+            Ok(mut response) => drop(response.bytes().await),
+            Err(error) if error.is_final() => return Err(error),
+            Err(_) => {}
+        }
+        Ok(None)
+    }
+
+    fn url_bytes(&self, form: &str) -> usize {
+        self.url().as_str().len() + 1 + form.len()
+    }
+
+    fn first_method(&self, dialect: &Dialect, url_bytes: usize) -> QueryMethod {
+        let fits = url_bytes <= dialect.max_url_bytes.unwrap_or(usize::MAX).min(PREFERRED_URL_BYTES);
+        dialect.only_method.unwrap_or(if fits { QueryMethod::Get } else { QueryMethod::Post })
     }
 
     fn form(&self, query: &str) -> String {
@@ -93,16 +136,18 @@ impl Endpoint {
     async fn negotiate(&self, form: &str, meter: &Meter) -> Result<Response, EndpointError> {
         use QueryMethod::{Get, Post};
         let dialect = self.dialect();
-        let url_bytes = self.url().as_str().len() + 1 + form.len();
+        let url_bytes = self.url_bytes(form);
         let longest_url = dialect.max_url_bytes.unwrap_or(LONGEST_URL_BYTES);
-        let first =
-            dialect.only_method.unwrap_or(if url_bytes <= longest_url.min(PREFERRED_URL_BYTES) { Get } else { Post });
+        let first = self.first_method(&dialect, url_bytes);
         let other = |method| if method == Get { Post } else { Get };
         let (mut method, mut xml) = (first, dialect.wants_xml);
         let (mut tried, mut refused_method, mut first_error) = (Vec::new(), None, None);
         loop {
+            if method == Post && !self.may_post(meter).await? {
+                return Err(first_error.unwrap_or_else(|| EndpointError::NotResults("it is a document".into())));
+            }
             tried.push((method, xml));
-            let symptom = match self.classify(self.follow(form, method, xml, meter).await?, method).await {
+            let symptom = match self.classify(self.follow(form, method, xml, meter).await?, method, meter).await {
                 Ok(response) => {
                     self.note_success(method, xml, refused_method);
                     return Ok(response);
@@ -147,6 +192,7 @@ impl Endpoint {
                 dialect.only_method = Some(method);
             }
             dialect.wants_xml = xml;
+            dialect.is_endpoint = true;
         });
         let proven = &mut self.knowledge().proven_methods;
         if !proven.contains(&method) {
@@ -234,37 +280,49 @@ impl Endpoint {
         }
     }
 
-    async fn classify(&self, mut response: Response, method: QueryMethod) -> Result<Response, Symptom> {
+    async fn classify(&self, mut response: Response, method: QueryMethod, meter: &Meter) -> Result<Response, Symptom> {
         let status = response.status();
-        if response.header("server").is_some_and(|server| server.starts_with("Virtuoso")) {
-            self.learn(|dialect| dialect.is_virtuoso = true);
-        }
+        self.learn(|dialect| dialect.saw_product(response.header("server").and_then(Product::named_in)));
         let media_type = response.media_type().unwrap_or_default();
         let is_page = media_type.contains("html");
         let is_proven = self.knowledge().proven_methods.contains(&method);
         if status.is_success() {
             let error = || EndpointError::NotResults(format!("it is {}", printable_excerpt(&media_type)));
+            let is_typed_as_results = media_type.contains("sparql-results");
             return match media_type.as_str() {
+                _ if is_typed_as_results => Ok(response),
+                _ if is_ldp_resource(&response) => Err(Symptom::Other(error())),
                 "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(error())),
                 // A service description is what a server says when it sees no query.
-                "text/turtle" | "application/rdf+xml" | "application/ld+json" => Err(Symptom::MethodOrFormat(error())),
-                _ if is_page && !looks_like_results(response.peek().await) => Err(Symptom::MethodOrFormat(error())),
+                _ if crate::documents::format_of_media_type(&media_type).is_some() => {
+                    Err(Symptom::MethodOrFormat(error()))
+                }
+                _ if (is_page || !is_proven) && !looks_like_results(response.peek().await) => {
+                    Err(Symptom::MethodOrFormat(error()))
+                }
                 _ => Ok(response),
             };
         }
         let body = response.chunk().await.ok().flatten().unwrap_or_default();
         let body = String::from_utf8_lossy(&body);
-        // What follows is the query, whose words say nothing about the failure.
-        let complaint = body.split("SPARQL query:").next().unwrap_or_default();
-        if complaint.starts_with("Virtuoso ") {
-            self.learn(|dialect| dialect.is_virtuoso = true);
-        }
-        let message = if is_page { String::new() } else { self.excerpt(complaint) };
+        self.learn(|dialect| dialect.product = Product::named_in(&body).unwrap_or(dialect.product));
+        let Complaint { text: complaint, kind } = Complaint::read(&body);
+        let message = if is_page { String::new() } else { self.excerpt(&complaint) };
+        let gave_up = |message| {
+            meter.charge_timeout(self.url(), response.latency());
+            Symptom::Other(EndpointError::GaveUp(message))
+        };
         let misses_query = || {
             let message = message.to_ascii_lowercase();
             is_page || ["missing", "no query", "required", "parameter"].iter().any(|sign| message.contains(sign))
         };
         Err(match status.as_u16() {
+            _ if kind == ComplaintKind::NoNamedGraphs => {
+                self.learn(|dialect| (dialect.lacks_named_graphs, dialect.is_endpoint) = (true, true));
+                Symptom::Other(EndpointError::NoNamedGraphs)
+            }
+            _ if kind == ComplaintKind::Throttled => Symptom::Other(EndpointError::Unavailable { status, message }),
+            403 if kind == ComplaintKind::NeedsContact => Symptom::Other(EndpointError::NeedsContact(message)),
             413 | 414 | 431 => Symptom::Length,
             406 => Symptom::Format(EndpointError::Unavailable { status, message }),
             403 | 404 | 405 | 411 | 415 | 501 if !is_proven && response.header("retry-after").is_none() => {
@@ -274,10 +332,8 @@ impl Endpoint {
                 })
             }
             400 if !is_proven && misses_query() => Symptom::Method(EndpointError::Refused { status, message }),
-            504 | 524 => Symptom::Other(EndpointError::GaveUp(format!("HTTP {status}"))),
-            408 | 429 | 500 | 503 | 507 if says_too_expensive(complaint) => {
-                Symptom::Other(EndpointError::GaveUp(message))
-            }
+            504 | 524 => gave_up(format!("HTTP {status}")),
+            408 | 429 | 500 | 503 | 507 if kind == ComplaintKind::TooExpensive => gave_up(message),
             400 | 422 | 500 | 501 => Symptom::Other(EndpointError::Refused { status, message }),
             // A method that has worked is being denied this one query, as firewalls do.
             403 if is_proven && !complaint.contains("banned") && response.header("retry-after").is_none() => {

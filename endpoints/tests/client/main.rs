@@ -5,4 +5,5 @@ mod guard;
 mod probe;
 mod select;
 mod support;
+mod tls;
 mod web;

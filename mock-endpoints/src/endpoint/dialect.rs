@@ -15,17 +15,34 @@ pub(super) fn refused(status: StatusCode, message: impl ToString) -> Refused {
     Box::new((status, message.to_string()).into_response())
 }
 
-pub(super) fn too_expensive(refusal: Refusal) -> Refused {
+/// Blazegraph's errors: the query, and then a chain of exceptions.
+pub(super) fn java_error(query: &str, cause: &str) -> String {
+    let trace = "\tat java.util.concurrent.FutureTask.get(FutureTask.java:205)\n".repeat(20);
+    format!(
+        "SPARQL-QUERY: queryStr={query}\njava.util.concurrent.ExecutionException: {cause}\n{trace}Caused by: {cause}\n{trace}"
+    )
+}
+
+pub(super) const JAVA_TIMEOUT: &str = "java.util.concurrent.TimeoutException";
+pub(super) const NEPTUNE_TIMEOUT: &str = r#"{"code":"TimeLimitExceededException","requestId":"0","detailedMessage":"Operation terminated (deadline exceeded)"}"#;
+
+pub(super) fn too_expensive(refusal: Refusal, query: &str) -> Refused {
     match refusal {
         Refusal::Gateway => refused(StatusCode::GATEWAY_TIMEOUT, "504 Gateway Time-out"),
         Refusal::Virtuoso => refused(
             StatusCode::INTERNAL_SERVER_ERROR,
             "Virtuoso 42000 Error The estimated execution time 1234 (sec) exceeds the limit of 400 (sec).",
         ),
-        Refusal::Blazegraph => refused(StatusCode::INTERNAL_SERVER_ERROR, "java.util.concurrent.TimeoutException"),
+        Refusal::Blazegraph => refused(StatusCode::INTERNAL_SERVER_ERROR, java_error(query, JAVA_TIMEOUT)),
+        Refusal::BlazegraphMemory => {
+            let cause = "com.bigdata.rwstore.sector.MemoryManagerOutOfMemory";
+            refused(StatusCode::INTERNAL_SERVER_ERROR, java_error(query, cause))
+        }
+        Refusal::Neptune => refused(StatusCode::INTERNAL_SERVER_ERROR, NEPTUNE_TIMEOUT),
         Refusal::Fuseki => refused(StatusCode::SERVICE_UNAVAILABLE, "Query timed out"),
         Refusal::Qlever => {
-            let body = r#"{"status": "ERROR", "exception": "Operation timed out.", "resultsize": 0}"#;
+            let body =
+                serde_json::json!({"query": query, "status": "ERROR", "exception": "Operation timed out."}).to_string();
             Box::new(
                 (StatusCode::TOO_MANY_REQUESTS, [(header::CONTENT_TYPE, "application/json")], body).into_response(),
             )
@@ -35,11 +52,12 @@ pub(super) fn too_expensive(refusal: Refusal) -> Refused {
 
 pub(super) fn read_query(text: &str, behaviour: &Behaviour) -> Result<Query, Refused> {
     let text = literals::mark_typed_strings(text, behaviour);
+    let text = literals::mark_other_cases(&text, behaviour);
     let mut query = SparqlParser::new().parse_query(&text).map_err(|error| refused(StatusCode::BAD_REQUEST, error))?;
     if behaviour.no_ask && matches!(query, Query::Ask { .. }) {
         return Err(refused(StatusCode::BAD_REQUEST, "ASK queries are not allowed."));
     }
-    Reader { behaviour }.pattern(pattern_mut(&mut query), false)?;
+    Reader { behaviour, text: &text }.pattern(pattern_mut(&mut query), false)?;
     Ok(query)
 }
 
@@ -64,6 +82,7 @@ pub(super) fn is_ordered(pattern: &GraphPattern) -> bool {
 
 struct Reader<'a> {
     behaviour: &'a Behaviour,
+    text: &'a str,
 }
 
 impl Reader<'_> {
@@ -116,6 +135,11 @@ impl Reader<'_> {
             }
             GraphPattern::Group { .. } if behaviour.no_count => "Aggregates are not allowed.",
             GraphPattern::Project { .. } if behaviour.no_subqueries && projected => "Syntax error at 'SELECT'",
+            GraphPattern::Graph { .. } if behaviour.no_named_graphs => {
+                let cause = "com.bigdata.rdf.sparql.ast.QuadsOperationInTriplesModeException: \
+                             Use of WITH and GRAPH constructs in query body is not supported in triples mode.";
+                return Err(refused(StatusCode::BAD_REQUEST, java_error(self.text, cause)));
+            }
             // As in Virtuoso, sorting in a subquery and slicing outside escapes the limit.
             GraphPattern::Slice { inner, start, length } if sorts_directly(inner) => {
                 let wanted = start.saturating_add(length.unwrap_or(0));

@@ -13,8 +13,8 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::mem;
 use std::sync::Arc;
-use std::{iter, mem};
 use tokio::sync::{mpsc, oneshot};
 
 const PIECE_BYTES: usize = 16 << 10;
@@ -55,6 +55,10 @@ impl Evaluation {
         }
     }
 
+    fn query(&self) -> &str {
+        self.request.query.as_deref().unwrap_or_default()
+    }
+
     /// Does all that can change the status. A boolean is written to the buffer at once, and has no writer.
     fn start(&self, buffer: &Buffer) -> Result<(HeaderMap, Option<(Writer, Rows<'_>)>), Refused> {
         let behaviour = &*self.behaviour;
@@ -62,7 +66,7 @@ impl Evaluation {
         if behaviour.single_accept && accept.contains(',') {
             return Err(refused(StatusCode::NOT_ACCEPTABLE, "Accept one type."));
         }
-        let mut query = dialect::read_query(self.request.query.as_deref().unwrap_or_default(), behaviour)?;
+        let mut query = dialect::read_query(self.query(), behaviour)?;
         let window = if behaviour.shuffle { take_window(&mut query) } else { None };
         let store = match behaviour.rewrite_literals {
             Some(_) => self.dataset.canonical.get_or_init(|| literals::canonical_store(&self.dataset.store)),
@@ -136,7 +140,8 @@ impl Evaluation {
         let ahead = rows.by_ref().take(horizon.unwrap_or(0).saturating_add(1));
         let mut ahead = ahead.collect::<Result<Vec<_>, _>>().map_err(internal)?;
         if behaviour.refuse_over.is_some_and(|most| ahead.len() > most) {
-            return Err(dialect::too_expensive(behaviour.refusal));
+            std::thread::sleep(behaviour.time_limit);
+            return Err(dialect::too_expensive(behaviour.refusal, self.query()));
         }
         if let Some(most) = behaviour.partial_after.filter(|&most| ahead.len() > most) {
             const MESSAGE: &str = "RC...: Returning incomplete results, query interrupted by result timeout.";
@@ -212,14 +217,8 @@ impl Evaluation {
     fn last_words(&self) -> String {
         match self.behaviour.ending {
             Ending::Disconnect | Ending::Nothing | Ending::Stall => String::new(),
-            Ending::Blazegraph => format!(
-                "SPARQL-QUERY: queryStr={}\njava.util.concurrent.TimeoutException\n{}",
-                self.request.query.as_deref().unwrap_or_default(),
-                String::from_iter(iter::repeat_n(
-                    "\tat java.util.concurrent.FutureTask.get(FutureTask.java:205)\n",
-                    20
-                )),
-            ),
+            Ending::Blazegraph => dialect::java_error(self.query(), dialect::JAVA_TIMEOUT),
+            Ending::Neptune => dialect::NEPTUNE_TIMEOUT.into(),
             Ending::Qlever => {
                 "\n !!!!>># An error has occurred while exporting the result: Operation timed out.".into()
             }

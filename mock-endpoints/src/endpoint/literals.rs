@@ -50,14 +50,46 @@ pub(super) fn to_stored_operand(literal: &mut Literal, behaviour: &Behaviour) {
 /// Turns a literal of a result into the one that the store sends.
 pub(super) fn to_sent(literal: &mut Literal, behaviour: &Behaviour) {
     swap_spellings(literal, behaviour);
-    if behaviour.rewrite_literals == Some(Rewriting::Qlever) {
-        let datatype = match literal.datatype() {
-            xsd::INTEGER => xsd::INT,
-            xsd::FLOAT | xsd::DOUBLE => xsd::DECIMAL,
-            _ => return,
-        };
-        *literal = Literal::new_typed_literal(literal.value(), datatype);
+    let text = literal.value();
+    *literal = match (behaviour.rewrite_literals, literal.datatype()) {
+        (Some(Rewriting::Virtuoso), xsd::BOOLEAN) => {
+            Literal::new_typed_literal(u8::from(text == "true").to_string(), xsd::BOOLEAN)
+        }
+        (Some(Rewriting::Qlever), xsd::INTEGER) => Literal::new_typed_literal(text, xsd::INT),
+        (Some(Rewriting::Qlever), xsd::FLOAT | xsd::DOUBLE | xsd::DECIMAL) => {
+            let small = text.parse::<f64>().ok().filter(|value| *value != 0.0 && value.abs() < 1e-4);
+            Literal::new_typed_literal(
+                small.map_or_else(|| text.to_owned(), |value| format!("{value:e}")),
+                xsd::DECIMAL,
+            )
+        }
+        _ => match literal.language().filter(|_| behaviour.cased_language_tags) {
+            Some(tag) => Literal::new_language_tagged_literal_unchecked(text, with_upper_region(tag)),
+            None => return,
+        },
+    };
+}
+
+fn with_upper_region(tag: &str) -> String {
+    match tag.split_once('-') {
+        Some((language, region)) if region.len() == 2 => format!("{language}-{}", region.to_ascii_uppercase()),
+        _ => tag.to_owned(),
     }
+}
+
+/// The parser puts tags in lower case, so one in a case that the store does not hold is made to match nothing first.
+pub(super) fn mark_other_cases<'a>(query: &'a str, behaviour: &Behaviour) -> Cow<'a, str> {
+    if !behaviour.cased_language_tags {
+        return query.into();
+    }
+    let mut pieces = query.split("\"@");
+    let start = pieces.next().unwrap_or_default().to_owned();
+    let add = |text: String, piece: &str| {
+        let (tag, rest) =
+            piece.split_at(piece.find(|c: char| !c.is_ascii_alphanumeric() && c != '-').unwrap_or(piece.len()));
+        format!("{text}\"@{tag}{}{rest}", if with_upper_region(tag) == tag { "" } else { "-x-other" })
+    };
+    pieces.fold(start, add).into()
 }
 
 fn swap_spellings(literal: &mut Literal, behaviour: &Behaviour) {

@@ -20,6 +20,13 @@ pub(super) async fn respond(failure: Failure, peer: &Peer, answer: impl Future<O
         Failure::Unavailable => bare(StatusCode::SERVICE_UNAVAILABLE),
         Failure::GatewayTimeout => bare(StatusCode::GATEWAY_TIMEOUT),
         Failure::Html => html_page(),
+        Failure::NeptuneThrottling => {
+            let body = r#"{"code":"ThrottlingException","detailedMessage":"Rate of requests exceeds the maximum throughput."}"#;
+            (StatusCode::INTERNAL_SERVER_ERROR, body).into_response()
+        }
+        Failure::WantsUserAgent => {
+            (StatusCode::FORBIDDEN, "Please set a user-agent and respect our robot policy.").into_response()
+        }
         Failure::Disconnect => {
             peer.hang_up.cancel();
             future::pending().await

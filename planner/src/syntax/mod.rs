@@ -5,6 +5,9 @@ mod limits;
 mod outline;
 mod respell;
 mod tokens;
+mod write;
+
+pub use write::{expression_text, group_text, select_text};
 
 use crate::algebra::Program;
 use crate::compile::compile;

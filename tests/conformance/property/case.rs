@@ -5,6 +5,7 @@ use super::queries::{Generator, SERVICE};
 use super::syntax::Syntax;
 use super::{Property, faults};
 use crate::conformance::deployment::{Kind, Part};
+use crate::conformance::servers::has_named_graphs;
 use crate::conformance::specification::{self, Expectation};
 use fastrand::Rng;
 use mock_endpoints::{Behaviour, PREFIXES, parse_turtle};
@@ -71,7 +72,7 @@ pub struct Case {
 impl Case {
     /// The case of a seed. Draws again where the query is invalid or huge, and mostly where its answer is empty.
     pub fn generate(property: Property, seed: u64) -> Self {
-        let mut random = Rng::with_seed(seed ^ (property as u64) << 56).fork();
+        let mut random = Rng::with_seed(seed ^ property.number() << 56).fork();
         loop {
             let case = Self::draw(property, seed, &mut random);
             if case.expectation(&case.parts()).is_some_and(|answer| !answer.rows.is_empty() || random.f64() < 0.1) {
@@ -81,26 +82,44 @@ impl Case {
     }
 
     fn draw(property: Property, seed: u64, random: &mut Rng) -> Self {
-        let literals = data::literals(random);
+        let literals = if matches!(property, Property::Real(_)) {
+            data::portable_literals(random)
+        } else {
+            data::literals(random)
+        };
+        let real: Vec<_>;
         let kinds: &[Kind] = match (property, random.u8(..4)) {
+            (Property::Real(products), _) => {
+                real = products.iter().copied().map(Kind::Real).collect();
+                &real
+            }
             (Property::Faults, 0) => &[Kind::Endpoint, Kind::Cooperating, Kind::Cooperating],
             (Property::Faults, _) | (_, 0 | 1) => &[Kind::Endpoint],
             (_, 2) => &[Kind::Cooperating],
             _ => &[Kind::Endpoint, Kind::Cooperating, Kind::Cooperating, Kind::File, Kind::Custom],
         };
         let count = pick(random, &[1, 2, 2, 2, 3, 3, 3, 4]);
-        let hosts = data::statements(random, &literals, count, false).into_iter().map(|statements| {
+        let hosts = data::statements(random, &literals, count, false).into_iter().map(|mut statements| {
             let settings = if property == Property::Faults { faults::draw(random) } else { faults::harmless(random) };
-            Host { kind: pick(random, kinds), settings, statements }
+            let kind = pick(random, kinds);
+            if matches!(kind, Kind::Real(product) if !has_named_graphs(product)) {
+                statements.retain(|statement| !statement.ends_with('}'));
+            }
+            Host { kind, settings, statements }
         });
         let hosts = hosts.collect();
         let query = Generator::new(random, &literals, property.is_monotonic()).query();
         let calls_service = query.to_string().contains(SERVICE);
         let service = if calls_service { data::statements(random, &literals, 1, true).concat() } else { Vec::new() };
-        let tuning = TUNINGS
+        let mut tuning: Vec<_> = TUNINGS
             .iter()
             .filter_map(|options| if random.bool() { Some(pick(random, options)) } else { None })
             .collect();
+        // A whole query would only test the server.
+        if matches!(property, Property::Real(_)) {
+            let in_parts: &[Setting<Tuning>] = settings![sends_whole_query = false];
+            tuning.extend(in_parts);
+        }
         let stop = (property == Property::Stopped).then(|| match random.u8(..4) {
             0 => Stop::First(random.u64(1..6)),
             1 => Stop::Requests(random.u64(1..10)),

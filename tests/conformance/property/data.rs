@@ -66,6 +66,13 @@ pub fn literals(random: &mut Rng) -> Vec<&'static str> {
         .collect()
 }
 
+/// The same from those that every real server gives back as they are, and matches with no other.
+pub fn portable_literals(random: &mut Rng) -> Vec<&'static str> {
+    const RESPELLED: &[&str] = &["01", "1.0", "1e0", "'1'^^xsd:int", "'1'^^xsd:boolean", "'one'^^xsd:integer"];
+    let is_portable = |literal: &&str| !RESPELLED.contains(literal) && !literal.contains("dateTime");
+    std::iter::repeat_with(|| literals(random)).flatten().filter(is_portable).take(5).collect()
+}
+
 /// The TriG statements of each host. Every host calls its blank nodes `_:x`, `_:y` and `_:z`.
 pub fn statements(random: &mut Rng, literals: &[&str], hosts: usize, is_plain: bool) -> Vec<Vec<String>> {
     let dealing = pick(random, &[Dealing::AtRandom, Dealing::WithCopies, Dealing::ByPredicate, Dealing::BySubject]);

@@ -10,6 +10,7 @@ mod queries;
 mod syntax;
 
 use crate::conformance::deployment::Part;
+use crate::conformance::servers::on_real_servers;
 use crate::support::{FAILURES_SHOWN, oracle_with, seeds};
 use case::Case;
 use check::{Pass, check};
@@ -27,9 +28,22 @@ enum Property {
     Stopped,
     Faults,
     Provenance,
+    /// `Whole`, with datasets of these real servers as the hosts.
+    Real(&'static [&'static str]),
 }
 
 impl Property {
+    /// Gives each property its own cases for the same seeds.
+    fn number(self) -> u64 {
+        match self {
+            Self::Whole => 0,
+            Self::Stopped => 1,
+            Self::Faults => 2,
+            Self::Provenance => 3,
+            Self::Real(_) => 4,
+        }
+    }
+
     fn is_monotonic(self) -> bool {
         matches!(self, Self::Stopped | Self::Provenance)
     }
@@ -61,19 +75,25 @@ async fn the_sources_of_a_row_are_enough_to_make_it() {
     tally.assert_share(Pass::Equal, 0.5);
 }
 
+on_real_servers!(the_answer_equals_the_merged_store_on);
+
+async fn the_answer_equals_the_merged_store_on(products: &'static [&'static str]) {
+    run(Property::Real(products), 150).await.assert_share(Pass::Equal, 0.5);
+}
+
 /// The two oracles check each other. They differ only where spareval departs from the specification, which is rare.
 #[test]
 fn spareval_mostly_agrees_with_the_specification() {
     let mut tally = Tally::default();
-    for case in seeds(60).map(|seed| Case::generate(Property::Whole, seed)).filter(|case| case.service.is_empty()) {
+    for case in (0..80).map(|seed| Case::generate(Property::Whole, seed)).filter(|case| case.service.is_empty()) {
         let parts = case.parts();
         let Some(expected) = case.expectation(&parts).filter(|expected| expected.is_determined) else { continue };
         let merged = parts.iter().flat_map(Part::visible_quads).collect();
         let given = oracle_with(&QueryEvaluator::new(), &merged, &case.algebra().unwrap()).unwrap();
         tally.add(if given.is_same(&expected.rows) { Pass::Equal } else { Pass::AsTheEndpoint });
     }
-    println!("{:?}", tally.0);
-    tally.assert_share(Pass::Equal, 0.85);
+    let [equal, other] = [Pass::Equal, Pass::AsTheEndpoint].map(|pass| tally.0.get(&pass).copied().unwrap_or(0));
+    assert!(equal >= 50 && equal >= 6 * other, "{:?}", tally.0);
 }
 
 #[derive(Default)]
@@ -95,7 +115,11 @@ impl Tally {
 
 async fn run(property: Property, usual_count: u64) -> Tally {
     // Faulty hosts make the engine wait, so more of those cases run at once.
-    let at_once = if property == Property::Faults { 32 } else { 6 };
+    let at_once = match property {
+        Property::Faults => 32,
+        Property::Real(_) => 2,
+        _ => 6,
+    };
     let attempts = stream::iter(seeds(usual_count)).map(async |seed| {
         let case = Case::generate(property, seed);
         (attempt(property, case.clone()).await, case)
@@ -112,9 +136,8 @@ async fn run(property: Property, usual_count: u64) -> Tally {
     }
     drop(attempts);
     println!("{property:?}: {:?}", tally.0);
-    let shrunk =
-        futures::future::join_all(failures.into_iter().map(|(case, complaint)| shrink(property, case, complaint)));
-    let shrunk = shrunk.await;
+    let shrunk = stream::iter(failures).map(|(case, complaint)| shrink(property, case, complaint));
+    let shrunk: Vec<_> = shrunk.buffered(at_once).collect().await;
     assert!(shrunk.is_empty(), "\n{}", shrunk.join("\n"));
     tally
 }

@@ -61,3 +61,6 @@ pub(super) const ORACLE: &[Exception] = &[Exception {
         "sparql11/functions/iri01",
     ],
 }];
+
+/// The tests that may fail with one of a product's datasets among the hosts.
+pub(super) const ON_REAL_SERVERS: &[(&str, Exception)] = &[];

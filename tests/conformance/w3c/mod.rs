@@ -4,6 +4,7 @@ mod exceptions;
 mod judge;
 
 use crate::conformance::deployment::{Deployment, Kind, Part};
+use crate::conformance::servers::{has_named_graphs, on_real_servers};
 use crate::conformance::specification;
 use crate::support::w3c::{self, QT, Test};
 use crate::support::{Bag, run, split};
@@ -24,8 +25,7 @@ const MANIFESTS: [&str; 5] = [
     "sparql11/manifest-sparql11-fed.ttl",
 ];
 
-static TESTS: LazyLock<Option<Vec<Test>>> =
-    LazyLock::new(|| Some(MANIFESTS.map(w3c::tests).into_iter().collect::<Option<Vec<_>>>()?.concat()));
+static TESTS: LazyLock<Vec<Test>> = LazyLock::new(|| MANIFESTS.map(w3c::tests).concat());
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Way {
@@ -37,36 +37,50 @@ enum Way {
     Cooperating,
     /// Over sources of every kind, with the smallest blocks.
     Mixed,
+    /// Over three datasets of these real servers, with copies.
+    Real(&'static [&'static str]),
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn all_data_on_one_host() {
     evaluate_all(Way::OneHost).await;
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn split_over_three_hosts() {
     evaluate_all(Way::Split).await;
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn split_with_copies() {
     evaluate_all(Way::SplitWithCopies).await;
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn split_over_cooperating_hosts() {
     evaluate_all(Way::Cooperating).await;
 }
 
 #[tokio::test]
+#[ignore = "needs public data in ../shared/data"]
 async fn split_over_mixed_sources() {
     evaluate_all(Way::Mixed).await;
 }
 
+on_real_servers!(split_over_real_servers);
+
+async fn split_over_real_servers(products: &'static [&'static str]) {
+    evaluate_all(Way::Real(products)).await;
+}
+
 #[test]
+#[ignore = "needs public data in ../shared/data"]
 fn syntax() {
-    let Some(tests) = &*TESTS else { return };
+    let tests = &*TESTS;
     let outcomes = tests.iter().filter_map(|test| {
         let parsed = || Query::parse_with_base(&test.query_text(), &test.query_iri());
         let outcome = match test.kind.trim_end_matches("11") {
@@ -81,8 +95,9 @@ fn syntax() {
 
 /// The oracle of the property tests is held to the suites too.
 #[test]
+#[ignore = "needs public data in ../shared/data"]
 fn the_oracle_follows_the_specification() {
-    let Some(tests) = &*TESTS else { return };
+    let tests = &*TESTS;
     let local = evaluation_tests(tests).filter(|test| !test.name.starts_with("sparql11/service/"));
     let outcomes = local.map(|test| {
         let given = algebra(test).map(|query| specification::evaluate(&query, &dataset(test), &[]).unwrap().rows);
@@ -96,11 +111,26 @@ fn evaluation_tests(tests: &[Test]) -> impl Iterator<Item = &Test> {
 }
 
 async fn evaluate_all(way: Way) {
-    let Some(tests) = &*TESTS else { return };
+    let tests = &*TESTS;
     let outcomes = stream::iter(evaluation_tests(tests).zip(0..))
         .map(async |(test, seed)| (test, evaluate(test, way, seed).await));
     let own = if way == Way::OneHost { exceptions::SENT_WHOLE } else { &[] };
-    settle(&format!("{way:?}"), outcomes.buffered(4).collect().await, exceptions::EVERYWHERE.iter().chain(own));
+    let mut outcomes: Vec<_> = outcomes.buffered(if matches!(way, Way::Real(_)) { 2 } else { 4 }).collect().await;
+    if let Way::Real(products) = way {
+        // Whether the listed ones fail depends on what a server makes of their data.
+        let listed = exceptions::EVERYWHERE.iter().chain(
+            exceptions::ON_REAL_SERVERS
+                .iter()
+                .filter(|(product, _)| products.contains(product))
+                .map(|(_, listed)| listed),
+        );
+        let listed: Vec<_> = listed.flat_map(|listed| listed.tests).collect();
+        let failing =
+            outcomes.extract_if(.., |(test, outcome)| outcome.is_err() && listed.contains(&&test.name.as_str()));
+        println!("{way:?}: {} fail as listed", failing.count());
+        return settle(&format!("{way:?}"), outcomes, [].iter());
+    }
+    settle(&format!("{way:?}"), outcomes, exceptions::EVERYWHERE.iter().chain(own));
 }
 
 /// Prints the counts, and fails unless the tests that failed are just the listed ones.
@@ -129,30 +159,45 @@ fn settle<'a>(run: &str, outcomes: Vec<(&Test, Result<(), String>)>, listed: imp
 async fn evaluate(test: &Test, way: Way, seed: u64) -> Result<(), String> {
     let services = Services::start(test);
     let quads = dataset(test).into_iter().map(|quad| Quad { object: services.localize(&quad.object), ..quad });
-    let deployment = Deployment::start(&parts(quads.collect(), way, seed)).await;
+    let parts = parts(quads.collect(), way, seed);
+    let deployment = Deployment::start(&parts).await;
     let text = services.localize_text(test.query_text());
     let query = Query::parse_with_base(&text, &test.query_iri()).map_err(|error| error.to_string())?;
-    let query = query.with_tuning(tuning(way));
+    let query = query.with_tuning(tuning(way, seed));
     let outcome = run(&deployment.federation, &query).await;
     if outcome.report.verdict != Verdict::Complete {
         return Err(format!("{:?}", outcome.report));
     }
     let expected: Bag = test.expected().map_terms(|term| services.localize(term));
-    judge::judge(test, &outcome.bag(), &expected)
+    let verdict = judge::judge(test, &outcome.bag(), &expected);
+    if verdict.is_ok() || !matches!(way, Way::Real(_)) {
+        return verdict;
+    }
+    // A server that respells the data has another dataset than the test's, and the answer must be that one's.
+    let stored: Vec<_> = deployment.as_stored(parts).await.iter().flat_map(Part::visible_quads).collect();
+    let expected = specification::evaluate(&algebra(test)?, &stored, &[]).ok_or("the oracle gave up")?;
+    judge::judge(test, &outcome.bag(), &expected.rows)
 }
 
 /// By default the probes bring back all of so little data, so most ways forbid that.
-fn tuning(way: Way) -> Tuning {
+fn tuning(way: Way, seed: u64) -> Tuning {
     let unsampled = Tuning { sample_rows: 0, always_cooperates: true, ..Tuning::default() };
     match way {
         Way::OneHost | Way::Split => Tuning::default(),
         Way::SplitWithCopies | Way::Cooperating => unsampled,
+        Way::Real(_) => Tuning { fetches_whole: seed.is_multiple_of(2), ..unsampled },
         Way::Mixed => Tuning { first_block: 1, max_block: 2, fetches_whole: false, ..unsampled },
     }
 }
 
 fn parts(quads: Vec<Quad>, way: Way, seed: u64) -> Vec<Part> {
+    let real: Vec<_>;
     let (parts, kinds) = match way {
+        Way::Real(products) => {
+            real =
+                products.iter().cycle().skip(seed as usize % products.len()).take(3).copied().map(Kind::Real).collect();
+            (split::with_copies(&quads, 3, seed), &real[..])
+        }
         Way::OneHost => (vec![quads], &[Kind::Endpoint][..]),
         Way::Split => (split::at_random(&quads, 3, seed), &[Kind::Endpoint; 3][..]),
         Way::SplitWithCopies => (split::with_copies(&quads, 3, seed), &[Kind::Endpoint; 3][..]),
@@ -163,8 +208,12 @@ fn parts(quads: Vec<Quad>, way: Way, seed: u64) -> Vec<Part> {
     };
     let part = |(quads, &kind): (Vec<Quad>, &Kind)| {
         // Only an endpoint keeps its named graphs out of its default graph.
-        let has_named_graphs = quads.iter().any(|quad| !quad.graph_name.is_default_graph());
-        let kind = if has_named_graphs && matches!(kind, Kind::File | Kind::Custom) { Kind::Endpoint } else { kind };
+        let keeps_graphs_apart = match kind {
+            Kind::Real(product) => has_named_graphs(product) && product != "rdf4j",
+            _ => !matches!(kind, Kind::File | Kind::Custom),
+        };
+        let names_graphs = quads.iter().any(|quad| !quad.graph_name.is_default_graph());
+        let kind = if names_graphs && !keeps_graphs_apart { Kind::Endpoint } else { kind };
         Part { kind, behaviour: Behaviour::default(), quads }
     };
     parts.into_iter().zip(kinds).map(part).collect()

@@ -5,10 +5,12 @@ use std::borrow::Cow;
 use std::fmt;
 
 use oxrdf::NamedNode;
-use serde::de::{IgnoredAny, MapAccess, Visitor};
+use serde::de::{Error, IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use serde_json::Value;
 
-use super::{Cells, Outline, Stop, blank_node, literal};
+use super::{Cells, Outline, Stop, blank_node, literal, triple_term};
+use crate::sparql::Product;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum State {
@@ -71,6 +73,10 @@ impl State {
                 *input = start;
                 return Err(Stop::Malformed);
             }
+            (Self::Document, "meta") => {
+                let meta: Value = value(input)?;
+                outline.product = meta.get("query-time-ms").map(|_| Product::Qlever);
+            }
             _ => drop(value::<IgnoredAny>(input)?),
         }
         // A number at the end of the input may have more digits to come.
@@ -113,9 +119,11 @@ struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 struct JsonTerm<'a> {
     #[serde(rename = "type")]
     kind: Kind,
-    value: String,
+    value: Value,
     #[serde(rename = "xml:lang", alias = "lang", borrow)]
     language: Option<Text<'a>>,
+    #[serde(rename = "its:dir", borrow)]
+    direction: Option<Text<'a>>,
     #[serde(borrow)]
     datatype: Option<Text<'a>>,
 }
@@ -127,6 +135,7 @@ enum Kind {
     Bnode,
     #[serde(alias = "typed-literal")]
     Literal,
+    Triple,
 }
 
 struct Row<'a>(Cells<'a>);
@@ -149,13 +158,15 @@ impl<'a> Visitor<'a> for RowVisitor {
     fn visit_map<M: MapAccess<'a>>(self, mut map: M) -> Result<Row<'a>, M::Error> {
         let mut cells = Cells::new();
         while let Some((Text(variable), term)) = map.next_entry::<_, Option<JsonTerm<'_>>>()? {
-            let Some(JsonTerm { kind, value, language, datatype }) = term else { continue };
-            let term = match kind {
-                Kind::Uri => NamedNode::new_unchecked(value).into(),
-                Kind::Bnode => blank_node(&value),
-                Kind::Literal => {
-                    literal(value, language.as_ref().map(|text| &*text.0), datatype.as_ref().map(|text| &*text.0))
-                }
+            let Some(JsonTerm { kind, value, language, direction, datatype }) = term else { continue };
+            let [language, direction, datatype] =
+                [&language, &direction, &datatype].map(|text| text.as_ref().map(|text| &*text.0));
+            let term = match (kind, value) {
+                (Kind::Uri, Value::String(iri)) => NamedNode::new_unchecked(iri).into(),
+                (Kind::Bnode, Value::String(label)) => blank_node(&label),
+                (Kind::Literal, Value::String(text)) => literal(text, language, direction, datatype),
+                (Kind::Triple, triple) => triple_term(triple.to_string()),
+                _ => return Err(M::Error::custom("a term's value is not a string")),
             };
             cells.push((variable, term));
         }

@@ -11,9 +11,13 @@ mod xml;
 use std::borrow::Cow;
 use std::fmt::Write;
 
-use oxrdf::{BlankNode, Literal, NamedNode, Term};
+use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term};
+
+use super::product::Product;
+use crate::http::ERROR_BODY_BYTES;
 
 const LONGEST_ROW_BYTES: usize = 128 << 20;
+const TRIPLE_TERM: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:sluff:triple-term");
 const STABLE_LABEL_PREFIX: &str = "nodeID-";
 
 /// The bound variables of one solution.
@@ -24,6 +28,8 @@ pub(super) type Cells<'a> = Vec<(Cow<'a, str>, Term)>;
 pub(super) struct Outline {
     pub variables: Vec<String>,
     pub boolean: Option<bool>,
+    /// The product whose extra keys it has.
+    pub product: Option<Product>,
     has_rows: bool,
 }
 
@@ -62,7 +68,7 @@ impl Decoder {
             self.parse(on_row);
         }
         // The text after a flaw tells its cause.
-        self.unread.len() < if self.is_malformed { 256 << 10 } else { LONGEST_ROW_BYTES }
+        self.unread.len() < if self.is_malformed { ERROR_BODY_BYTES } else { LONGEST_ROW_BYTES }
     }
 
     pub fn finish(mut self, on_row: &mut impl FnMut(Cells<'_>)) -> Result<Outline, Flaw> {
@@ -74,7 +80,8 @@ impl Decoder {
             Some(Format::Xml(state)) => state.is_closed(),
             None => false,
         };
-        let rest = String::from_utf8_lossy(self.unread[..self.unread.len().min(256 << 10)].trim_ascii()).into_owned();
+        let rest =
+            String::from_utf8_lossy(self.unread[..self.unread.len().min(ERROR_BODY_BYTES)].trim_ascii()).into_owned();
         let has_results = self.outline.has_rows || self.outline.boolean.is_some();
         match (is_closed, has_results) {
             (true, true) if rest.is_empty() => Ok(self.outline),
@@ -108,9 +115,23 @@ impl Decoder {
     }
 }
 
-fn literal(value: String, language: Option<&str>, datatype: Option<&str>) -> Term {
+/// Stands in for an RDF 1.2 triple term, so that its row is counted and the others are read.
+fn triple_term(text: String) -> Term {
+    Literal::new_typed_literal(text, TRIPLE_TERM).into()
+}
+
+/// Whether a term of a result stands in for an RDF 1.2 triple term. Its row must be left out, and the answer is short.
+pub fn is_triple_term(term: &Term) -> bool {
+    matches!(term, Term::Literal(literal) if literal.datatype() == TRIPLE_TERM)
+}
+
+/// A base direction stays on the tag, as Turtle writes it.
+fn literal(value: String, language: Option<&str>, direction: Option<&str>, datatype: Option<&str>) -> Term {
     match (language.filter(|language| !language.is_empty()), datatype) {
-        (Some(language), _) => Literal::new_language_tagged_literal_unchecked(value, language.to_ascii_lowercase()),
+        (Some(language), _) => {
+            let tag = direction.map_or_else(|| language.to_owned(), |direction| format!("{language}--{direction}"));
+            Literal::new_language_tagged_literal_unchecked(value, tag.to_ascii_lowercase())
+        }
         (None, Some(datatype)) => Literal::new_typed_literal(value, NamedNode::new_unchecked(datatype)),
         (None, None) => Literal::new_simple_literal(value),
     }

@@ -6,7 +6,7 @@ use oxrdf::{NamedNode, Term};
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
-use super::{Cells, Outline, Stop, blank_node, literal};
+use super::{Cells, Outline, Stop, blank_node, literal, triple_term};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum State {
@@ -109,13 +109,34 @@ fn row(reader: &mut Reader<&[u8]>) -> Result<Cells<'static>, Stop> {
 }
 
 fn term(tag: &BytesStart<'_>, reader: &mut Reader<&[u8]>) -> Result<Term, Stop> {
+    if tag.local_name().as_ref() == b"triple" {
+        return markup_inside(reader).map(triple_term);
+    }
     let value = text(reader)?;
     Ok(match tag.local_name().as_ref() {
         b"uri" => NamedNode::new_unchecked(value.trim()).into(),
         b"bnode" => blank_node(value.trim()),
-        b"literal" => literal(value, attribute(tag, "xml:lang")?.as_deref(), attribute(tag, "datatype")?.as_deref()),
+        b"literal" => {
+            let [language, direction, datatype] = ["xml:lang", "its:dir", "datatype"].map(|name| attribute(tag, name));
+            literal(value, language?.as_deref(), direction?.as_deref(), datatype?.as_deref())
+        }
         _ => return Err(Stop::Malformed),
     })
+}
+
+/// All that the element which has just begun holds, as one text.
+fn markup_inside(reader: &mut Reader<&[u8]>) -> Result<String, Stop> {
+    let (mut content, mut depth) = (String::new(), 1_usize);
+    while depth > 0 {
+        let event = event(reader)?;
+        match event {
+            Event::Start(_) => depth += 1,
+            Event::End(_) => depth -= 1,
+            _ => {}
+        }
+        content.push_str(&String::from_utf8_lossy(&event));
+    }
+    Ok(content)
 }
 
 /// The content of the element that has just begun.

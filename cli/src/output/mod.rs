@@ -1,0 +1,225 @@
+//! Rows as bytes, in every format that the commands and servers offer.
+
+mod json;
+mod lent;
+mod prefixes;
+mod repair;
+mod table;
+mod xml;
+
+use std::io::{self, Write as _};
+
+use oxrdf::vocab::rdf;
+use oxrdf::{Literal, Term, Triple, Variable};
+use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
+use sluff::{Query, QueryForm, Row};
+use sluff_host::protocol::{Accept, Refusal};
+use sparesults::{QueryResultsFormat, QueryResultsSerializer, WriterSolutionsSerializer};
+
+pub use json::JsonTerm;
+use lent::{Lent, lend};
+pub use prefixes::Prefixes;
+use repair::{quotable, repaired};
+pub use table::{Screen, Table};
+
+use crate::terminal::printable;
+
+/// How an answer is written.
+#[derive(Clone, Copy, Debug)]
+pub enum Format {
+    Table(Screen),
+    Results(QueryResultsFormat),
+    JsonLines,
+    /// For the answers of CONSTRUCT and DESCRIBE only.
+    Rdf(RdfFormat),
+}
+
+impl Format {
+    /// The format that an HTTP client gets the answer to `query` in, and its media type.
+    pub fn negotiate(query: &Query, accept: &Accept) -> Result<(Self, &'static str), Refusal> {
+        if gives_triples(query) {
+            return accept.graph_format().map(|format| (Self::Rdf(format), format.media_type()));
+        }
+        let format = accept.results_format(query.form() == QueryForm::Ask)?;
+        Ok((Self::Results(format), format.media_type()))
+    }
+}
+
+/// Whether the rows of `query` are triples.
+pub fn gives_triples(query: &Query) -> bool {
+    matches!(query.form(), QueryForm::Construct | QueryForm::Describe)
+}
+
+/// Appends an answer to a buffer, row by row. The caller decides when the buffer is sent.
+pub struct Encoder {
+    syntax: Syntax,
+    /// The query's variables, and then the column of sources if there is one.
+    columns: Vec<Variable>,
+    has_provenance: bool,
+    prefixes: Prefixes,
+    has_rows: bool,
+}
+
+enum Syntax {
+    Boolean(Format),
+    Table(Table),
+    Json,
+    JsonLines,
+    Xml(WriterSolutionsSerializer<Lent>),
+    Csv(WriterSolutionsSerializer<Lent>),
+    Tsv(WriterSolutionsSerializer<Lent>),
+    Rdf(WriterQuadSerializer<Lent>),
+    RdfXml(WriterQuadSerializer<Lent>),
+    /// N-Triples, which is Turtle too, with the sources of each triple in a comment.
+    CommentedTriples,
+}
+
+impl Encoder {
+    /// Writes what comes before the first row.
+    pub fn start(
+        format: Format,
+        query: &Query,
+        prefixes: Prefixes,
+        has_provenance: bool,
+        out: &mut Vec<u8>,
+    ) -> io::Result<Self> {
+        let mut columns = query.variables();
+        if has_provenance {
+            columns.push(sources_column(&columns));
+        }
+        let syntax = match format {
+            _ if query.form() == QueryForm::Ask => Syntax::Boolean(format),
+            Format::Table(screen) => Syntax::Table(Table::new(columns.iter().map(Variable::as_str), screen)),
+            Format::JsonLines => Syntax::JsonLines,
+            Format::Results(QueryResultsFormat::Json) => json::write_head(&columns, out).map(|()| Syntax::Json)?,
+            Format::Results(format) => {
+                let serializer = QueryResultsSerializer::from_format(format);
+                let serializer = lend(out, || serializer.serialize_solutions_to_writer(Lent, columns.clone()))?;
+                match format {
+                    QueryResultsFormat::Csv => Syntax::Csv(serializer),
+                    QueryResultsFormat::Tsv => Syntax::Tsv(serializer),
+                    _ => Syntax::Xml(serializer),
+                }
+            }
+            Format::Rdf(_) if has_provenance => Syntax::CommentedTriples,
+            Format::Rdf(format) => {
+                let serializer =
+                    prefixes.iter().try_fold(RdfSerializer::from_format(format), |serializer, (name, iri)| {
+                        serializer.with_prefix(name, iri)
+                    });
+                let serializer = serializer.map_err(io::Error::other)?.for_writer(Lent);
+                if format == RdfFormat::RdfXml { Syntax::RdfXml(serializer) } else { Syntax::Rdf(serializer) }
+            }
+        };
+        Ok(Self { syntax, columns, has_provenance, prefixes, has_rows: false })
+    }
+
+    pub fn row(&mut self, row: &Row, out: &mut Vec<u8>) -> io::Result<()> {
+        let is_first = !std::mem::replace(&mut self.has_rows, true);
+        let sources = self.has_provenance.then(|| row.sources().join(" "));
+        let sources_term = sources.as_deref().map(|sources| Term::from(Literal::new_simple_literal(sources)));
+        let values = row.values().iter().map(Option::as_ref).chain([sources_term.as_ref()]);
+        let bindings = self.columns.iter().zip(values).filter_map(|(variable, value)| Some((variable, value?)));
+        let start = out.len();
+        match &mut self.syntax {
+            Syntax::Boolean(_) => Ok(()),
+            Syntax::Table(table) => {
+                let show = |value: &Option<Term>| value.as_ref().map(|term| self.prefixes.term(term.as_ref()));
+                table.push(row.values().iter().map(|value| show(value).unwrap_or_default()).chain(sources), out);
+                Ok(())
+            }
+            Syntax::Json => {
+                out.extend_from_slice(if is_first { b"\n" } else { b",\n" });
+                json::write_solution(bindings, out)
+            }
+            Syntax::JsonLines => json::write_solution(bindings, out).map(|()| out.push(b'\n')),
+            Syntax::Xml(serializer) => {
+                lend(out, || serializer.serialize(bindings))?;
+                xml::make_well_formed(out, start)
+            }
+            Syntax::Csv(serializer) => {
+                lend(out, || serializer.serialize(bindings.map(|(variable, term)| (variable, quotable(term)))))
+            }
+            Syntax::Tsv(serializer) => {
+                let bindings: Vec<_> = bindings.map(|(variable, term)| (variable, repaired(term))).collect();
+                lend(out, || serializer.serialize(bindings.iter().map(|(variable, term)| (*variable, &**term))))
+            }
+            Syntax::Rdf(serializer) => lend(out, || serializer.serialize_triple(&triple(row)?)),
+            Syntax::RdfXml(serializer) => {
+                let triple = triple(row)?;
+                xml::check_predicate(&triple.predicate)?;
+                if xml::has_nameless_class(&triple) {
+                    // The serializer would name the subject's element after the class, unless it is open already.
+                    let opener = Triple { predicate: rdf::VALUE.into(), ..triple.clone() };
+                    lend(out, || serializer.serialize_triple(&opener))?;
+                    xml::remove_last_tag(out);
+                }
+                lend(out, || serializer.serialize_triple(&triple))?;
+                xml::make_well_formed(out, start)
+            }
+            Syntax::CommentedTriples => {
+                writeln!(out, "{} . # {}", triple(row)?, printable(&sources.unwrap_or_default()))
+            }
+        }
+    }
+
+    pub fn is_table(&self) -> bool {
+        matches!(self.syntax, Syntax::Table(_))
+    }
+
+    pub fn has_rows(&self) -> bool {
+        self.has_rows
+    }
+
+    /// Whether rows are held back for the sake of a table's layout.
+    pub fn holds_rows(&self) -> bool {
+        matches!(&self.syntax, Syntax::Table(table) if table.holds_rows())
+    }
+
+    /// Writes the rows that are held back.
+    pub fn release(&mut self, out: &mut Vec<u8>) {
+        if let Syntax::Table(table) = &mut self.syntax {
+            table.release(out);
+        }
+    }
+
+    /// Writes what comes after the last row.
+    pub fn finish(self, out: &mut Vec<u8>) -> io::Result<()> {
+        let answer = self.has_rows;
+        let start = out.len();
+        match self.syntax {
+            Syntax::Boolean(Format::Results(format)) => {
+                QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(&mut *out, answer)?;
+            }
+            Syntax::Boolean(Format::JsonLines) => write!(out, r#"{{"boolean":{answer}}}"#)?,
+            Syntax::Boolean(_) => write!(out, "{answer}")?,
+            Syntax::Table(table) => table.finish(out),
+            Syntax::Json => out.extend_from_slice(b"\n]}}"),
+            Syntax::Xml(serializer) | Syntax::Csv(serializer) | Syntax::Tsv(serializer) => {
+                lend(out, || serializer.finish().map(drop))?
+            }
+            Syntax::Rdf(serializer) | Syntax::RdfXml(serializer) => lend(out, || serializer.finish().map(drop))?,
+            Syntax::JsonLines | Syntax::CommentedTriples => {}
+        }
+        if out[start..].last().is_some_and(|&last| last != b'\n') {
+            out.push(b'\n');
+        }
+        Ok(())
+    }
+}
+
+fn triple(row: &Row) -> io::Result<Triple> {
+    let not_a_triple = || io::Error::other("a row of this answer is not a triple");
+    let [Some(subject), Some(predicate), Some(object)] = row.values() else { return Err(not_a_triple()) };
+    let [subject, predicate, object] = [subject, predicate, object].map(|term| repaired(term).into_owned());
+    Triple::from_terms(subject, predicate, object).map_err(|_| not_a_triple())
+}
+
+/// `_sources`, with more underscores if the query uses that name.
+fn sources_column(variables: &[Variable]) -> Variable {
+    let mut name = "_sources".to_owned();
+    while variables.iter().any(|variable| variable.as_str() == name) {
+        name.insert(0, '_');
+    }
+    Variable::new_unchecked(name)
+}

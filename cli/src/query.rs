@@ -1,0 +1,105 @@
+//! `sluff query`: answers one query on standard output.
+
+use std::io::{self, IsTerminal};
+use std::process::ExitCode;
+
+use clap::ValueEnum;
+use oxrdfio::RdfFormat;
+use sluff::Query;
+use sparesults::QueryResultsFormat;
+
+use crate::failure::Failure;
+use crate::job::{Job, JobArgs};
+use crate::output::{Encoder, Format, Prefixes, Screen, gives_triples};
+use crate::progress::Progress;
+use crate::stdout::{Reader, print_answer};
+use crate::{signals, verdict};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  sluff query -s https://a.example/sparql -s https://b.example/sparql -f query.rq
+  sluff query -s people.ttl -s places.nt.gz -q 'SELECT * { ?s ?p ?o } LIMIT 10'
+  sluff query --federation sources.toml --format csv --report report.json < query.rq
+  sluff query --traverse --first 20 -q 'SELECT * { <https://a.example/ann#me> ?p ?o }'
+
+Exit status:
+  0  the answer is complete, or was stopped as you asked
+  1  an error left no answer
+  2  wrong usage, or the query does not parse
+  3  the answer is incomplete";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How to write the answer [default: table on a terminal, else json, or ttl for triples]
+    #[arg(long, help_heading = "Output")]
+    format: Option<FormatName>,
+    #[command(flatten)]
+    job: JobArgs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum FormatName {
+    Table,
+    Json,
+    Xml,
+    Csv,
+    Tsv,
+    Jsonl,
+    Ttl,
+    Nt,
+}
+
+pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
+    let (text, query) = args.job.read_query()?;
+    let format = format(args.format, &query)?;
+    let Job { federation, query, is_interrupted, report_file } = args.job.prepare(query).await?;
+    let mut buffer = Vec::new();
+    let encoder = Encoder::start(format, &query, Prefixes::of_query(&text), args.job.provenance, &mut buffer)
+        .map_err(Failure::error)?;
+
+    // Only a table leaves whole lines on the screen, under which the progress line can be redrawn.
+    let screen_is_free = matches!(format, Format::Table(_)) || !io::stdout().is_terminal();
+    let (mut answer, progress) = if io::stderr().is_terminal() && screen_is_free && !is_verbose {
+        let (answer, events) = federation.query_with_events(&query).map_err(Failure::usage)?;
+        (answer, Some(Progress::start(events)))
+    } else {
+        (federation.query(&query).map_err(Failure::usage)?, None)
+    };
+    let canceller = answer.canceller();
+    if is_interrupted {
+        canceller.cancel();
+    }
+    let _interrupts = signals::on_interrupt(move || canceller.cancel());
+    let reader = print_answer(&mut answer, encoder, buffer, progress.as_ref()).await?;
+    drop(progress);
+
+    let report = answer.report().await;
+    if reader == Reader::Present {
+        verdict::announce(&report);
+    }
+    report_file.map(|file| file.write(&report)).transpose()?;
+    // Freeing the data of large files takes a while, and the process is about to end.
+    std::mem::forget(federation);
+    Ok(if reader == Reader::Present { verdict::exit_code(&report) } else { ExitCode::SUCCESS })
+}
+
+fn format(name: Option<FormatName>, query: &Query) -> Result<Format, Failure> {
+    let usual = match (io::stdout().is_terminal(), gives_triples(query)) {
+        (true, _) => FormatName::Table,
+        (false, true) => FormatName::Ttl,
+        (false, false) => FormatName::Json,
+    };
+    Ok(match name.unwrap_or(usual) {
+        FormatName::Table => Format::Table(Screen::of_stdout()),
+        FormatName::Json => Format::Results(QueryResultsFormat::Json),
+        FormatName::Xml => Format::Results(QueryResultsFormat::Xml),
+        FormatName::Csv => Format::Results(QueryResultsFormat::Csv),
+        FormatName::Tsv => Format::Results(QueryResultsFormat::Tsv),
+        FormatName::Jsonl => Format::JsonLines,
+        FormatName::Ttl | FormatName::Nt if !gives_triples(query) => {
+            return Err(Failure::usage("the formats ttl and nt hold triples, which only CONSTRUCT and DESCRIBE give"));
+        }
+        FormatName::Ttl => Format::Rdf(RdfFormat::Turtle),
+        FormatName::Nt => Format::Rdf(RdfFormat::NTriples),
+    })
+}

@@ -1,0 +1,188 @@
+//! The page at `/`: its files, and the two routes that feed it. `page/types.d.ts` is the other side of these messages.
+//! They ship together, so the routes under `/page/` are no promise to anyone else.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::header::{
+    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
+};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use futures::StreamExt;
+use serde::Serialize;
+use serde_json::{Value, json};
+use sluff::{Event, QueryForm, Report};
+use sluff_host::protocol::{QueryRequest, Refusal};
+
+use super::queries::Piece;
+use super::sparql::MOST_REQUEST_BYTES;
+use super::{Service, access};
+use crate::output::{JsonTerm, Prefixes};
+use crate::verdict;
+
+/// The page keeps every row for downloads, so a query stops here.
+const MOST_ROWS: u64 = 100_000;
+
+/// Nothing loads from elsewhere, and no string can become markup or script.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+    base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+macro_rules! scripts {
+    ($($name:literal),*) => {
+        [$((concat!("/page/", $name), "text/javascript; charset=utf-8", include_str!(concat!("page/", $name)))),*]
+    };
+}
+
+/// A query that the editor offers.
+#[derive(Clone, Serialize)]
+pub struct Example {
+    pub title: String,
+    pub query: String,
+}
+
+impl Example {
+    pub fn for_any_data() -> Vec<Self> {
+        let examples = [
+            ("Some triples", "SELECT * WHERE {\n  ?subject ?predicate ?object .\n}\nLIMIT 100\n"),
+            ("Some classes", "SELECT DISTINCT ?class WHERE {\n  ?thing a ?class .\n}\nLIMIT 20\n"),
+            (
+                "Things and their labels",
+                "PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>\n\
+                 SELECT ?thing ?class ?label WHERE {\n  ?thing a ?class ; rdfs:label ?label .\n}\nLIMIT 100\n",
+            ),
+        ];
+        examples.map(|(title, query)| Self { title: title.to_owned(), query: query.to_owned() }).into()
+    }
+}
+
+pub(super) fn file_routes() -> Router<Arc<Service>> {
+    let files = [
+        ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
+        ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+        ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
+    ];
+    let scripts = scripts!(
+        "dom.js",
+        "downloads.js",
+        "editor.js",
+        "lane.js",
+        "main.js",
+        "results.js",
+        "server.js",
+        "sources.js",
+        "trace.js",
+        "units.js"
+    );
+    files.into_iter().chain(scripts).fold(Router::new(), |router, (path, media_type, content)| {
+        let headers = [
+            (CONTENT_TYPE, media_type),
+            (CONTENT_SECURITY_POLICY, POLICY),
+            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (REFERRER_POLICY, "no-referrer"),
+            (CACHE_CONTROL, "no-cache"),
+        ];
+        router.route(path, get((headers, content)))
+    })
+}
+
+pub(super) fn data_routes() -> Router<Arc<Service>> {
+    Router::new().route("/page/about", get(about)).route("/page/run", post(run))
+}
+
+async fn about(State(service): State<Arc<Service>>) -> Json<Value> {
+    Json(json!({ "sources": service.gateway.federation.sources(), "examples": service.examples }))
+}
+
+#[derive(Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+enum Message<'a> {
+    Head {
+        form: &'static str,
+        variables: Vec<&'a str>,
+        prefixes: Vec<(&'a str, &'a str)>,
+    },
+    Rows {
+        rows: Vec<JsonRow<'a>>,
+    },
+    End {
+        report: &'a Report,
+        cause: Option<String>,
+        problems: Vec<String>,
+    },
+    #[serde(untagged)]
+    Engine(Event),
+}
+
+#[derive(Serialize)]
+struct JsonRow<'a> {
+    values: Vec<Option<JsonTerm<'a>>>,
+    sources: &'a [String],
+}
+
+/// Runs a query, and tells all that happens in lines of JSON.
+async fn run(State(service): State<Arc<Service>>, request: Request) -> Result<Response, Refusal> {
+    let endpoint = access::endpoint_url(&service, request.headers());
+    let text = QueryRequest::read(request, MOST_REQUEST_BYTES).await?.unwrap_or_default().query;
+    let place = service.queries.admit()?;
+    let query = service.gateway.parse(&text, Some(&endpoint)).map_err(Refusal::bad_request)?;
+    let query = service.gateway.with_at_most(query, MOST_ROWS).with_provenance();
+    let started = Instant::now();
+    let (answer, mut events) = service.gateway.federation.query_with_events(&query).map_err(Refusal::bad_request)?;
+    let mut pieces = place.run(answer);
+
+    let form = match query.form() {
+        QueryForm::Select => "solutions",
+        QueryForm::Ask => "boolean",
+        QueryForm::Construct | QueryForm::Describe => "triples",
+    };
+    let (variables, prefixes) = (query.variables(), Prefixes::of_query(&text));
+    let variables = variables.iter().map(|variable| variable.as_str()).collect();
+    let head = line(started, &Message::Head { form, variables, prefixes: prefixes.iter().collect() });
+    let lines = async_stream::stream! {
+        yield head;
+        loop {
+            // Events come first, so that a source is known before its rows, and none is left at the end.
+            yield tokio::select! {
+                biased;
+                Some(event) = events.next() => line(started, &Message::Engine(event)),
+                piece = pieces.recv() => match piece {
+                    Some(piece) => line(started, &message(&piece)),
+                    None => break,
+                },
+            };
+        }
+    };
+    // The last header keeps nginx from gathering the lines.
+    Ok(([("content-type", "application/x-ndjson"), ("x-accel-buffering", "no")], Body::from_stream(lines))
+        .into_response())
+}
+
+fn message(piece: &Piece) -> Message<'_> {
+    match piece {
+        Piece::Rows(rows) => {
+            let rows = rows.iter().map(|row| JsonRow {
+                values: row.values().iter().map(|value| value.as_ref().map(JsonTerm::from)).collect(),
+                sources: row.sources(),
+            });
+            Message::Rows { rows: rows.collect() }
+        }
+        Piece::End(report) => {
+            let cause = report.cause.map(|cause| cause.to_string());
+            Message::End { report, cause, problems: verdict::problems(report).collect() }
+        }
+    }
+}
+
+fn line(started: Instant, message: &Message<'_>) -> serde_json::Result<String> {
+    #[derive(Serialize)]
+    struct Timed<'a> {
+        time: f64,
+        #[serde(flatten)]
+        message: &'a Message<'a>,
+    }
+    serde_json::to_string(&Timed { time: started.elapsed().as_secs_f64(), message }).map(|line| line + "\n")
+}
