@@ -24,41 +24,40 @@
 
 pub mod blocking;
 
-mod answer;
-mod compute;
+// Each of these uses only those above it.
 mod error;
-mod event;
-mod explain;
-mod federation;
-mod federation_file;
-mod query;
 mod report;
-mod run;
-mod source;
-mod terms;
-mod tuning;
 
-// The pipeline: reason, discover, gather, cooperate, execute, materialize, stop.
+mod compute;
+mod query;
+mod terms;
+
+mod context;
+
+mod source;
+
+mod access;
+
 mod cooperate;
 mod discover;
-mod execute;
-mod gather;
-mod materialize;
 mod reason;
-mod stop;
 
-pub use answer::{Answer, Canceller, Row};
-pub use discover::{Link, Reachability, Traversal};
+mod execute;
+mod federation;
+
+mod run;
+
 pub use error::{FederationError, QueryError};
-pub use event::{Event, Events};
-pub use explain::{Cardinality, Explanation, JoinExplanation, Molecule, Plan, PlanOutcome, SourceStatistics};
 #[doc(hidden)]
 pub use federation::Loading;
 pub use federation::{Endpoint, Federation, FederationBuilder};
 pub use oxrdf;
-pub use query::{Query, QueryForm};
-pub use reason::{Reasoning, Regime};
-pub use report::{Cause, Report, SourceKind, SourceReport, Verdict};
-pub use source::{Source, SourceError, TriplePattern};
+pub use query::{Link, Query, QueryForm, Reachability, Reasoning, Regime, Traversal};
 #[doc(hidden)]
-pub use tuning::{Ranking, Tuning};
+pub use query::{Ranking, Tuning};
+pub use report::{
+    Cardinality, Cause, Event, Events, Explanation, JoinExplanation, Molecule, OperatorExplanation, Plan, PlanOutcome,
+    Report, SourceKind, SourceReport, SourceStatistics, Verdict,
+};
+pub use run::{Answer, Canceller, Row};
+pub use source::{Source, SourceError, TriplePattern};

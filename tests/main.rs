@@ -7,4 +7,5 @@ mod engine;
 mod faults;
 mod reasoning;
 mod release;
+mod structure;
 mod support;

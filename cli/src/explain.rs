@@ -25,6 +25,9 @@ pub struct Args {
     /// Run the query too, and add its real rows, requests and times
     #[arg(long)]
     analyze: bool,
+    /// Show what each operator asks its sources, in SPARQL
+    #[arg(long)]
+    requests: bool,
     /// How to write the explanation
     #[arg(long, default_value = "table", help_heading = "Output")]
     format: FormatName,
@@ -42,7 +45,9 @@ pub async fn run(args: Args) -> Result<ExitCode, Failure> {
     let (text, query) = args.job.read_query()?;
     let Job { federation, query, report_file, .. } = args.job.prepare(query).await?;
     let print = |explanation: &Explanation| match args.format {
-        FormatName::Table => stdout::print(&render(explanation, &Prefixes::of_query(&text), Screen::of_stdout())),
+        FormatName::Table => {
+            stdout::print(&render(explanation, &Prefixes::of_query(&text), args.requests, Screen::of_stdout()))
+        }
         FormatName::Json => stdout::print(&Versioned::new(explanation).to_json()?),
     };
     if !args.analyze {
@@ -61,10 +66,11 @@ pub async fn run(args: Args) -> Result<ExitCode, Failure> {
 }
 
 /// The whole explanation, fit for a terminal.
-pub fn render(explanation: &Explanation, prefixes: &Prefixes, screen: Screen) -> String {
+pub fn render(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bool, screen: Screen) -> String {
     let Explanation { sources, joins, notes, .. } = explanation;
     let heading = |text: &str| format!("{}\n", Style::new().force_styling(screen.styled).bold().cyan().apply_to(text));
     let mut sections = vec![heading("Sources") + &sources_table(explanation, screen)];
+    sections.push(heading("Plan") + &tree(explanation, prefixes, shows_requests));
     for (index, join) in joins.iter().enumerate() {
         sections.push(
             heading(&format!("Basic graph pattern {}", index + 1)) + &molecules_table(join, sources, prefixes, screen),
@@ -77,7 +83,53 @@ pub fn render(explanation: &Explanation, prefixes: &Prefixes, screen: Screen) ->
         let lines = notes.iter().map(|note| format!("{}\n", printable(&prefixes.shorten(note))));
         sections.push(heading("Notes") + &lines.collect::<String>());
     }
+    sections.push(heading("Legend") + &legend(explanation));
     sections.join("\n")
+}
+
+fn tree(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bool) -> String {
+    let mut text = String::new();
+    for operator in &explanation.operators {
+        let indent = "  ".repeat(operator.depth);
+        let names: Vec<_> =
+            operator.sources.iter().map(|source| short_name(&explanation.sources, Some(*source))).collect();
+        let sources = match names.len() {
+            0 => String::new(),
+            1..=3 => format!("at {}", names.join(", ")),
+            count => format!("at {count} sources"),
+        };
+        let join = operator.join.map(|join| format!("(pattern {})", join + 1)).unwrap_or_default();
+        let words = [operator.name.clone(), sources, join, prefixes.shorten(&operator.detail)];
+        let words: Vec<_> = words.into_iter().filter(|word| !word.is_empty()).collect();
+        text += &format!("{indent}{}\n", printable(&words.join(" ")));
+        for line in operator.request.iter().filter(|_| shows_requests).flat_map(|request| request.lines()) {
+            text += &format!("{indent}  | {}\n", printable(&prefixes.shorten(line)));
+        }
+    }
+    text
+}
+
+/// The meaning of the words that the explanation uses, and that SPARQL does not have.
+fn legend(explanation: &Explanation) -> String {
+    const OPERATORS: [(&str, &str); 9] = [
+        ("WholeQuery", "the query is sent as it is; what is below runs only if that fails"),
+        ("Molecules", "triple patterns, joined in this order unless real numbers of rows show a better one"),
+        ("Scan", "all matches are fetched"),
+        ("Lookup", "matches are fetched for the values of one variable; lookups at one source share a request"),
+        ("BindJoin", "each part gets the rows of those before it as input bindings"),
+        ("LeftJoin", "OPTIONAL, as a bind join"),
+        ("Closure", "a path, followed outwards from its known end"),
+        ("Extend", "BIND"),
+        ("Represent", "one name is chosen for terms that owl:sameAs links"),
+    ];
+    const COLUMNS: [(&str, &str); 3] = [
+        ("matches", "on each source: 12 exactly, 12+ at least, ~12 about, ? unknown"),
+        ("expected", "rows after this step"),
+        ("objective", "a plan's expected rows (utility) for each expected second (cost); the highest starts first"),
+    ];
+    let operators = OPERATORS.iter().filter(|(name, _)| explanation.operators.iter().any(|used| used.name == *name));
+    let columns = COLUMNS.iter().filter(|_| !explanation.joins.is_empty());
+    operators.chain(columns).map(|(word, meaning)| format!("{word:<11} {meaning}\n")).collect()
 }
 
 pub fn sources_table(explanation: &Explanation, screen: Screen) -> String {

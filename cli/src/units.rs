@@ -12,24 +12,18 @@ const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// Reads `500ms`, `30s`, `5m` or `1h`. A bare number is seconds.
 pub fn duration(text: &str) -> Result<Duration, String> {
-    let units = [("", 1.0), ("ms", 0.001), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0)];
-    let seconds = quantity(text, &units).ok_or("expected a time above zero, such as 500ms, 30s, 5m or 1h")?;
+    // A leading zero lets `.5s` pass.
+    let with_unit = || humantime::parse_duration(&format!("0{}", text.trim().to_lowercase())).ok();
+    let bare = text.trim().parse::<f64>().ok().filter(|_| !text.contains(char::is_alphabetic));
+    let seconds = bare.or_else(|| Some(with_unit()?.as_secs_f64())).filter(|seconds| *seconds > 0.0);
+    let seconds = seconds.ok_or("expected a time above zero, such as 500ms, 30s, 5m or 1h")?;
     Ok(Duration::from_secs_f64(seconds.min(LONGEST.as_secs_f64())))
 }
 
 /// Reads `500MB` or `2GiB`. A bare number is bytes.
 pub fn size(text: &str) -> Result<u64, String> {
-    let units = [
-        ("", 1.0),
-        ("b", 1.0),
-        ("kb", 1e3),
-        ("mb", 1e6),
-        ("gb", 1e9),
-        ("kib", 1024.0),
-        ("mib", 1_048_576.0),
-        ("gib", 1_073_741_824.0),
-    ];
-    Ok(quantity(text, &units).ok_or("expected a size above zero, such as 500MB or 2GiB")? as u64)
+    let bytes = text.trim().parse().ok().map(|size: bytesize::ByteSize| size.0).filter(|bytes| *bytes > 0);
+    bytes.ok_or_else(|| "expected a size above zero, such as 500MB or 2GiB".to_owned())
 }
 
 /// Reads a number above 0 and at most 1.
@@ -63,22 +57,19 @@ pub fn listen_address(text: &str) -> Result<String, &'static str> {
     parts.map(|_| text.to_owned()).ok_or("expected a host and a port, such as 127.0.0.1:8080")
 }
 
-fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let (_, factor) = units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
-    Some(number.trim().parse::<f64>().ok()? * factor).filter(|value| *value > 0.0)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn quantities_take_units_and_must_be_positive() {
-        assert_eq!(["250ms", "1.5", "2 m"].map(|text| duration(text).unwrap().as_millis()), [250, 1500, 120_000]);
+        assert_eq!(
+            ["250ms", "1.5", "2 m", ".5S"].map(|text| duration(text).unwrap().as_millis()),
+            [250, 1500, 120_000, 500]
+        );
         assert_eq!(duration(&"9".repeat(400)), Ok(LONGEST));
         assert_eq!(["2GiB", "1.5kB"].map(|text| size(text).unwrap()), [2 << 30, 1500]);
-        for wrong in ["", "0", "-1s", "s", "1d", "NaN", "inf"] {
+        for wrong in ["", "0", "-1s", "s", "1x", "NaN", "inf"] {
             assert!(duration(wrong).is_err() && size(wrong).is_err() && share(wrong).is_err(), "{wrong}");
         }
     }

@@ -1,22 +1,25 @@
 //! Planning for Sluff, with no I/O.
 //!
-//! A query's text becomes a tree of [operators](algebra) ([`parse`]). Its basic graph patterns are made of
-//! [molecules](molecule), which [`order`] arranges and [`search`] binds to hosts, both from [`statistics`].
+//! [`parse`] turns a query's text into a [logical] plan, whose basic graph patterns are made of [molecules](molecule). Once
+//! there are [statistics], rules rewrite it and the [cost] model chooses a [physical] plan.
 //!
 //! This crate is a part of [`sluff`](https://docs.rs/sluff) and changes with it. Depend on that one.
 
-pub mod algebra;
 pub mod bloom;
 mod compile;
+pub mod cost;
+mod expression;
+pub mod logical;
 pub mod molecule;
-pub mod order;
+pub mod physical;
 pub mod reasoning;
-pub mod search;
+mod rules;
 pub mod slots;
+mod source;
 pub mod statistics;
 mod syntax;
 
-pub use compile::{balanced, integer_range, is_address, is_short_number, operands, transformed};
-pub use syntax::{
-    ParseError, Setting, expression_text, group_text, parse, parse_syntax, select_text, with_large_stack,
-};
+pub use compile::{Setting, integer_range, is_address, parse};
+pub use expression::{balanced, operands, transformed};
+pub use rules::{Options, is_short_number};
+pub use syntax::{ParseError, expression_text, group_text, parse_syntax, select_text, with_large_stack};

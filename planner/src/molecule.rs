@@ -1,6 +1,7 @@
 //! Molecules: the pieces of a query that a source is asked for.
 
-use crate::slots::{Slot, slot_of, variable};
+use crate::slots::{Slot, SlotSet, readable_name, slot_of, variable};
+use crate::source::{Cardinality, SourceId};
 use oxrdf::{NamedNode, Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
@@ -199,7 +200,7 @@ pub fn filter(inner: GraphPattern, expr: Expression) -> GraphPattern {
 }
 
 fn renamed(expression: &Expression, rename: &impl Fn(&Variable) -> Variable) -> Expression {
-    crate::transformed(expression, &mut |part| match part {
+    crate::expression::transformed(expression, &mut |part| match part {
         Expression::Variable(variable) => rename(&variable).into(),
         other => other,
     })
@@ -212,6 +213,8 @@ pub struct Atom {
     pub molecule: Arc<Molecule>,
     /// Where the answer goes.
     pub slots: Vec<Slot>,
+    /// For several patterns, the sources that join them and about how many rows each has. No other has a match.
+    pub placement: Option<Vec<(SourceId, Cardinality)>>,
 }
 
 impl Atom {
@@ -234,7 +237,7 @@ impl Atom {
         all.sort_by_key(|slot| !is_column(*slot));
         let slots: Vec<Slot> = all.iter().copied().filter(|slot| is_column(*slot)).collect();
         let molecule = renumbered(&draft, |slot| all.iter().position(|other| *other == slot).unwrap_or(slot));
-        Self { molecule: Arc::new(Molecule { columns: slots.len(), ..molecule }), slots }
+        Self { molecule: Arc::new(Molecule { columns: slots.len(), ..molecule }), slots, placement: None }
     }
 
     /// The conjunction of `atoms`, as one.
@@ -252,6 +255,27 @@ impl Atom {
         Self::new(draft, |slot| slot < FIRST_HIDDEN)
     }
 
+    /// The same with a further condition, whose variables are slots among its own.
+    pub(crate) fn filtered(&self, condition: &Expression) -> Self {
+        let column = |v: &Variable| slot_of(v).and_then(|slot| self.column(slot)).map_or_else(|| v.clone(), variable);
+        let mut molecule = Molecule::clone(&self.molecule);
+        molecule.filters.push(renamed(condition, &column));
+        Self { molecule: Arc::new(molecule), ..self.clone() }
+    }
+
+    /// SPARQL algebra for it, with the query's `names` for its variables.
+    pub fn to_algebra(&self, names: &[Variable]) -> GraphPattern {
+        let hidden = |number: usize| Variable::new_unchecked(format!("_any{number}"));
+        let name = |number| self.slots.get(number).map_or_else(|| hidden(number), |slot| readable_name(names, *slot));
+        self.molecule.to_algebra(&name, true)
+    }
+
+    /// The column to send as the key, of those whose slots are `bound`: a subject, or else an object.
+    pub fn key_column(&self, bound: &SlotSet) -> Option<usize> {
+        let rank = |column: &usize| (self.molecule.is_subject(*column), self.molecule.is_node(*column));
+        (0..self.slots.len()).rev().filter(|column| bound.contains(self.slots[*column])).max_by_key(rank)
+    }
+
     /// The column that fills `slot`.
     pub fn column(&self, slot: Slot) -> Option<usize> {
         self.slots.iter().position(|other| *other == slot)
@@ -266,32 +290,6 @@ fn renumbered(molecule: &Molecule, number: impl Fn(usize) -> usize) -> Molecule 
         filters: molecule.filters.iter().map(|filter| renamed(filter, &rename)).collect(),
         columns: molecule.columns,
     }
-}
-
-/// Splits atoms into the groups that can be asked as one molecule with nothing lost.
-///
-/// `sole_host` names the host of an atom that has matches on no other. Atoms of one such host are grouped where they are
-/// connected, as a cross product is cheaper to form here than to fetch.
-pub fn exclusive_groups(atoms: &[&Atom], sole_host: impl Fn(usize) -> Option<usize>) -> Vec<Vec<usize>> {
-    /// Endpoints plan long conjunctions badly.
-    const MAX_PATTERNS: usize = 8;
-    let mut left: Vec<usize> = (0..atoms.len()).collect();
-    let mut groups = Vec::new();
-    while !left.is_empty() {
-        let mut group = vec![left.remove(0)];
-        let host = sole_host(group[0]);
-        while host.is_some() && group.len() < MAX_PATTERNS {
-            let touches = |candidate: usize| {
-                let atom = atoms[candidate];
-                let nodes = atom.slots.iter().enumerate().filter(|(column, _)| atom.molecule.is_node(*column));
-                nodes.into_iter().any(|(_, slot)| group.iter().any(|member| atoms[*member].slots.contains(slot)))
-            };
-            let Some(next) = left.iter().position(|&other| sole_host(other) == host && touches(other)) else { break };
-            group.push(left.remove(next));
-        }
-        groups.push(group);
-    }
-    groups
 }
 
 #[cfg(test)]
@@ -319,13 +317,5 @@ mod tests {
         let both = Atom::conjunction([&atom(5, "urn:p", 3), &atom(3, "urn:q", 4)]);
         assert_eq!(both.slots, [5, 3, 4]);
         assert_eq!(both.molecule.to_algebra(&variable, false).to_string(), "?v0 <urn:p> ?v1 .?v1 <urn:q> ?v2 .");
-    }
-
-    #[test]
-    fn only_connected_atoms_of_one_host_are_grouped() {
-        let atoms = [atom(1, "urn:a", 2), atom(2, "urn:b", 3), atom(3, "urn:c", 4), atom(1, "urn:d", 5)];
-        let hosts = [Some(0), None, Some(0), Some(0)];
-        let groups = exclusive_groups(&atoms.iter().collect::<Vec<_>>(), |index| hosts[index]);
-        assert_eq!(groups, [vec![0, 3], vec![1], vec![2]]);
     }
 }

@@ -10,6 +10,12 @@ pub fn variable(slot: Slot) -> Variable {
     Variable::new_unchecked(format!("v{slot}"))
 }
 
+/// The query's name for a slot, or one like `?_7` for a slot that the compiler has added.
+pub fn readable_name(names: &[Variable], slot: Slot) -> Variable {
+    let own = names.get(slot).filter(|name| !name.as_str().contains(':'));
+    own.cloned().unwrap_or_else(|| Variable::new_unchecked(format!("_{slot}")))
+}
+
 /// The inverse of [`variable`].
 pub fn slot_of(variable: &Variable) -> Option<Slot> {
     variable.as_str().strip_prefix('v')?.parse().ok()

@@ -1,39 +1,25 @@
 //! What is known of the hosts and of a molecule's matches on them.
 
 use crate::bloom::KeyFilter;
+use crate::molecule::Molecule;
+pub use crate::source::{Capabilities, Cardinality, SourceId};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// How many matches a host has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cardinality {
-    /// The host did not say, which never means none.
-    Unknown,
-    /// This many.
-    Exact(u64),
-    /// Counting stopped here.
-    AtLeast(u64),
-    /// Worked out from other counts.
-    About(u64),
-}
+/// What planning may ask of the sources. Asking sends no request.
+pub trait Catalog: Sync {
+    /// What is known now of the matches of a molecule of one pattern.
+    fn statistics(&self, molecule: &Arc<Molecule>) -> MoleculeStatistics;
 
-impl Cardinality {
-    /// A number to plan with.
-    pub fn estimate(self) -> f64 {
-        match self {
-            Self::Unknown => 1_000.0,
-            Self::Exact(count) | Self::About(count) => count as f64,
-            // Sizes are heavy-tailed: what passes a cap usually passes it by far.
-            Self::AtLeast(count) => (count as f64 * 8.0).max(1_000.0),
-        }
-    }
+    /// What a source can be asked.
+    fn capabilities(&self, source: SourceId) -> Capabilities;
 }
 
 /// A molecule on one host that may have matches.
 #[derive(Clone, Debug)]
 pub struct HostStatistics {
     /// The host.
-    pub host: usize,
+    pub source: SourceId,
     /// Its matches.
     pub cardinality: Cardinality,
     /// How long it takes to answer.
@@ -56,9 +42,16 @@ pub struct MoleculeStatistics {
 }
 
 impl MoleculeStatistics {
-    /// The estimated matches on all hosts.
-    pub fn total(&self) -> f64 {
-        self.hosts.iter().map(|host| host.cardinality.estimate()).sum()
+    /// Of a molecule that only these sources have, and that none has been asked for.
+    pub fn of_placement(placement: &[(SourceId, Cardinality)]) -> Self {
+        let host = |&(source, cardinality)| HostStatistics {
+            source,
+            cardinality,
+            latency: Duration::ZERO,
+            is_fetched: false,
+            keys: None,
+        };
+        Self { hosts: placement.iter().map(host).collect(), ..Self::default() }
     }
 
     /// The hosts that still have to be asked.

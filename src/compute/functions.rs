@@ -8,7 +8,7 @@ use oxrdf::{BlankNode, Literal, NamedNode, TermRef};
 use spargebra::algebra::Function;
 use std::sync::Arc;
 
-const INVALID_REGEX: &str =
+pub(crate) const INVALID_REGEX: &str =
     "A pattern or the flags of REGEX or REPLACE are not valid. That error fails a filter and leaves a value unbound.";
 
 impl<'a> Calculator<'a> {
@@ -39,7 +39,7 @@ impl<'a> Calculator<'a> {
                 let ([batch, row], digest) = (self.row_name, stock::call(F::Md5, operands)?);
                 Some(Value::Owned(BlankNode::new_unchecked(format!("n{batch}x{row}x{}", digest.simple_text()?)).into()))
             }
-            (F::Now, []) => Some(Value::Borrowed(self.run.now.as_ref().into())),
+            (F::Now, []) => Some(Value::Borrowed(self.environment.now.as_ref().into())),
             (F::Abs, [a]) => numeric(a, Number::abs),
             (F::Ceil, [a]) => numeric(a, Number::ceil),
             (F::Floor, [a]) => numeric(a, Number::floor),
@@ -59,7 +59,7 @@ impl<'a> Calculator<'a> {
     }
 
     fn iri(&self, value: &Value<'_>) -> Option<Value<'a>> {
-        let iri = match (value.term(), &self.run.program.base_iri) {
+        let iri = match (value.term(), &self.environment.base_iri) {
             (TermRef::NamedNode(iri), _) => iri.into_owned(),
             (_, Some(base)) => NamedNode::from(base.resolve(value.simple_text()?).ok()?),
             (_, None) => Iri::parse(value.simple_text()?.to_owned()).ok()?.into(),
@@ -68,10 +68,11 @@ impl<'a> Calculator<'a> {
     }
 
     fn regex(&mut self, pattern: &Value<'_>, flags: &[Value<'_>]) -> Option<Arc<Regex>> {
-        match self.run.regexes.get(pattern.simple_text()?, flags.first().map_or(Some(""), Value::simple_text)?) {
+        match self.environment.regexes.get(pattern.simple_text()?, flags.first().map_or(Some(""), Value::simple_text)?)
+        {
             Ok(regex) => Some(regex),
             Err(Unusable::Invalid) => {
-                self.run.journal.note(INVALID_REGEX.to_owned());
+                self.environment.has_met_invalid_regex.store(true, std::sync::atomic::Ordering::Relaxed);
                 None
             }
             Err(Unusable::Unsupported(cause)) => self.give_up(Obstacle::Regex(cause)),

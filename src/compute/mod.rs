@@ -11,17 +11,19 @@ mod regex;
 mod stock;
 mod value;
 
+pub(crate) use functions::INVALID_REGEX;
 pub(crate) use number::Number;
-pub(crate) use regex::Regexes;
 pub(crate) use value::Value;
 
-use crate::run::Run;
 use number::Arithmetic;
-use oxrdf::TermRef;
+use oxiri::Iri;
+use oxrdf::{Literal, TermRef};
+use regex::Regexes;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::{Slot, slot_of};
 use spargebra::algebra::Expression;
 use std::cmp::Ordering;
+use std::sync::atomic::AtomicBool;
 
 /// A value may be copied this often on its way through a function and into the dictionary.
 const COPIES: usize = 3;
@@ -32,9 +34,25 @@ pub(crate) enum Obstacle {
     Regex(&'static str),
 }
 
+/// What the expressions of one query share.
+pub(crate) struct Environment {
+    /// The value of `NOW()`.
+    now: Literal,
+    base_iri: Option<Iri<String>>,
+    regexes: Regexes,
+    pub(crate) has_met_invalid_regex: AtomicBool,
+}
+
+impl Environment {
+    pub(crate) fn new(base_iri: Option<Iri<String>>) -> Self {
+        let now = oxsdatatypes::DateTime::now().into();
+        Self { now, base_iri, regexes: Regexes::default(), has_met_invalid_regex: AtomicBool::new(false) }
+    }
+}
+
 /// Computes in one row. Throughout, `None` is SPARQL's error.
 pub(crate) struct Calculator<'a> {
-    run: &'a Run,
+    environment: &'a Environment,
     row: &'a dyn Fn(Slot) -> Option<Value<'a>>,
     /// Tells the row from all others, for `BNODE("a")`.
     row_name: [u64; 2],
@@ -44,8 +62,14 @@ pub(crate) struct Calculator<'a> {
 }
 
 impl<'a> Calculator<'a> {
-    pub(crate) fn new(run: &'a Run, row: &'a dyn Fn(Slot) -> Option<Value<'a>>, row_name: [u64; 2]) -> Self {
-        Self { run, row, row_name, room: run.terms.memory.available() / COPIES, obstacle: None }
+    /// `memory` is how many bytes are left to the query.
+    pub(crate) fn new(
+        environment: &'a Environment,
+        memory: usize,
+        row: &'a dyn Fn(Slot) -> Option<Value<'a>>,
+        row_name: [u64; 2],
+    ) -> Self {
+        Self { environment, row, row_name, room: memory / COPIES, obstacle: None }
     }
 
     pub(crate) fn evaluate(mut self, expression: &'a Expression) -> Result<Option<Value<'a>>, Obstacle> {
@@ -140,11 +164,11 @@ fn any<T>(items: impl IntoIterator<Item = T>, mut test: impl FnMut(T) -> Option<
 }
 
 /// Whether a match of a molecule passes its filters, as it would at an endpoint.
-pub(crate) fn passes(run: &Run, molecule: &Molecule, terms: &[TermRef<'_>]) -> bool {
+pub(crate) fn passes(environment: &Environment, memory: usize, molecule: &Molecule, terms: &[TermRef<'_>]) -> bool {
     let row = |column: Slot| terms.get(column).copied().map(Value::Borrowed);
     molecule.filters.iter().all(|filter| {
         // The query's own filter has the last word, so one that meets an obstacle here is passed over.
-        let outcome = Calculator::new(run, &row, [0; 2]).evaluate(filter);
+        let outcome = Calculator::new(environment, memory, &row, [0; 2]).evaluate(filter);
         outcome.map_or(true, |value| value.and_then(|value| value.truth()) == Some(true))
     })
 }

@@ -14,12 +14,11 @@ mod materialize;
 mod merge;
 mod semi_joins;
 
-use crate::execute::Input;
-use crate::run::Run;
+use crate::access::Access;
+use crate::access::Input;
 use choice::Choice;
 use join::Join;
 use sluff_endpoints::cooperation::CooperationError;
-use std::sync::Arc;
 use std::time::Duration;
 use tokio::time::timeout;
 
@@ -36,15 +35,17 @@ enum Setback {
 }
 
 /// The inputs of a join, with the matches that cannot be part of a solution left on their hosts where that pays.
-pub(crate) async fn reduce(run: &Arc<Run>, mut inputs: Vec<Input>) -> Vec<Input> {
-    let Some(choice) = Choice::make(run, &inputs).await else { return inputs };
+pub(crate) async fn reduce(access: &Access, mut inputs: Vec<Input>) -> Vec<Input> {
+    let Some(choice) = Choice::make(access, &inputs).await else { return inputs };
     let patience = choice.patience;
-    let mut join = Join::new(run, &inputs, choice);
+    let mut join = Join::new(access, &inputs, choice);
     let outcome = timeout(patience, carry_out(&mut join)).await.unwrap_or(Err(Setback::TooSlow(patience)));
     _ = timeout(CLOSING_TIME, join.close()).await;
     match outcome {
         Ok(reduced) => reduced.into_iter().for_each(|(index, input)| inputs[index] = input),
-        Err(setback) => run.journal.note(format!("A cooperative join went on through plain SPARQL: {setback}")),
+        Err(setback) => {
+            access.context.journal.note(format!("A cooperative join went on through plain SPARQL: {setback}"))
+        }
     }
     inputs
 }
@@ -55,7 +56,7 @@ async fn carry_out(join: &mut Join<'_>) -> Result<Vec<(usize, Input)>, Setback> 
     let peer_bytes = semi_joins::run(join).await?;
     let (reduced, fetched) = materialize::run(join).await?;
     let on = if hosts == 1 { "1 host".to_owned() } else { format!("{hosts} hosts") };
-    join.run.journal.note(format!(
+    join.access.context.journal.note(format!(
         "A cooperative join on {on} fetched {fetched} of {opened} matches; {peer_bytes} bytes went from host to host."
     ));
     Ok(reduced)

@@ -1,7 +1,7 @@
 //! The semi-joins between hosts: forward from the smallest molecule, then the update pass in reverse.
 
 use super::Setback;
-use super::join::{HostTable, Join, JoinColumn, Member};
+use super::join::{HostTable, Join, JoinColumn, Operand};
 use futures::future::try_join_all;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::cooperation::{Condition, Filter, FilterShape, KeyForm, KeySet, KeySource, Reduced};
@@ -25,7 +25,7 @@ enum Pass {
 /// Reduces the tables. Gives the bytes that went from host to host.
 pub(super) async fn run(join: &mut Join<'_>) -> Result<u64, Setback> {
     let estimates = Estimates::gather(join).await?;
-    let mut order = join_order(&join.members);
+    let mut order = join_order(&join.operands);
     let mut peer_bytes = 0_u64;
     for pass in [Pass::Forward, Pass::Reverse, Pass::Cleaning] {
         for (position, &target) in order.iter().enumerate() {
@@ -33,10 +33,11 @@ pub(super) async fn run(join: &mut Join<'_>) -> Result<u64, Setback> {
                 return Ok(peer_bytes);
             }
             let reducers = reducers(join, &estimates, pass, target, &order[..position]);
-            let tables = &join.members[target].tables;
+            let tables = &join.operands[target].tables;
             let replies =
                 try_join_all(Vec::from_iter(tables.iter().map(|table| reduce(join, table, &reducers)))).await?;
-            for (table, Reduced { summary, peer_bytes: bytes }) in join.members[target].tables.iter_mut().zip(replies) {
+            for (table, Reduced { summary, peer_bytes: bytes }) in join.operands[target].tables.iter_mut().zip(replies)
+            {
                 table.summary = summary;
                 peer_bytes = peer_bytes.saturating_add(bytes);
             }
@@ -47,11 +48,12 @@ pub(super) async fn run(join: &mut Join<'_>) -> Result<u64, Setback> {
 }
 
 /// Each next molecule is the smallest that shares a variable with one before it.
-fn join_order(members: &[Member]) -> Vec<usize> {
+fn join_order(operands: &[Operand]) -> Vec<usize> {
     let mut order: Vec<usize> = Vec::new();
-    while let Some(next) = (0..members.len()).filter(|member| !order.contains(member)).min_by_key(|&member| {
-        let is_bound = |own: &JoinColumn| order.iter().any(|&earlier| members[earlier].join_column(own.slot).is_some());
-        (!members[member].join_columns.iter().any(is_bound), members[member].rows())
+    while let Some(next) = (0..operands.len()).filter(|operand| !order.contains(operand)).min_by_key(|&operand| {
+        let is_bound =
+            |own: &JoinColumn| order.iter().any(|&earlier| operands[earlier].join_column(own.slot).is_some());
+        (!operands[operand].join_columns.iter().any(is_bound), operands[operand].rows())
     }) {
         order.push(next);
     }
@@ -61,7 +63,7 @@ fn join_order(members: &[Member]) -> Vec<usize> {
 /// A column of the target, and the molecule and column whose keys it must have.
 struct Reducer<'a> {
     column: usize,
-    source: &'a Member,
+    source: &'a Operand,
     keys: &'a JoinColumn,
 }
 
@@ -73,22 +75,23 @@ fn reducers<'a>(
     target: usize,
     earlier: &[usize],
 ) -> Vec<Reducer<'a>> {
-    let member = &join.members[target];
+    let operand = &join.operands[target];
     let reducer = |(column, &slot): (usize, &Slot)| {
-        let sharing = earlier.iter().filter_map(|&source| Some((source, join.members[source].join_column(slot)?)));
+        let sharing = earlier.iter().filter_map(|&source| Some((source, join.operands[source].join_column(slot)?)));
         let useful = sharing.filter(|(source, _)| !estimates.is_futile(join, slot, *source, target));
-        let (source, keys) = useful.min_by_key(|(source, keys)| join.members[*source].keys(keys.column))?;
-        let source = &join.members[source];
-        let has_surplus = member.keys(column) > source.keys(keys.column) * 3 / 2;
+        let (source, keys) = useful.min_by_key(|(source, keys)| join.operands[*source].keys(keys.column))?;
+        let source = &join.operands[source];
+        let has_surplus = operand.keys(column) > source.keys(keys.column) * 3 / 2;
         (pass != Pass::Cleaning || has_surplus).then_some(Reducer { column, source, keys })
     };
-    member.input.atom.slots.iter().enumerate().filter_map(reducer).collect()
+    operand.input.atom.slots.iter().enumerate().filter_map(reducer).collect()
 }
 
 async fn reduce(join: &Join<'_>, table: &HostTable, reducers: &[Reducer<'_>]) -> Result<Reduced, Setback> {
     // However few its rows, a table is reduced once more if it holds a blank node, which would send it the plain way.
     let is_small = table.summary.rows <= FEW_ROWS && !table.summary.has_blank_nodes;
-    if reducers.is_empty() || table.summary.rows == 0 || is_small && !join.run.query.tuning.always_cooperates {
+    if reducers.is_empty() || table.summary.rows == 0 || is_small && !join.access.context.query.tuning.always_cooperates
+    {
         return Ok(Reduced { summary: table.summary.clone(), peer_bytes: 0 });
     }
     let mut conditions = Vec::new();
@@ -103,7 +106,7 @@ async fn reduce(join: &Join<'_>, table: &HostTable, reducers: &[Reducer<'_>]) ->
         }
         conditions.push(Condition { column: *column, sources });
     }
-    let host = &join.hosts[&table.supplier];
+    let host = &join.hosts[&table.source];
     host.client.reduce(table.name, table.summary.keys.len(), conditions).await.map_err(|error| host.setback(error))
 }
 
@@ -115,10 +118,10 @@ async fn key_source(
     column: usize,
     form: KeyForm,
 ) -> Result<KeySource, Setback> {
-    let (view, host) = (holder.name.view(), &join.hosts[&holder.supplier]);
-    if holder.supplier == target.supplier {
+    let (view, host) = (holder.name.view(), &join.hosts[&holder.source]);
+    if holder.source == target.source {
         Ok(KeySource::Table { peer: None, view, column })
-    } else if join.hosts[&target.supplier].peers.contains(&host.identity) {
+    } else if join.hosts[&target.source].peers.contains(&host.identity) {
         Ok(KeySource::Table { peer: Some(host.identity), view, column })
     } else {
         host.client.keys(view, column, form).await.map(KeySource::Given).map_err(|error| host.setback(error))
@@ -135,14 +138,14 @@ impl Estimates {
             return Ok(Self::default());
         }
         let mut filters = Vec::new();
-        for (index, member) in join.members.iter().enumerate() {
-            for keys in &member.join_columns {
+        for (index, operand) in join.operands.iter().enumerate() {
+            for keys in &operand.join_columns {
                 let sizes =
-                    join.members.iter().filter_map(|other| Some(other.keys(other.join_column(keys.slot)?.column)));
+                    join.operands.iter().filter_map(|other| Some(other.keys(other.join_column(keys.slot)?.column)));
                 let shape = FilterShape::for_estimates(sizes.max().unwrap_or_default());
                 filters.push(async move {
-                    let filter = Self::filter(join, member, keys, shape).await?;
-                    Ok::<_, Setback>(((index, keys.slot), (filter, member.keys(keys.column))))
+                    let filter = Self::filter(join, operand, keys, shape).await?;
+                    Ok::<_, Setback>(((index, keys.slot), (filter, operand.keys(keys.column))))
                 });
             }
         }
@@ -151,12 +154,12 @@ impl Estimates {
 
     async fn filter(
         join: &Join<'_>,
-        member: &Member,
+        operand: &Operand,
         keys: &JoinColumn,
         shape: FilterShape,
     ) -> Result<Filter, Setback> {
-        let parts = Vec::from_iter(member.tables.iter().map(|table| async move {
-            let host = &join.hosts[&table.supplier];
+        let parts = Vec::from_iter(operand.tables.iter().map(|table| async move {
+            let host = &join.hosts[&table.source];
             host.client
                 .keys(table.name.view(), keys.column, KeyForm::Filter(shape))
                 .await
@@ -175,7 +178,7 @@ impl Estimates {
     fn is_futile(&self, join: &Join<'_>, slot: Slot, source: usize, target: usize) -> bool {
         let kept_share = || {
             let ((own, _), (other, keys_before)) = (self.0.get(&(target, slot))?, self.0.get(&(source, slot))?);
-            let source = &join.members[source];
+            let source = &join.operands[source];
             Some(
                 own.share_found_in(other)? * source.keys(source.join_column(slot)?.column) as f64 / *keys_before as f64,
             )

@@ -3,6 +3,7 @@
 //! An IRI that is [met](Crawl::meet) goes to its publisher's endpoint if one is known, and otherwise to the frontier, to
 //! be read as a document. Before the first document of a site, the site is asked whether it has an endpoint.
 
+use super::Directories;
 use super::frontier::{Frontier, Site, Target};
 use super::jobs::{Jobs, Outcome};
 use super::logbook::Logbook;
@@ -11,9 +12,8 @@ use super::publishers::{Lookup, Publishers};
 use super::results::Results;
 use super::rules::{Promise, Rules, is_built_in};
 use super::{Link, Reachability, Traversal};
-use crate::federation::Access;
-use crate::gather::Feed;
-use crate::run::Run;
+use crate::access::Access;
+use crate::source::{Backend, Feed};
 use crate::terms::Id;
 use oxrdf::{NamedNode, NamedNodeRef, NamedOrBlankNode, Term, TermRef, TripleRef};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -27,9 +27,9 @@ use tokio::time::Instant;
 const LINK_BYTES: usize = 256;
 
 pub(super) struct Crawl<'a> {
-    run: &'a Run,
+    access: &'a Access,
     options: &'a Traversal,
-    feed: &'a Feed<'a>,
+    feed: &'a Feed,
     rules: Rules,
     frontier: Frontier,
     publishers: Publishers<'a>,
@@ -53,17 +53,23 @@ pub(super) struct Crawl<'a> {
 }
 
 impl<'a> Crawl<'a> {
-    pub fn new(run: &'a Run, options: &'a Traversal, patterns: &Patterns<'_>, feed: &'a Feed<'a>) -> Self {
+    pub fn new(
+        access: &'a Access,
+        directories: Option<&'a Directories>,
+        options: &'a Traversal,
+        patterns: &Patterns<'_>,
+        feed: &'a Feed,
+    ) -> Self {
         let mut crawl = Self {
-            run,
+            access,
             options,
             feed,
-            rules: Rules::new(run, options.reachability, patterns),
-            frontier: Frontier::new(run.federation.shared.web.options().max_concurrency),
-            publishers: Publishers::new(run),
-            results: Results::new(run, patterns),
-            jobs: Jobs::new(run, options),
-            logbook: Logbook::new(run),
+            rules: Rules::new(access, options.reachability, patterns),
+            frontier: Frontier::new(access.sources.connections.web.options().max_concurrency),
+            publishers: Publishers::new(access, directories),
+            results: Results::new(access, patterns),
+            jobs: Jobs::new(access, options),
+            logbook: Logbook::new(access),
             met: FxHashMap::default(),
             taken: HashSet::new(),
             too_deep: HashSet::new(),
@@ -75,8 +81,8 @@ impl<'a> Crawl<'a> {
             deadline: options.max_time.and_then(|time| Instant::now().checked_add(time)),
             has_hit_limit: false,
         };
-        for member in run.federation.members.iter() {
-            if let Access::Endpoint(endpoint) = &member.access {
+        for source in access.sources.declared.iter() {
+            if let Backend::Endpoint(endpoint) = &source.backend {
                 crawl.take_as_read(endpoint.url().clone());
             }
         }
@@ -85,12 +91,15 @@ impl<'a> Crawl<'a> {
         for iri in options.seeds.iter().chain(named) {
             crawl.meet(iri.as_ref(), None, 0, Promise::Awaited);
         }
-        if crawl.met.is_empty() && run.federation.members.is_empty() && !run.federation.uses_directories {
-            run.journal.note("Traversal has no IRI to start from: name one in the query, or give a seed.".to_owned());
+        if crawl.met.is_empty() && access.sources.declared.is_empty() && directories.is_none() {
+            access
+                .context
+                .journal
+                .note("Traversal has no IRI to start from: name one in the query, or give a seed.".to_owned());
         }
-        for member in run.federation.members.iter() {
-            if let Access::Store(store) = &member.access {
-                crawl.follow(store.iter().map(Into::into), &member.url, 1);
+        for source in access.sources.declared.iter() {
+            if let Backend::Store(store) = &source.backend {
+                crawl.follow(store.iter().map(Into::into), &source.url, 1);
             }
         }
         crawl
@@ -102,7 +111,7 @@ impl<'a> Crawl<'a> {
             self.jobs.abandon();
             self.hit_limit(format_args!("{:?}", self.options.max_time.unwrap_or_default()));
         }
-        if !self.has_hit_limit && !self.run.journal.budget.is_exhausted() {
+        if !self.has_hit_limit && !self.access.context.journal.budget.is_exhausted() {
             self.read_other_sources();
             self.start_jobs();
         }
@@ -132,11 +141,11 @@ impl<'a> Crawl<'a> {
         for (document, page) in &self.other_pages {
             self.logbook.failed(document, format_args!("it is one page of several, and {page} was not read"));
         }
-        self.logbook.finish(self.run.gather.suppliers().len() > 1);
+        self.logbook.finish(self.access.members().len() > 1);
     }
 
     fn read_other_sources(&mut self) {
-        for (url, store) in std::mem::take(&mut *self.run.exploration.named.unvisited.lock()) {
+        for (url, store) in std::mem::take(&mut *self.access.sources.documents.unvisited.lock()) {
             self.follow(store.iter().map(Into::into), url.as_str(), 1);
             self.take_as_read(url);
         }
@@ -147,9 +156,9 @@ impl<'a> Crawl<'a> {
             let depth = nodes.iter().filter_map(|id| self.met.get(id)).map(|(depth, _)| *depth).min().unwrap_or(0);
             for id in nodes {
                 if !self.met.contains_key(&id)
-                    && let Some(Term::NamedNode(iri)) = { self.run.terms.read().owned(id) }
+                    && let Some(Term::NamedNode(iri)) = { self.access.context.terms.read().owned(id) }
                 {
-                    self.meet(iri.as_ref(), Some(&self.run.journal.url(source)), depth + 1, Promise::Needed);
+                    self.meet(iri.as_ref(), Some(&self.access.context.journal.url(source)), depth + 1, Promise::Needed);
                 }
             }
         }
@@ -165,7 +174,7 @@ impl<'a> Crawl<'a> {
     }
 
     fn meet(&mut self, iri: NamedNodeRef<'_>, found_in: Option<&str>, depth: u32, promise: Promise) {
-        let id = self.run.terms.intern(TermRef::from(iri));
+        let id = self.access.context.terms.intern(TermRef::from(iri));
         let rank = if self.options.limits_depth() { depth } else { depth.saturating_add(promise as u32) };
         let known = self.met.get(&id).copied();
         if known.is_some_and(|(_, best)| best <= rank) || self.has_hit_limit {
@@ -186,12 +195,13 @@ impl<'a> Crawl<'a> {
             return;
         };
         url.set_fragment(None);
-        self.run.terms.memory.charge(LINK_BYTES + 3 * iri.len());
+        self.access.context.terms.memory.charge(LINK_BYTES + 3 * iri.len());
         if depth > self.options.max_depth {
             self.too_deep.insert(url);
             return;
         }
-        let trust = if found_in.is_none() && !self.run.query.is_untrusted { Trust::User } else { Trust::Remote };
+        let trust =
+            if found_in.is_none() && !self.access.context.query.is_untrusted { Trust::User } else { Trust::Remote };
         let target =
             Target { iri: iri.into(), url: without_userinfo(url), depth, rank, trust, is_unknown_to_endpoints: false };
         let site = self.frontier.site(&target.url);
@@ -306,7 +316,7 @@ impl<'a> Crawl<'a> {
             let url = publisher.endpoint.url();
             match answer {
                 Ok(known) => {
-                    super::join(self.run, &publisher.endpoint, publisher.name.as_deref(), |remote| remote);
+                    super::join(self.access, &publisher.endpoint, publisher.name.as_deref(), None);
                     for triple in &known.links {
                         let NamedOrBlankNode::NamedNode(subject) = &triple.subject else { continue };
                         let depth = depths.get(subject.as_str()).map_or(1, |depth| depth + 1);
@@ -314,9 +324,11 @@ impl<'a> Crawl<'a> {
                     }
                 }
                 Err(error) if error.is_budget_exhausted() => {}
-                Err(error) => {
-                    self.run.journal.note(format!("Documents were read in place of the endpoint {url}: {error}."))
-                }
+                Err(error) => self
+                    .access
+                    .context
+                    .journal
+                    .note(format!("Documents were read in place of the endpoint {url}: {error}.")),
             }
         }
         for target in lookup.targets {

@@ -5,8 +5,8 @@
 //! state their IRI spaces wait, and one joins when a match of the first pattern names an IRI of its own.
 
 use super::patterns::{Pattern, Patterns, iri_at};
-use crate::gather::Relation;
-use crate::run::Run;
+use crate::access::Access;
+use crate::access::Relation;
 use crate::{Cause, FederationError};
 use oxrdf::{NamedNode, TermRef};
 use sluff_endpoints::directory::{Directory, PatternIris};
@@ -26,7 +26,7 @@ const MOST_GUESSES: usize = 64;
 type Search = fn(&Directory, PatternIris<'_>) -> BTreeMap<usize, bool>;
 
 /// A federation's directories as one.
-pub(super) struct Directories {
+pub(crate) struct Directories {
     pub directory: Directory,
     /// For each entry that a query has used, the endpoint with what has been learned of it.
     endpoints: Vec<OnceLock<Option<Arc<Endpoint>>>>,
@@ -40,7 +40,7 @@ impl Directories {
     }
 
     /// `None` if the entry's URL holds credentials that cannot be sent.
-    pub fn endpoint(&self, run: &Run, number: usize) -> Option<Arc<Endpoint>> {
+    pub fn endpoint(&self, access: &Access, number: usize) -> Option<Arc<Endpoint>> {
         let entry = &self.directory.entries()[number];
         let count = |limit: Option<u64>| limit.and_then(|limit| limit.try_into().ok()).filter(|limit| *limit > 0);
         let limits = Limits {
@@ -50,8 +50,10 @@ impl Directories {
             ..Limits::default()
         };
         let config = || EndpointConfig { trust: Trust::Remote, limits, ..EndpointConfig::new(entry.url.clone()) };
-        let own = || run.gather.endpoint(&entry.url);
-        own().or_else(|| self.endpoints[number].get_or_init(|| run.federation.shared.connect(config()).ok()).clone())
+        let own = || access.endpoint(&entry.url);
+        own().or_else(|| {
+            self.endpoints[number].get_or_init(|| access.sources.connections.connect(config()).ok()).clone()
+        })
     }
 
     /// The entries that may match, each with whether it states its IRI spaces. `listed` knows where `VALUES` narrows a place.
@@ -89,8 +91,8 @@ impl Directories {
 
 /// The endpoints that one query has taken, and those that wait.
 pub(super) struct Shortlist<'a> {
-    run: &'a Run,
-    directories: &'a Directories,
+    access: &'a Access,
+    directories: &'a Arc<Directories>,
     followers: Vec<Follower>,
 }
 
@@ -105,22 +107,19 @@ struct Follower {
 }
 
 impl<'a> Shortlist<'a> {
-    pub fn new(run: &'a Run, patterns: &Patterns<'_>) -> Self {
-        let directories = &run.federation.shared.discovery.directories;
-        let mut shortlist = Self { run, directories, followers: Vec::new() };
-        if run.federation.uses_directories {
-            run.journal.note(format!(
-                "\"Complete\" is relative to what the directory describes: endpoints whose description does not point \
-                 to a match were not asked. It lists {}.",
-                directories.endpoints.len()
-            ));
-            if patterns.needs_every_source {
-                (0..directories.endpoints.len()).for_each(|entry| shortlist.take(entry));
-            } else if run.query.reasoning.is_on() {
-                shortlist.choose_as_patterns_come();
-            } else {
-                shortlist.choose(patterns);
-            }
+    pub fn new(access: &'a Access, directories: &'a Arc<Directories>, patterns: &Patterns<'_>) -> Self {
+        let mut shortlist = Self { access, directories, followers: Vec::new() };
+        access.context.journal.note(format!(
+            "\"Complete\" is relative to what the directory describes: endpoints whose description does not point \
+             to a match were not asked. It lists {}.",
+            directories.endpoints.len()
+        ));
+        if patterns.needs_every_source {
+            (0..directories.endpoints.len()).for_each(|entry| shortlist.take(entry));
+        } else if access.context.query.reasoning.is_on() {
+            shortlist.choose_as_patterns_come();
+        } else {
+            shortlist.choose(patterns);
         }
         shortlist
     }
@@ -138,7 +137,7 @@ impl<'a> Shortlist<'a> {
                 let rows = std::mem::replace(&mut follower.rows_read, state.matches().len())..state.matches().len();
                 rows.map(|row| state.matches().row(row)[follower.column]).collect()
             };
-            let dictionary = self.run.terms.read();
+            let dictionary = self.access.context.terms.read();
             for subject in subjects.iter().filter_map(|id| dictionary.term(*id)) {
                 if let TermRef::NamedNode(iri) = subject {
                     let publishers = self.directories.directory.publishers(iri.as_str());
@@ -157,7 +156,7 @@ impl<'a> Shortlist<'a> {
         let candidates: Vec<_> =
             patterns.all.iter().map(|pattern| self.search(Directory::candidates, pattern)).collect();
         let order = leaders(&patterns.all, &candidates);
-        let relation = |index: usize| self.run.gather.relation(&patterns.all[index].atom.molecule);
+        let relation = |index: usize| self.access.relation(&patterns.all[index].atom.molecule);
         let mut leads = vec![false; order.len()];
         let mut taken = BTreeSet::new();
         for &(index, leader) in order.iter().rev() {
@@ -195,7 +194,7 @@ impl<'a> Shortlist<'a> {
 
     /// The entries to ask for a pattern that no description points to. If that is none, the report names the pattern.
     fn guess(&self, pattern: &Pattern<'_>, possible: BTreeMap<usize, bool>) -> Vec<usize> {
-        let (journal, text) = (&self.run.journal, self.run.program.text_of(pattern.atom));
+        let (journal, text) = (&self.access.context.journal, self.access.context.program.text_of(pattern.atom));
         match possible.len() {
             _ if pattern.is_description() => {}
             0 => journal.note(format!("No endpoint of the directory was asked for `{text}`: their lists rule it out.")),
@@ -215,11 +214,10 @@ impl<'a> Shortlist<'a> {
         type Choices = parking_lot::Mutex<rustc_hash::FxHashMap<Molecule, BTreeSet<usize>>>;
         let choices = Arc::new(Choices::default());
         for (number, entry) in self.directories.directory.entries().iter().enumerate() {
-            let (shared, choices) = (Arc::clone(&self.run.federation.shared), Arc::clone(&choices));
+            let (directories, choices) = (Arc::clone(self.directories), Arc::clone(&choices));
             let may_have = move |molecule: &Molecule| {
                 let mut choices = choices.lock();
                 if !choices.contains_key(molecule) {
-                    let directories = &shared.discovery.directories;
                     let chosen = molecule
                         .patterns
                         .iter()
@@ -228,18 +226,16 @@ impl<'a> Shortlist<'a> {
                 }
                 choices[molecule].contains(&number)
             };
-            if let Some(endpoint) = self.directories.endpoint(self.run, number) {
-                super::join(self.run, &endpoint, entry.name.as_deref(), |remote| remote.only_for(may_have));
+            if let Some(endpoint) = self.directories.endpoint(self.access, number) {
+                super::join(self.access, &endpoint, entry.name.as_deref(), Some(Box::new(may_have)));
             }
         }
     }
 
     /// An endpoint is asked for all patterns, not only its own: that is the same one probe, and descriptions fall short.
     fn take(&self, entry: usize) {
-        if let Some(endpoint) = self.directories.endpoint(self.run, entry) {
-            super::join(self.run, &endpoint, self.directories.directory.entries()[entry].name.as_deref(), |remote| {
-                remote
-            });
+        if let Some(endpoint) = self.directories.endpoint(self.access, entry) {
+            super::join(self.access, &endpoint, self.directories.directory.entries()[entry].name.as_deref(), None);
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::frontier::{Site, Target};
 use super::publishers::Lookup;
 use super::{Link, Traversal};
-use crate::run::Run;
+use crate::access::Access;
 use crate::{Cause, SourceKind};
 use rustc_hash::FxHashMap;
 use sluff_endpoints::directory::Directory;
@@ -27,7 +27,7 @@ pub(super) enum Outcome {
 
 /// Dropping it cancels every request.
 pub(super) struct Jobs<'a> {
-    run: &'a Run,
+    access: &'a Access,
     options: Arc<Traversal>,
     pub reader: Reader,
     tasks: JoinSet<Outcome>,
@@ -35,10 +35,15 @@ pub(super) struct Jobs<'a> {
 }
 
 impl<'a> Jobs<'a> {
-    pub fn new(run: &'a Run, options: &Traversal) -> Self {
-        let reader =
-            run.federation.shared.discovery.documents.reader(Meter::default()).with_max_bytes(options.max_bytes);
-        Self { run, options: Arc::new(options.clone()), reader, tasks: JoinSet::new(), documents: FxHashMap::default() }
+    pub fn new(access: &'a Access, options: &Traversal) -> Self {
+        let reader = access.sources.connections.documents.reader(Meter::default()).with_max_bytes(options.max_bytes);
+        Self {
+            access,
+            options: Arc::new(options.clone()),
+            reader,
+            tasks: JoinSet::new(),
+            documents: FxHashMap::default(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -94,8 +99,9 @@ impl<'a> Jobs<'a> {
 
     fn ended(&mut self, ended: Result<(task::Id, Outcome), JoinError>) -> Option<Outcome> {
         self.documents.remove(&ended.as_ref().map_or_else(JoinError::id, |(id, _)| *id));
-        let report =
-            |error| self.run.journal.fail(Cause::Evaluation, format!("Following a link ended abnormally: {error}."));
+        let report = |error| {
+            self.access.context.journal.fail(Cause::Evaluation, format!("Following a link ended abnormally: {error}."))
+        };
         ended.map(|(_, outcome)| outcome).map_err(report).ok()
     }
 
@@ -108,10 +114,10 @@ impl<'a> Jobs<'a> {
 
 impl Drop for Jobs<'_> {
     fn drop(&mut self) {
-        if let Some(problem) = self.run.stopper.problem_of_abandoned_source() {
+        if let Some(problem) = self.access.context.stopper.problem_of_abandoned_source() {
             for url in self.documents.values() {
-                let (source, _) = self.run.journal.add_source(url.as_str(), None, SourceKind::Document);
-                self.run.journal.source_failed(source, problem);
+                let (source, _) = self.access.context.journal.add_source(url.as_str(), None, SourceKind::Document);
+                self.access.context.journal.source_failed(source, problem);
             }
         }
     }

@@ -4,19 +4,20 @@
 //! provenance.
 
 use super::frontier::{Site, Target};
-use crate::run::Run;
+use crate::access::Access;
 use crate::{Cause, Event, SourceKind};
 use rustc_hash::FxHashMap;
 use sluff_endpoints::documents::{Document, DocumentError};
 use sluff_endpoints::http::{Meter, Url, printable_excerpt, without_keys};
+use sluff_planner::statistics::SourceId;
 use std::fmt::Display;
 
 /// So many links that led nowhere are named. The others are counted.
 const NAMED_LINKS: u64 = 20;
 
 pub(super) struct Logbook<'a> {
-    run: &'a Run,
-    sites: FxHashMap<Site, (usize, Meter)>,
+    access: &'a Access,
+    sites: FxHashMap<Site, (SourceId, Meter)>,
     documents: u64,
     fruitless_links: u64,
     warnings: u64,
@@ -26,9 +27,9 @@ pub(super) struct Logbook<'a> {
 }
 
 impl<'a> Logbook<'a> {
-    pub fn new(run: &'a Run) -> Self {
+    pub fn new(access: &'a Access) -> Self {
         Self {
-            run,
+            access,
             sites: FxHashMap::default(),
             documents: 0,
             fruitless_links: 0,
@@ -38,14 +39,15 @@ impl<'a> Logbook<'a> {
         }
     }
 
-    pub fn source(&mut self, site: Site, url: &Url) -> &(usize, Meter) {
-        let add = || self.run.journal.add_source(&url.origin().ascii_serialization(), None, SourceKind::Document);
+    pub fn source(&mut self, site: Site, url: &Url) -> &(SourceId, Meter) {
+        let add =
+            || self.access.context.journal.add_source(&url.origin().ascii_serialization(), None, SourceKind::Document);
         self.sites.entry(site).or_insert_with(add)
     }
 
     /// Gives the source that the document's triples are credited to.
-    pub fn read(&mut self, site: Site, target: &Target, document: &Document) -> usize {
-        let journal = &self.run.journal;
+    pub fn read(&mut self, site: Site, target: &Target, document: &Document) -> SourceId {
+        let journal = &self.access.context.journal;
         self.reached(target);
         self.documents += 1;
         journal.emit(|| Event::DocumentFetched {
@@ -60,7 +62,7 @@ impl<'a> Logbook<'a> {
         }
         match &document.problem {
             Some(problem) => self.failed(&document.url, problem),
-            None if self.run.query.has_provenance => {
+            None if self.access.context.query.has_provenance => {
                 journal.add_source(document.url.as_str(), None, SourceKind::Document).0
             }
             None => self.source(site, &target.url).0,
@@ -83,7 +85,7 @@ impl<'a> Logbook<'a> {
                 self.not_followed(url.as_str(), error);
             }
             // The stopper reports that, and no document is to blame.
-            _ if self.run.journal.budget.is_exhausted() => {}
+            _ if self.access.context.journal.budget.is_exhausted() => {}
             _ => drop(self.failed(url, error)),
         }
     }
@@ -92,21 +94,23 @@ impl<'a> Logbook<'a> {
         self.fruitless(format_args!("Not followed: {} ({reason})", printable_excerpt(link)));
     }
 
-    pub fn failed(&self, url: &Url, problem: impl Display) -> usize {
-        let (source, _) = self.run.journal.add_source(url.as_str(), None, SourceKind::Document);
-        self.run.journal.source_failed(source, problem);
+    pub fn failed(&self, url: &Url, problem: impl Display) -> SourceId {
+        let (source, _) = self.access.context.journal.add_source(url.as_str(), None, SourceKind::Document);
+        self.access.context.journal.source_failed(source, problem);
         source
     }
 
     pub fn limit_hit(&self, limit: impl Display) {
-        self.run
+        self.access
+            .context
             .journal
             .fail(Cause::TraversalLimit, format!("Traversal hit its limit of {limit}, and left links unfollowed."));
     }
 
     /// A traversal that got nowhere has shown nothing of what the web holds.
     pub fn finish(&self, has_other_sources: bool) {
-        let fail = |what: &str| self.run.journal.fail(Cause::LinksRefused, format!("Traversal could {what}."));
+        let fail =
+            |what: &str| self.access.context.journal.fail(Cause::LinksRefused, format!("Traversal could {what}."));
         if self.documents == 0 && self.fruitless_links > 0 && !has_other_sources {
             fail("read none of the addresses that it started from");
         } else if self.refused_links > 0 && self.followed_links == 0 {
@@ -117,7 +121,7 @@ impl<'a> Logbook<'a> {
     fn fruitless(&mut self, note: impl Display) {
         self.fruitless_links += 1;
         if self.fruitless_links <= NAMED_LINKS {
-            self.run.journal.note(format!("{note}."));
+            self.access.context.journal.note(format!("{note}."));
         }
     }
 }
@@ -125,11 +129,15 @@ impl<'a> Logbook<'a> {
 impl Drop for Logbook<'_> {
     fn drop(&mut self) {
         if self.fruitless_links > NAMED_LINKS {
-            self.run
+            self.access
+                .context
                 .journal
                 .note(format!("{} more links were dead or not followed.", self.fruitless_links - NAMED_LINKS));
         }
         let noun = if self.documents == 1 { "document" } else { "documents" };
-        self.run.journal.note(format!("Traversal read {} {noun}; the answer is over what it reached.", self.documents));
+        self.access
+            .context
+            .journal
+            .note(format!("Traversal read {} {noun}; the answer is over what it reached.", self.documents));
     }
 }

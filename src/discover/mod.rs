@@ -1,6 +1,6 @@
 //! Finding sources: in directories, and by following links.
 //!
-//! Discovery runs beside the operators and takes no orders from them. It keeps a [feed](crate::gather::Feed) open, so no
+//! Discovery runs beside the operators and takes no orders from them. It keeps a [feed](crate::source::Feed) open, so no
 //! relation is whole and whatever needs all rows (`OPTIONAL`, aggregates, `ORDER BY`) waits. Where it needs rows of an
 //! endpoint it demands them itself, from the relations that the operators share. When nothing is left to look up and no
 //! request is under way, the feed closes and the operators finish.
@@ -10,66 +10,61 @@ mod directories;
 mod frontier;
 mod jobs;
 mod logbook;
-mod named;
-mod options;
 mod patterns;
 mod publishers;
 mod results;
 mod rules;
 
-use crate::gather::{Remote, Supplier};
-use crate::run::Run;
-use crate::{FederationError, SourceKind};
+pub(crate) use directories::Directories;
+
+use crate::SourceKind;
+use crate::access::Access;
+use crate::query::{Link, Reachability, Traversal};
+use crate::source::{Feed, Relevance};
 use crawl::Crawl;
-use directories::{Directories, Shortlist};
-pub(crate) use named::{read_as_document, recover};
-pub use options::{Link, Reachability, Traversal};
-use parking_lot::Mutex;
+use directories::Shortlist;
 use patterns::Patterns;
-use rustc_hash::FxHashSet;
-use sluff_endpoints::documents::Documents;
-use sluff_endpoints::http::Url;
 use sluff_endpoints::sparql::Endpoint;
+use sluff_planner::statistics::SourceId;
 use std::sync::Arc;
 
-/// What a federation keeps for finding sources.
-pub(crate) struct Discovery {
-    pub(crate) documents: Documents,
-    directories: Directories,
-    /// The sources that were added as endpoints and have turned out to be documents.
-    known_documents: Mutex<FxHashSet<Url>>,
-}
+/// Closes the feed however discovery ends.
+struct OpenFeed<'a>(&'a Access, Arc<Feed>);
 
-impl Discovery {
-    pub(crate) async fn load(documents: Documents, directories: &[String]) -> Result<Self, FederationError> {
-        let directories = Directories::load(directories, &documents).await?;
-        Ok(Self { documents, directories, known_documents: Mutex::default() })
+impl<'a> OpenFeed<'a> {
+    fn new(access: &'a Access) -> Self {
+        let feed = Arc::new(Feed::new(&access.context));
+        access.add(feed.clone());
+        Self(access, feed)
     }
 }
 
-/// What one query keeps for finding sources.
-#[derive(Default)]
-pub(crate) struct Exploration {
-    named: named::NamedDocuments,
+impl Drop for OpenFeed<'_> {
+    fn drop(&mut self) {
+        self.0.close(SourceId::FEED);
+    }
 }
 
 /// Adds the sources that are known before the operators start, and gives the work of finding more.
-pub(crate) fn start(run: &Arc<Run>) -> impl Future<Output = ()> {
-    let is_needed = run.federation.uses_directories || run.query.traversal.is_some();
-    let patterns = if is_needed { Patterns::of(&run.program) } else { Patterns::default() };
-    let mut shortlist = Shortlist::new(run, &patterns);
-    let feed = (run.query.traversal.is_some() || shortlist.may_grow()).then(|| run.gather.open_feed());
+pub(crate) fn start<'a>(access: &'a Access, directories: Option<&'a Arc<Directories>>) -> impl Future<Output = ()> {
+    let (program, traversal) = (&access.context.program, access.context.query.traversal.as_ref());
+    let patterns =
+        if directories.is_some() || traversal.is_some() { Patterns::of(program) } else { Patterns::default() };
+    let mut shortlist = directories.map(|directories| Shortlist::new(access, directories, &patterns));
+    let feed =
+        (traversal.is_some() || shortlist.as_ref().is_some_and(Shortlist::may_grow)).then(|| OpenFeed::new(access));
     async move {
         let Some(feed) = feed else { return };
-        let mut crawl = run.query.traversal.as_ref().map(|options| Crawl::new(run, options, &patterns, &feed));
-        let mut progress = run.gather.subscribe();
+        let mut crawl =
+            traversal.map(|options| Crawl::new(access, directories.map(|all| &**all), options, &patterns, &feed.1));
+        let mut progress = access.subscribe();
         loop {
             progress.mark_unchanged();
             // Only if nothing was under way before the rows were read can none have come since.
-            let was_idle = run.gather.is_idle();
-            shortlist.advance();
+            let was_idle = access.is_idle();
+            shortlist.iter_mut().for_each(Shortlist::advance);
             let is_crawling = crawl.as_mut().is_some_and(Crawl::advance);
-            if was_idle && !is_crawling && run.gather.is_idle() {
+            if was_idle && !is_crawling && access.is_idle() {
                 return crawl.into_iter().for_each(Crawl::finish);
             }
             match crawl.as_mut().filter(|_| is_crawling) {
@@ -77,7 +72,7 @@ pub(crate) fn start(run: &Arc<Run>) -> impl Future<Output = ()> {
                     () = crawl.take_outcomes() => {}
                     _ = progress.changed() => {}
                 },
-                None if run.gather.is_idle() => {}
+                None if access.is_idle() => {}
                 None => drop(progress.changed().await),
             }
             // The operators go first, as the new rows may be all that the query wants.
@@ -87,9 +82,9 @@ pub(crate) fn start(run: &Arc<Run>) -> impl Future<Output = ()> {
 }
 
 /// Has an endpoint take part in the query from now on, unless it does already.
-fn join(run: &Run, endpoint: &Arc<Endpoint>, name: Option<&str>, prepare: impl FnOnce(Remote) -> Remote) {
-    if run.gather.endpoint(endpoint.url()).is_none() {
-        let (source, meter) = run.source_of(endpoint, name, SourceKind::Endpoint);
-        run.gather.add(Supplier::Remote(Box::new(prepare(Remote::new(source, Arc::clone(endpoint), meter)))));
+fn join(access: &Access, endpoint: &Arc<Endpoint>, name: Option<&str>, may_have: Option<Relevance>) {
+    if access.endpoint(endpoint.url()).is_none() {
+        let source = access.sources.open_endpoint(endpoint, name, SourceKind::Endpoint);
+        access.add(Arc::new(source.only_for(may_have)));
     }
 }

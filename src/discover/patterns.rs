@@ -1,7 +1,7 @@
 //! A query as discovery sees it: its triple patterns, which of them must join, and the IRIs that it names.
 
 use oxrdf::{NamedNode, Term};
-use sluff_planner::algebra::{Form, Formula, Node, Operator, Program};
+use sluff_planner::logical::{Form, Node, Operator, Program};
 use sluff_planner::molecule::{Atom, Position, QuadPattern};
 use sluff_planner::slots::{Slot, slot_of};
 use spargebra::algebra::Expression;
@@ -117,7 +117,7 @@ impl<'a> Patterns<'a> {
                 parts.iter().for_each(|part| self.visit(part, &around));
             }
             Operator::Union(parts) => parts.iter().for_each(|part| self.visit(part, around)),
-            Operator::LeftJoin { left, right, .. } | Operator::Minus { left, right } => {
+            Operator::LeftJoin { left, right, .. } | Operator::Minus { left, right, .. } => {
                 self.visit(left, around);
                 self.visit(right, &required(left));
             }
@@ -151,7 +151,7 @@ impl<'a> Patterns<'a> {
                 node.children().into_iter().for_each(|child| self.visit(child, &[]));
             }
         }
-        for test in formulas(&node.operator).into_iter().flat_map(|formula| &formula.exists) {
+        for test in node.formulas().into_iter().flat_map(|formula| &formula.exists) {
             self.visit(&test.pattern, &required(node));
         }
     }
@@ -229,15 +229,6 @@ fn unmodified(node: &Node) -> &Node {
         | Operator::OrderBy { inner, .. }
         | Operator::Distinct(inner) => unmodified(inner),
         _ => node,
-    }
-}
-
-fn formulas(operator: &Operator) -> Vec<&Formula> {
-    match operator {
-        Operator::LeftJoin { condition, .. } => condition.iter().collect(),
-        Operator::Filter { condition, .. } => vec![condition],
-        Operator::Extend { assignments, .. } => assignments.iter().map(|(_, formula)| formula).collect(),
-        _ => Vec::new(),
     }
 }
 

@@ -6,7 +6,7 @@
 
 use super::frontier::{Site, Target};
 use crate::SourceKind;
-use crate::run::Run;
+use crate::access::Access;
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::directory::Directory;
@@ -26,7 +26,8 @@ const MOST_CLAIMS: usize = 32;
 const LOOKUP_SIZE: usize = 2_000;
 
 pub(super) struct Publishers<'a> {
-    run: &'a Run,
+    access: &'a Access,
+    directories: Option<&'a super::Directories>,
     all: Vec<Publisher>,
     by_url: FxHashMap<Url, usize>,
     /// What each site has said. It counts for the site's own IRIs only, so that no site can speak for another.
@@ -62,9 +63,9 @@ pub(super) struct Known {
 }
 
 impl<'a> Publishers<'a> {
-    pub fn new(run: &'a Run) -> Self {
+    pub fn new(access: &'a Access, directories: Option<&'a super::Directories>) -> Self {
         let (all, by_url, claims, queues) = Default::default();
-        Self { run, all, by_url, claims, queues }
+        Self { access, directories, all, by_url, claims, queues }
     }
 
     pub fn get(&self, number: usize) -> &Publisher {
@@ -81,7 +82,7 @@ impl<'a> Publishers<'a> {
 
     /// The working endpoints that claim `iri`. Those that a site named must be ones that `accepts` takes.
     pub fn of(&mut self, site: Site, iri: &str, accepts: impl Fn(&Url) -> bool) -> Vec<usize> {
-        let run = self.run;
+        let (access, directories) = (self.access, self.directories);
         let mut numbers = Vec::new();
         let mut add = |url: &Url, name: &Option<String>, connect: &dyn Fn() -> Option<Arc<Endpoint>>| {
             if !self.by_url.contains_key(url)
@@ -92,10 +93,11 @@ impl<'a> Publishers<'a> {
             }
             numbers.extend(self.by_url.get(url).filter(|number| !self.all[**number].has_failed));
         };
-        let directories = &run.federation.shared.discovery.directories;
-        for number in directories.directory.publishers(iri).filter(|_| run.federation.uses_directories) {
+        for (directories, number) in
+            directories.into_iter().flat_map(|all| all.directory.publishers(iri).map(move |number| (all, number)))
+        {
             let entry = &directories.directory.entries()[number];
-            add(&entry.url, &entry.name, &|| directories.endpoint(run, number));
+            add(&entry.url, &entry.name, &|| directories.endpoint(access, number));
         }
         for claim in self.claims.get(&site).into_iter().flatten() {
             let entries = claim.entries();
@@ -103,7 +105,7 @@ impl<'a> Publishers<'a> {
             let unbounded = own.filter(|entry| entry.datasets.iter().all(|dataset| dataset.iri_spaces.is_empty()));
             for entry in claim.publishers(iri).map(|number| &entries[number]).chain(unbounded) {
                 if accepts(&entry.url) {
-                    add(&entry.url, &entry.name, &|| run.federation.endpoint_at(&entry.url, Trust::Remote).ok());
+                    add(&entry.url, &entry.name, &|| access.sources.endpoint_at(&entry.url, Trust::Remote).ok());
                 }
             }
         }
@@ -127,7 +129,7 @@ impl<'a> Publishers<'a> {
         let targets: Vec<_> = queue.targets.drain(..LOOKUP_SIZE.min(queue.targets.len())).collect();
         let metered = |number: &usize| {
             let Publisher { endpoint, name, .. } = &self.all[*number];
-            (Arc::clone(endpoint), self.run.source_of(endpoint, name.as_deref(), SourceKind::Endpoint).1)
+            (Arc::clone(endpoint), self.access.sources.list(endpoint, name.as_deref(), SourceKind::Endpoint).1)
         };
         let endpoints: Vec<_> = publishers.iter().map(metered).collect();
         let publishers = publishers.clone();

@@ -4,22 +4,22 @@
 //! endpoint's rows lead to, and would then never ask for those rows.
 
 use super::patterns::Patterns;
-use crate::gather::{Extent, Relation};
-use crate::run::Run;
+use crate::access::Access;
+use crate::access::{Extent, Relation};
 use crate::terms::Id;
-use sluff_planner::statistics::Cardinality;
-use std::collections::BTreeMap;
+use sluff_planner::statistics::{Cardinality, SourceId};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(super) struct Results<'a> {
-    run: &'a Run,
+    access: &'a Access,
     watched: Vec<Watched>,
     /// For each subject that no link leads to, its patterns, as places in `watched`.
     entrances: Vec<Vec<usize>>,
     /// Whether the query names a subject or an object.
     has_anchor: bool,
-    /// How many suppliers there were before anything was discovered.
-    given_suppliers: usize,
+    /// The sources that were there before anything was discovered.
+    given: BTreeSet<SourceId>,
     /// The IRIs met whose triples have not been demanded.
     subjects: Vec<Id>,
 }
@@ -28,15 +28,15 @@ struct Watched {
     relation: Arc<Relation>,
     subject_column: Option<usize>,
     node_columns: Vec<usize>,
-    /// For each supplier, how many of its rows have been read.
+    /// For each partition, how many of its rows have been read.
     rows_read: Vec<usize>,
 }
 
-/// The subject and object of a row, where they are IRIs, and the report's number for its source.
-pub(super) type Found = (Vec<Id>, usize);
+/// The subject and object of a row, where they are IRIs, and its source.
+pub(super) type Found = (Vec<Id>, SourceId);
 
 impl<'a> Results<'a> {
-    pub fn new(run: &'a Run, patterns: &Patterns<'_>) -> Self {
+    pub fn new(access: &'a Access, patterns: &Patterns<'_>) -> Self {
         let mut watched = Vec::new();
         let mut by_subject: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         for pattern in patterns.all.iter().filter(|pattern| !pattern.is_description()) {
@@ -45,7 +45,7 @@ impl<'a> Results<'a> {
                 by_subject.entry(pattern.subject_slot().ok_or(watched.len())).or_default().push(watched.len());
             }
             watched.push(Watched {
-                relation: run.gather.relation(molecule),
+                relation: access.relation(molecule),
                 subject_column: pattern.triple.subject.variable().filter(|column| *column < molecule.columns),
                 node_columns: (0..molecule.columns).filter(|column| molecule.is_node(*column)).collect(),
                 rows_read: Vec::new(),
@@ -57,11 +57,11 @@ impl<'a> Results<'a> {
             entrances.push((0..watched.len()).collect());
         }
         Self {
-            run,
+            access,
             watched,
             entrances,
             has_anchor,
-            given_suppliers: run.gather.suppliers().len(),
+            given: access.members().iter().map(|member| member.id()).filter(|id| *id != SourceId::FEED).collect(),
             subjects: Vec::new(),
         }
     }
@@ -74,7 +74,7 @@ impl<'a> Results<'a> {
     /// Makes the demands that are due.
     pub fn demand(&mut self) {
         // With documents alone there is nobody to ask.
-        if self.run.gather.suppliers().len() > 1 && !self.subjects.is_empty() {
+        if self.access.members().len() > 1 && !self.subjects.is_empty() {
             for watched in &self.watched {
                 if let Some(column) = watched.subject_column {
                     watched.relation.demand_keys(column, self.subjects.iter().copied());
@@ -82,16 +82,18 @@ impl<'a> Results<'a> {
             }
             self.subjects.clear();
         }
-        let (watched, suppliers) = (&self.watched, self.given_suppliers);
+        let (watched, given) = (&self.watched, &self.given);
         self.entrances.retain(|patterns| {
             let relations: Vec<_> = patterns.iter().map(|pattern| &*watched[*pattern].relation).collect();
-            let is_probed =
-                |relation: &&Relation| relation.lock().shares[..suppliers].iter().all(|share| share.is_probed());
+            let is_probed = |relation: &&Relation| {
+                relation
+                    .lock()
+                    .partitions()
+                    .all(|(source, partition)| partition.is_probed() || !given.contains(&source))
+            };
             let can_choose = relations.iter().all(is_probed);
-            if let Some(relation) =
-                can_choose.then(|| narrowest(self.run, &relations, suppliers, self.has_anchor)).flatten()
-            {
-                (0..suppliers).for_each(|supplier| relation.demand_from(supplier, Extent::All));
+            if let Some(relation) = can_choose.then(|| narrowest(&relations, given, self.has_anchor)).flatten() {
+                given.iter().for_each(|source| relation.demand_from(*source, Extent::All));
             }
             !can_choose
         });
@@ -100,13 +102,12 @@ impl<'a> Results<'a> {
     /// The rows that have come since the last call.
     pub fn read(&mut self) -> Vec<Found> {
         let mut found = Vec::new();
-        let suppliers = self.run.gather.suppliers();
         for watched in &mut self.watched {
-            watched.rows_read.resize(suppliers.len(), 0);
             let state = watched.relation.lock();
-            for ((supplier, share), read) in suppliers.iter().zip(&state.shares).zip(&mut watched.rows_read) {
-                let Some(source) = supplier.source() else { continue };
-                for row in &share.rows[std::mem::replace(read, share.rows.len())..] {
+            watched.rows_read.resize(state.partitions().len(), 0);
+            let partitions = state.partitions().zip(&mut watched.rows_read);
+            for ((source, partition), read) in partitions.filter(|((source, _), _)| *source != SourceId::FEED) {
+                for row in &partition.rows()[std::mem::replace(read, partition.rows().len())..] {
                     let nodes = watched.node_columns.iter().map(|column| state.matches().row(*row as usize)[*column]);
                     found.push((nodes.filter(|id| id.is_iri()).collect(), source));
                 }
@@ -116,15 +117,13 @@ impl<'a> Results<'a> {
     }
 }
 
-/// The pattern of one subject that has the fewest matches, but some, on the first `suppliers`. One with too many to count
+/// The pattern of one subject that has the fewest matches, but some, on the `given` sources. One with too many to count
 /// is passed over where the query has an anchor to start from.
-fn narrowest<'r>(run: &Run, relations: &[&'r Relation], suppliers: usize, has_anchor: bool) -> Option<&'r Relation> {
-    let all = run.gather.suppliers();
+fn narrowest<'r>(relations: &[&'r Relation], given: &BTreeSet<SourceId>, has_anchor: bool) -> Option<&'r Relation> {
     let size = |relation: &Relation| {
         let state = relation.lock();
-        let shares = state.shares[..suppliers].iter().zip(&all).filter(|(_, supplier)| supplier.source().is_some());
-        let counts: Vec<_> =
-            shares.filter(|(share, _)| share.may_match()).map(|(share, _)| share.cardinality).collect();
+        let matching = state.partitions().filter(|(source, partition)| given.contains(source) && partition.may_match());
+        let counts: Vec<_> = matching.map(|(_, partition)| partition.cardinality()).collect();
         let is_counted = counts.iter().all(|count| matches!(count, Cardinality::Exact(_)));
         let is_affordable = is_counted || !has_anchor || relation.molecule.is_anchored();
         (is_affordable && !counts.is_empty()).then(|| counts.iter().map(|count| count.estimate()).sum::<f64>())

@@ -2,7 +2,7 @@
 
 use super::Reachability;
 use super::patterns::Patterns;
-use crate::run::Run;
+use crate::access::Access;
 use oxrdf::vocab::rdfs;
 use oxrdf::{NamedNode, NamedNodeRef, TermRef, TripleRef};
 use sluff_planner::molecule::{Molecule, Position};
@@ -44,7 +44,7 @@ pub(super) struct Rules {
 }
 
 impl Rules {
-    pub fn new(run: &Run, reachability: Reachability, patterns: &Patterns<'_>) -> Self {
+    pub fn new(access: &Access, reachability: Reachability, patterns: &Patterns<'_>) -> Self {
         let ranked = patterns.all.iter().filter(|pattern| !pattern.is_description()).map(|pattern| {
             let promise = |position: &Position| {
                 let is_other_subject = |slot| {
@@ -58,7 +58,7 @@ impl Rules {
             };
             (Arc::clone(&pattern.atom.molecule), [&pattern.triple.subject, &pattern.triple.object].map(promise))
         });
-        Self { reachability, follows_all_nodes: run.query.reasoning.is_on(), patterns: ranked.collect() }
+        Self { reachability, follows_all_nodes: access.context.query.reasoning.is_on(), patterns: ranked.collect() }
     }
 
     /// The predicates of the triples that give links though they match nothing, or `None` if any may.

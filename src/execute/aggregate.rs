@@ -3,11 +3,11 @@
 //! `COUNT`, `MIN`, `MAX` and `SAMPLE` pass over values that are unbound or in error, and give terms as they were spelled.
 //! Such a value makes `SUM`, `AVG` and `GROUP_CONCAT` an error.
 
-use super::order::SortKey;
+use super::sort::SortKey;
 use crate::compute::Number;
 use crate::terms::{Dictionary, Id};
 use oxrdf::{Literal, Term, TermRef};
-use sluff_planner::algebra::Aggregate;
+use sluff_planner::logical::Aggregate;
 use spargebra::algebra::AggregateFunction;
 use std::cmp::Ordering;
 use std::mem;

@@ -1,101 +1,151 @@
 //! Paths with `*`, `+` or `?`: a search outwards from the known end, on all hosts at once.
 //!
-//! Each new node seeds another run of the step, and each step found is passed on to all origins that have reached its
+//! Each new node is an input binding for another run of the step, and each step found is passed on to all origins that have reached its
 //! start. Nothing waits for a level to finish, and cycles end because a node is expanded once.
 
-use super::{Rows, Scope, Seeds, evaluate};
-use crate::terms::{Id, SourceSets, Table};
-use async_stream::stream;
+use super::{InputBindings, Rows, Scope, evaluate};
+use crate::terms::{Id, Reservation, SourceSets, Table};
 use futures::StreamExt;
-use futures::stream::SelectAll;
+use futures::stream::{self, BoxStream, SelectAll};
 use rustc_hash::{FxHashMap, FxHashSet};
-use sluff_planner::algebra::{Closure, SOURCES};
+use sluff_planner::logical::SOURCES;
 use sluff_planner::molecule::Position;
+use sluff_planner::physical::Closure;
 use std::task::Poll;
 
-pub(super) fn solutions<'a>(scope: Scope<'a>, closure: &'a Closure, seeds: Option<Seeds>) -> Rows<'a> {
+pub(super) fn solutions<'a>(scope: Scope<'a>, closure: &'a Closure, input: Option<InputBindings>) -> Rows<'a> {
     let fixed = closure.ends.each_ref().map(|end| match end {
-        Position::Constant(term) => scope.run.constant(term),
+        Position::Constant(term) => scope.constant(term),
         Position::Variable(slot) => scope.outer(*slot),
     });
     let seeded = |end: usize| {
         let slot = closure.ends[end].variable()?;
-        seeds
+        input
             .as_ref()?
             .restricted(&[slot].into_iter().collect())
-            .map(|seeds| seeds.rows.rows().map(|row| row[slot]).collect::<Vec<_>>())
+            .map(|input| input.rows.rows().map(|row| row[slot]).collect::<Vec<_>>())
     };
     let known = (0..2).find(|end| fixed[*end].is_bound()).map(|end| (end, vec![fixed[end]]));
     let (near, origins) = known
         .or_else(|| (0..2).find_map(|end| Some((end, seeded(end)?))))
         .map_or((0, None), |(end, ids)| (end, Some(ids)));
-    let far = 1 - near;
-    let (from, to) = (closure.step_slots[near], closure.step_slots[far]);
+    let search = Search::new(closure.is_transitive, &scope.context.terms.source_sets);
+    let (memory, has_origins) = (scope.context.terms.memory.reserve(), origins.is_some());
+    let (runs, given) = Default::default();
+    let mut walk = Walk {
+        scope: scope.repeated(),
+        closure,
+        fixed,
+        near,
+        has_origins,
+        search,
+        runs,
+        given,
+        memory,
+        is_done: false,
+    };
+    walk.start(origins);
+    stream::unfold(walk, |mut walk| async { Some((walk.next().await?, walk)) }).boxed()
+}
 
-    Box::pin(stream! {
-        let inside = scope.with_limit(None).repeated();
-        let mut search = Search::new(closure.is_transitive, &scope.run.terms.source_sets);
-        let mut runs = SelectAll::new();
-        let steps = |seeds: Option<&Seeds>| evaluate(&inside, &closure.step, seeds).map(Found::Steps).boxed();
-        let nodes = |seeds: Option<&Seeds>| evaluate(&inside, &closure.nodes, seeds).map(Found::Nodes).boxed();
-        match &origins {
-            None => runs.extend([steps(None)].into_iter().chain(closure.is_reflexive.then(|| nodes(None)))),
-            Some(origins) => {
-                origins.iter().for_each(|origin| search.start(*origin));
-                if closure.is_reflexive && (fixed[near].is_bound() || closure.ends_are_nodes) {
-                    origins.iter().for_each(|origin| search.found.push((*origin, *origin, Id::UNBOUND)));
-                } else if closure.is_reflexive {
-                    runs.push(nodes(Some(&Seeds::from_values(&scope, closure.step_slots[0], origins.iter().copied()))));
-                }
+/// A search, and the runs of the step that feed it.
+struct Walk<'a> {
+    scope: Scope<'a>,
+    closure: &'a Closure,
+    /// The value of each end, where it has just one.
+    fixed: [Id; 2],
+    /// The end that the search starts from.
+    near: usize,
+    /// Otherwise all steps are fetched, and every node is an origin.
+    has_origins: bool,
+    search: Search<'a>,
+    runs: SelectAll<BoxStream<'a, Found>>,
+    /// The nodes that have been paired with themselves. No other pair can be found twice.
+    given: FxHashSet<Id>,
+    memory: Reservation<'a>,
+    is_done: bool,
+}
+
+impl Walk<'_> {
+    fn start(&mut self, origins: Option<Vec<Id>>) {
+        let closure = self.closure;
+        origins.iter().flatten().for_each(|origin| self.search.start(*origin));
+        match origins {
+            Some(origins) if closure.is_reflexive && (self.fixed[self.near].is_bound() || closure.ends_are_nodes) => {
+                self.search.found.extend(origins.into_iter().map(|origin| (origin, origin, Id::UNBOUND)));
             }
+            origins if closure.is_reflexive => {
+                let origins =
+                    origins.map(|origins| InputBindings::from_values(&self.scope, closure.step_slots[0], origins));
+                self.runs.push(evaluate(&self.scope, &closure.nodes, origins.as_ref()).map(Found::Nodes).boxed());
+            }
+            _ => {}
         }
-        let mut given = FxHashSet::default();
-        let mut memory = scope.run.terms.memory.reserve();
-        loop {
-            let is_busy = search.propagate(scope.batch_rows());
-            let mut batch = scope.table();
-            for (origin, node, sources) in search.found.drain(..) {
-                let is_wanted = [Id::UNBOUND, node].contains(&fixed[far]) && (closure.ends[0] != closure.ends[1] || origin == node);
-                // Only a pair of one node can be found twice: by no step, and by a cycle.
-                if is_wanted && (origin != node || given.insert(node)) {
-                    let row = batch.push_unbound();
-                    row[SOURCES] = sources;
-                    [(near, origin), (far, node)].iter().for_each(|(end, id)| closure.ends[*end].variable().iter().for_each(|slot| row[*slot] = *id));
-                }
-            }
-            memory.resize(search.size * 32);
-            let is_decided = fixed[far].is_bound() && !batch.is_empty();
-            yield batch;
-            if is_decided {
-                return;
-            }
+        if !self.has_origins {
+            self.runs.push(evaluate(&self.scope, &closure.step, None).map(Found::Steps).boxed());
+        }
+    }
+
+    async fn next(&mut self) -> Option<Table> {
+        while !self.is_done {
+            let is_busy = self.search.propagate(self.scope.batch_rows());
+            let batch = self.take_found();
+            self.memory.resize(self.search.size * 32);
             if is_busy {
                 tokio::task::yield_now().await;
-                continue;
             }
-            let frontier = std::mem::take(&mut search.frontier);
-            if origins.is_some() && !frontier.is_empty() {
-                runs.push(steps(Some(&Seeds::from_values(&scope, from, frontier))));
+            if !batch.is_empty() {
+                self.is_done = self.fixed[1 - self.near].is_bound();
+                return Some(batch);
             }
-            let Some(mut found) = runs.next().await else { return };
-            loop {
-                match found {
-                    Found::Nodes(batch) => {
-                        let nodes = batch.rows().map(|row| (row[closure.step_slots[0]], row[SOURCES]));
-                        search.found.extend(nodes.map(|(node, sources)| (node, node, sources)));
-                    }
-                    Found::Steps(batch) => batch.rows().for_each(|row| {
-                        if origins.is_none() {
-                            search.start(row[from]);
-                        }
-                        search.add_step(row[from], row[to], row[SOURCES]);
-                    }),
-                }
-                let Poll::Ready(Some(more)) = futures::poll!(runs.next()) else { break };
-                found = more;
+            if !is_busy {
+                self.take_steps().await?;
             }
         }
-    })
+        None
+    }
+
+    fn take_found(&mut self) -> Table {
+        let (ends, far, mut batch) = (&self.closure.ends, 1 - self.near, self.scope.table());
+        for (origin, node, sources) in self.search.found.drain(..) {
+            let is_wanted = [Id::UNBOUND, node].contains(&self.fixed[far]) && (ends[0] != ends[1] || origin == node);
+            if is_wanted && (origin != node || self.given.insert(node)) {
+                let row = batch.push_unbound();
+                row[SOURCES] = sources;
+                for (end, id) in [(self.near, origin), (far, node)] {
+                    ends[end].variable().into_iter().for_each(|slot| row[slot] = id);
+                }
+            }
+        }
+        batch
+    }
+
+    /// Asks for the steps from the frontier, and waits for any. `None` if no more can come.
+    async fn take_steps(&mut self) -> Option<()> {
+        let slots = self.closure.step_slots;
+        let (from, to) = (slots[self.near], slots[1 - self.near]);
+        let frontier = std::mem::take(&mut self.search.frontier);
+        if self.has_origins && !frontier.is_empty() {
+            let frontier = InputBindings::from_values(&self.scope, from, frontier);
+            self.runs.push(evaluate(&self.scope, &self.closure.step, Some(&frontier)).map(Found::Steps).boxed());
+        }
+        let mut next = self.runs.next().await?;
+        loop {
+            match next {
+                Found::Nodes(batch) => {
+                    self.search.found.extend(batch.rows().map(|row| (row[slots[0]], row[slots[0]], row[SOURCES])));
+                }
+                Found::Steps(batch) => batch.rows().for_each(|row| {
+                    if !self.has_origins {
+                        self.search.start(row[from]);
+                    }
+                    self.search.add_step(row[from], row[to], row[SOURCES]);
+                }),
+            }
+            let Poll::Ready(Some(more)) = futures::poll!(self.runs.next()) else { return Some(()) };
+            next = more;
+        }
+    }
 }
 
 enum Found {

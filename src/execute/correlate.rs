@@ -1,11 +1,12 @@
 //! Operators that look up the solutions of a right side for each batch of a left side.
 
-use super::{Rows, Scope, Seeds, evaluate, formula};
+use super::{InputBindings, Rows, Scope, evaluate, formula};
 use crate::terms::{Chains, Id, Table};
 use async_stream::stream;
 use futures::{FutureExt, StreamExt, stream};
 use rustc_hash::FxHashMap;
-use sluff_planner::algebra::{Formula, Node, SOURCES};
+use sluff_planner::logical::SOURCES;
+use sluff_planner::physical::{Formula, Node};
 use sluff_planner::slots::SlotSet;
 use std::sync::Arc;
 
@@ -19,7 +20,7 @@ pub(super) fn left_join<'a>(
     right: &'a Node,
     condition: Option<&'a Formula>,
 ) -> Rows<'a> {
-    each_batch(&scope.with_limit(None), left, right, move |scope, left| {
+    each_batch(scope, left, right, move |scope, left| {
         Box::pin(stream! {
             let mut is_matched = vec![false; left.len()];
             let mut pairs = pairs(scope.clone(), Arc::clone(&left), right);
@@ -44,7 +45,7 @@ pub(super) fn minus<'a>(scope: &Scope<'a>, left: Rows<'a>, shared: SlotSet, righ
     if shared.is_empty() {
         return left;
     }
-    each_batch(&scope.with_limit(None), left, right, move |scope, left| {
+    each_batch(scope, left, right, move |scope, left| {
         let shared = shared.clone();
         let kept = async move {
             let overlap = |a: &[Id], b: &[Id]| shared.iter().any(|slot| a[*slot].is_bound() && b[*slot].is_bound());
@@ -57,7 +58,7 @@ pub(super) fn minus<'a>(scope: &Scope<'a>, left: Rows<'a>, shared: SlotSet, righ
 
 /// For each of `rows`, whether `pattern` has a solution compatible with it.
 pub(super) async fn semi_join<'a>(scope: &Scope<'a>, rows: &Table, pattern: &'a Node) -> Vec<bool> {
-    let scope = &scope.with_limit(Some(1)).repeated();
+    let scope = &scope.repeated();
     let parts = partition(rows, pattern).into_iter().map(|indexes| async move {
         (matched(scope, &rows.select(indexes.iter().copied()), pattern, |_, _| true).await, indexes)
     });
@@ -80,7 +81,7 @@ fn each_batch<'a>(
         stream::iter(partition(&batch, right).into_iter().map(move |indexes| batch.select(indexes)))
     };
     let work = move |part: Table| {
-        let mut memory = inside.run.terms.memory.reserve();
+        let mut memory = inside.context.terms.memory.reserve();
         memory.resize(2 * part.bytes());
         work(inside.clone(), Arc::new(part)).map(move |batch| {
             let _held = &memory;
@@ -114,10 +115,10 @@ impl<'t> Probe<'t> {
         let key = bound(&right.certain);
         let mut index = Chains::default();
         index.catch_up(left, &key);
-        let seeds = Seeds::from_rows(left, bound(&right.seedable));
+        let input = InputBindings::from_rows(left, bound(&right.seedable));
         (
             Self { left, key, shared: right.possible.union(&right.seedable), index },
-            evaluate(scope, right, seeds.as_ref()),
+            evaluate(scope, right, input.as_ref()),
         )
     }
 
@@ -142,7 +143,7 @@ fn pairs<'a>(scope: Scope<'a>, left: Arc<Table>, right: &'a Node) -> stream::Box
                     origins.push(index);
                     let row = merged.push(left.row(index));
                     right.possible.iter().for_each(|slot| row[*slot] = row[*slot].max(solution[*slot]));
-                    row[SOURCES] = scope.run.terms.source_sets.union(row[SOURCES], solution[SOURCES]);
+                    row[SOURCES] = scope.context.terms.source_sets.union(row[SOURCES], solution[SOURCES]);
                 }
                 if merged.len() >= scope.batch_rows() {
                     yield (std::mem::take(&mut origins), std::mem::replace(&mut merged, scope.table()));

@@ -6,7 +6,8 @@ use crate::compute::{Calculator, Obstacle, Value};
 use crate::terms::{Id, RowSet, Table};
 use futures::{FutureExt, StreamExt, stream};
 use oxrdf::Literal;
-use sluff_planner::algebra::{Exists, Formula};
+use sluff_planner::logical::Exists;
+use sluff_planner::physical::{Formula, Node};
 use sluff_planner::slots::SlotSet;
 use sluff_planner::with_large_stack;
 use spargebra::algebra::Expression;
@@ -44,10 +45,10 @@ pub(super) async fn values<'a>(scope: &Scope<'a>, formula: &'a Formula, rows: &T
     let rows = with_exists(scope, formula, rows).await;
     take_turn(rows.len()).await;
     match &formula.expression {
-        Expression::Literal(literal) => vec![scope.run.terms.intern(literal); rows.len()],
+        Expression::Literal(literal) => vec![scope.context.terms.intern(literal); rows.len()],
         Expression::Variable(_) => rows.rows().map(|row| scope.value(row, formula.slots[0])).collect(),
         _ => {
-            let intern = |value: Value<'_>| scope.run.terms.intern(value.term());
+            let intern = |value: Value<'_>| scope.context.terms.intern(value.term());
             compute(scope, formula, &rows, serial, |value| value.map_or(Id::UNBOUND, intern)).await
         }
     }
@@ -62,7 +63,7 @@ async fn with_exists<'a, 't>(scope: &Scope<'a>, formula: &'a Formula, rows: &'t 
             None => correlate::semi_join(scope, rows, pattern).boxed(),
             Some(slots) => substitute(scope, rows, pattern, slots).boxed(),
         }));
-    let truth = [false, true].map(|value| scope.run.terms.intern(&Literal::from(value)));
+    let truth = [false, true].map(|value| scope.context.terms.intern(&Literal::from(value)));
     let mut rows = rows.clone();
     for (exists, outcome) in formula.exists.iter().zip(outcomes.await) {
         rows.for_each(|index, row| row[exists.slot] = truth[usize::from(outcome[index])]);
@@ -70,15 +71,10 @@ async fn with_exists<'a, 't>(scope: &Scope<'a>, formula: &'a Formula, rows: &'t 
     Cow::Owned(rows)
 }
 
-async fn substitute<'a>(
-    scope: &Scope<'a>,
-    rows: &Table,
-    pattern: &'a sluff_planner::algebra::Node,
-    slots: &SlotSet,
-) -> Vec<bool> {
+async fn substitute<'a>(scope: &Scope<'a>, rows: &Table, pattern: &'a Node, slots: &SlotSet) -> Vec<bool> {
     let mut distinct = RowSet::new(slots.len());
     let numbers: Vec<_> = rows.rows().map(|row| distinct.insert_projected(row, slots).0).collect();
-    let scope = scope.with_limit(Some(1)).repeated();
+    let scope = scope.repeated();
     let has_solution = |number: usize| {
         let scope = scope.with_bindings(slots.iter().copied().zip(distinct.table().row(number).iter().copied()));
         evaluate(&scope, pattern, None).any(|batch| std::future::ready(!batch.is_empty()))
@@ -96,7 +92,7 @@ async fn compute<T: Copy + Send>(
     serial: Serial,
     keep: impl Fn(Option<Value<'_>>) -> T + Sync,
 ) -> Vec<T> {
-    let run = scope.run;
+    let context = scope.context;
     let mut distinct = RowSet::new(formula.slots.len());
     let mut firsts = Vec::new();
     let mut numbers = Vec::with_capacity(rows.len());
@@ -107,8 +103,10 @@ async fn compute<T: Copy + Send>(
         numbers.push(number);
     }
     let result = |&index: &usize| {
-        let row = |slot| run.terms.read().owned(scope.value(rows.row(index), slot)).map(Value::Owned);
-        Calculator::new(run, &row, [serial.0, index as u64]).evaluate(&formula.expression).map(&keep)
+        let row = |slot| context.terms.read().owned(scope.value(rows.row(index), slot)).map(Value::Owned);
+        Calculator::new(&context.environment, context.terms.memory.available(), &row, [serial.0, index as u64])
+            .evaluate(&formula.expression)
+            .map(&keep)
     };
     let mut results = Vec::with_capacity(firsts.len());
     loop {
@@ -131,12 +129,12 @@ async fn compute<T: Copy + Send>(
 
 /// Ends the query, as any row that went on without its value could be wrong.
 async fn give_up<T>(scope: &Scope<'_>, obstacle: Obstacle) -> T {
-    let run = scope.run;
+    let context = scope.context;
     match obstacle {
-        Obstacle::Memory => run.terms.memory.exceeded.cancel(),
+        Obstacle::Memory => context.terms.memory.exceeded.cancel(),
         Obstacle::Regex(cause) => {
-            run.journal.fail(Cause::Evaluation, format!("A regular expression could not be evaluated: {cause}."));
-            run.stopper.stop(Cause::Evaluation);
+            context.journal.fail(Cause::Evaluation, format!("A regular expression could not be evaluated: {cause}."));
+            context.stopper.stop(Cause::Evaluation);
         }
     }
     std::future::pending().await

@@ -4,7 +4,7 @@ use super::aggregate::Accumulator;
 use super::{Rows, Scope};
 use crate::terms::{Id, Reservation, RowSet, Table};
 use futures::{FutureExt, StreamExt};
-use sluff_planner::algebra::{Aggregate, SOURCES};
+use sluff_planner::logical::{Aggregate, SOURCES};
 use sluff_planner::slots::Slot;
 
 pub(super) fn solutions<'a>(
@@ -14,7 +14,7 @@ pub(super) fn solutions<'a>(
     aggregates: &'a [(Slot, Aggregate)],
 ) -> Rows<'a> {
     let groups = async move {
-        let terms = &scope.run.terms;
+        let terms = &scope.context.terms;
         let mut numbers = RowSet::new(keys.len());
         let mut groups = if keys.is_empty() { scope.unit() } else { scope.table() };
         let mut columns: Vec<_> =
@@ -68,8 +68,8 @@ impl<'a> Column<'a> {
     /// `places` has the number of each row's group.
     fn add(&mut self, scope: &Scope<'_>, batch: &Table, places: &[usize], groups: usize) {
         self.accumulator.grow(groups);
-        let dictionary = scope.run.terms.read();
-        let limit = self.bytes().saturating_add(scope.run.terms.memory.available());
+        let dictionary = scope.context.terms.read();
+        let limit = self.bytes().saturating_add(scope.context.terms.memory.available());
         let mut entry = Vec::new();
         for (row, &group) in batch.rows().zip(places) {
             entry.clear();

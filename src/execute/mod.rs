@@ -1,101 +1,78 @@
-//! The operators. Each gives a stream of batches of ids, and does work only as that stream is read.
-//!
-//! Bindings flow sideways as [`Seeds`]: an operator that is given some must be right about the solutions that agree with a
-//! seed, and may leave out or get wrong all others, because whoever gave the seeds joins on them.
+//! Runs a physical plan. Each operator gives a stream of batches of ids, and does work only as that stream is read.
 
 mod aggregate;
-mod basic;
 mod closure;
 mod correlate;
+mod forms;
 mod formula;
 mod group;
 mod join;
-mod order;
+mod molecules;
 mod pipeline;
 mod plans;
-mod reader;
 mod record;
 mod scope;
 mod service;
+mod sort;
+mod spelling;
 mod synonyms;
-mod whole;
 
-pub(crate) use basic::{Input, lookup};
-pub(crate) use record::explain;
-pub(crate) use scope::{Scope, Seeds};
-pub(crate) use whole::can_be_sent_whole;
+pub(crate) use forms::in_form;
+pub(crate) use record::{record_estimates, record_plan};
+pub(crate) use scope::Scope;
 
 use crate::terms::{Id, RowSet, Table};
 use async_stream::stream;
 use futures::stream::{self, BoxStream, StreamExt};
 use oxrdf::Term;
-use sluff_planner::algebra::{Formula, Node, Operator, SOURCES};
+use scope::InputBindings;
+use sluff_planner::logical::SOURCES;
 use sluff_planner::molecule::Position;
+use sluff_planner::physical::{Formula, Node, Operator, Plan, Reuse};
 use sluff_planner::slots::{Slot, SlotSet};
 
 /// Batches of solutions, some of which may be empty.
 pub(crate) type Rows<'a> = BoxStream<'a, Table>;
 
-/// The solutions of the whole query.
-pub(crate) fn solutions<'a>(scope: &Scope<'a>) -> Rows<'a> {
-    let scope = scope.clone();
-    if scope.run.is_sent_whole {
-        return whole::solutions(scope);
+/// The solutions of a plan, without the slots that rules have added.
+pub(crate) fn solutions<'a>(scope: &Scope<'a>, plan: &'a Plan) -> Rows<'a> {
+    let width = scope.width;
+    evaluate(&scope.with_width(plan.names.len()), &plan.root, None).map(move |batch| batch.narrowed(width)).boxed()
+}
+
+fn evaluate<'a>(scope: &Scope<'a>, node: &'a Node, input: Option<&InputBindings>) -> Rows<'a> {
+    let input = input.and_then(|input| input.restricted(&node.seedable));
+    match node.reuse {
+        Reuse::Never => start(scope.clone(), node, input),
+        Reuse::WithoutInput if input.is_some() => start(scope.clone(), node, input),
+        Reuse::WithoutInput | Reuse::Always => scope.once(node, |scope| start(scope, node, None)),
     }
-    crate::reason::in_strides(scope.run, move || federated(&scope))
 }
 
-fn federated<'a>(scope: &Scope<'a>) -> Rows<'a> {
-    scope.run.request_statistics();
-    evaluate(scope, &scope.run.program.root, None)
-}
-
-fn evaluate<'a>(scope: &Scope<'a>, node: &'a Node, seeds: Option<&Seeds>) -> Rows<'a> {
-    let seeds = seeds.and_then(|seeds| seeds.restricted(&node.seedable));
-    let is_costly = matches!(node.operator, Operator::Group { .. } | Operator::Service(_));
-    if scope.is_repeated() && (node.is_volatile() || is_costly && seeds.is_none()) {
-        return scope.once(node, |scope| start(scope, node, None));
-    }
-    start(scope.clone(), node, seeds)
-}
-
-fn start<'a>(scope: Scope<'a>, node: &'a Node, seeds: Option<Seeds>) -> Rows<'a> {
-    let below = |inner| evaluate(&scope, inner, seeds.as_ref());
+fn start<'a>(scope: Scope<'a>, node: &'a Node, input: Option<InputBindings>) -> Rows<'a> {
+    let below = |inner| evaluate(&scope, inner, input.as_ref());
     match &node.operator {
-        Operator::Bgp(atoms) => basic::solutions(scope, atoms, &node.certain, seeds),
-        Operator::Closure(closure) => closure::solutions(scope, closure, seeds),
-        Operator::Join(parts) => join::solutions(scope, node, parts, seeds),
+        Operator::Molecules(molecules) => molecules::solutions(scope, node, molecules, input),
+        Operator::Closure(closure) => closure::solutions(scope, closure, input),
+        Operator::BindJoin { parts, start } => join::solutions(&scope, parts, start, input),
         Operator::LeftJoin { left, right, condition } => {
             correlate::left_join(&scope, below(left), right, condition.as_ref())
         }
         Operator::Union(parts) => stream::select_all(parts.iter().map(below)).boxed(),
-        Operator::Minus { left, right } => {
-            correlate::minus(&scope, below(left), left.possible.intersection(&right.possible), right)
-        }
+        Operator::Minus { left, right, shared } => correlate::minus(&scope, below(left), shared.clone(), right),
         Operator::Filter { inner, condition } => filter(&scope, below(inner), condition),
-        Operator::Extend { inner, assignments } => {
-            let assigned = assignments.iter().map(|(slot, _)| *slot).collect();
-            synonyms::represented(&scope, extend(&scope, below(inner), assignments), assigned)
-        }
+        Operator::Extend { inner, assignments } => extend(&scope, below(inner), assignments),
         Operator::Values { slots, rows } => values(&scope, slots, rows),
-        Operator::Graph { name, active, graphs, inner } => graph(scope, name, *active, graphs, inner, seeds),
-        Operator::Group { inner, keys, aggregates } => {
-            group::solutions(scope.clone(), evaluate(&scope.with_limit(None), inner, seeds.as_ref()), keys, aggregates)
-        }
-        Operator::OrderBy { inner, keys } => {
-            order::solutions(scope.clone(), evaluate(&scope.with_limit(None), inner, seeds.as_ref()), keys)
-        }
+        Operator::Graph { name, active, graphs, inner } => graph(scope, name, *active, graphs, inner, input),
+        Operator::Group { inner, keys, aggregates } => group::solutions(scope.clone(), below(inner), keys, aggregates),
+        Operator::Sort(sort) => sort::solutions(scope.clone(), below(&sort.inner), &sort.keys),
         Operator::Project { inner, slots } => project(below(inner), slots),
         Operator::Distinct(inner) => distinct(&scope, below(inner), &inner.possible),
-        Operator::Slice { inner, start, length } => {
-            let wanted = length.or(scope.limit).map(|length| length.saturating_add(*start));
-            slice(evaluate(&scope.with_limit(wanted), inner, None), *start, *length)
+        Operator::Slice { inner, start, length } => slice(below(inner), *start, *length),
+        Operator::Service { clause, unnested } => {
+            service::solutions(scope, clause, unnested.as_deref(), &node.seedable, input)
         }
-        Operator::Service(service) => {
-            let seeds = synonyms::under_all_names(&scope, service, seeds);
-            let rows = service::solutions(scope.clone(), service, &node.seedable, seeds);
-            synonyms::represented(&scope, rows, node.possible.clone())
-        }
+        Operator::Represent { inner, slots } => synonyms::solutions(scope, inner, slots, input),
     }
 }
 
@@ -156,12 +133,12 @@ fn extend<'a>(scope: &Scope<'a>, rows: Rows<'a>, assignments: &'a [(Slot, Formul
 
 fn values<'a>(scope: &Scope<'a>, slots: &[Slot], rows: &[Vec<Option<Term>>]) -> Rows<'a> {
     let mut table = scope.table();
-    scope.run.terms.write(|dictionary| {
+    scope.context.terms.write(|dictionary| {
         for terms in rows {
             let row = table.push_unbound();
             for (slot, term) in slots.iter().zip(terms) {
                 let id = term.as_ref().map_or(Id::UNBOUND, |term| dictionary.intern(term.as_ref()));
-                row[*slot] = scope.run.reasoner.representative(id);
+                row[*slot] = scope.dataset.representative(id);
             }
         }
     });
@@ -175,18 +152,18 @@ fn graph<'a>(
     active: Slot,
     graphs: &'a Node,
     inner: &'a Node,
-    seeds: Option<Seeds>,
+    input: Option<InputBindings>,
 ) -> Rows<'a> {
-    let constant = name.constant().map(|name| scope.run.terms.intern(name));
+    let constant = name.constant().map(|name| scope.context.terms.intern(name));
     let variable = name.variable();
     let known = constant.or_else(|| Some(scope.outer(variable?)).filter(|id| id.is_bound()));
-    let names = evaluate(&scope.with_limit(None), graphs, None).flat_map(move |batch| {
+    let names = evaluate(&scope, graphs, None).flat_map(move |batch| {
         let name = |row: &[Id]| Some(row[active]).filter(|id| id.is_bound()).or(constant).unwrap_or_default();
         let names = batch.rows().map(|row| (name(row), row[SOURCES]));
         stream::iter(names.filter(|(name, _)| known.is_none_or(|known| known == *name)).collect::<Vec<_>>())
     });
     let in_graph = move |(name, sources): (Id, Id)| {
-        evaluate(&scope.with_bindings([(active, name)]), inner, seeds.as_ref()).map(move |mut batch| {
+        evaluate(&scope.with_bindings([(active, name)]), inner, input.as_ref()).map(move |mut batch| {
             batch.retain(|_, row| {
                 row[active] = Id::UNBOUND;
                 // A row that matched no triple rests on the graph's being there.
@@ -211,7 +188,7 @@ fn project<'a>(rows: Rows<'a>, slots: &'a SlotSet) -> Rows<'a> {
 
 fn distinct<'a>(scope: &Scope<'a>, rows: Rows<'a>, slots: &'a SlotSet) -> Rows<'a> {
     let mut seen = RowSet::new(slots.len());
-    let mut memory = scope.run.terms.memory.reserve();
+    let mut memory = scope.context.terms.memory.reserve();
     Box::pin(rows.map(move |mut batch| {
         batch.retain(|_, row| seen.insert_projected(row, slots).1);
         memory.resize(seen.bytes());

@@ -1,4 +1,4 @@
-//! The semi-joins of a basic graph pattern, which all its plans share.
+//! The bind joins of a basic graph pattern, which all its plans share.
 //!
 //! Take `?paper :author ?person . ?person :name ?name`, with rows of the first pattern coming from many hosts. They queue
 //! at the stage of the second, which takes all that are there as one group and demands their people as keys. Whenever the
@@ -6,19 +6,17 @@
 //! host has answered for the group's keys, it is dropped. So each pair of row and match meets once, and no host waits for
 //! another.
 
-use super::basic::{self, Input};
 use super::{Scope, record};
-use crate::gather::Ticket;
+use crate::access::{Input, Ticket};
 use crate::terms::{Chains, Id, Reservation, SourceSets, Table};
 use rustc_hash::FxHashSet;
-use sluff_planner::algebra::{PLAN, SOURCES};
+use sluff_planner::cost::PREFETCHED_KEYS;
+use sluff_planner::logical::{PLAN, SOURCES};
 use sluff_planner::molecule::Atom;
-use sluff_planner::order::Step;
+use sluff_planner::physical::order::Step;
 use sluff_planner::slots::{Slot, SlotSet};
 use std::collections::VecDeque;
 
-/// The most keys, over all hosts, that are sent for a later stage before it is known whether their rows get there.
-const SPECULATIVE_KEYS: usize = 4_000;
 /// With more groups than this, a stage merges them.
 const MAX_GROUPS: usize = 32;
 /// With more molecules to go than this, the order is not worked out again.
@@ -26,7 +24,8 @@ const MAX_REPLANNED: usize = 12;
 
 pub(super) struct Pipeline<'a> {
     scope: Scope<'a>,
-    atoms: &'a [Atom],
+    /// The id of its operator.
+    id: usize,
     stages: Vec<Stage>,
     /// The molecules that no row has reached yet, whose order may still change.
     later: Vec<(Input, Step)>,
@@ -74,11 +73,11 @@ struct Group {
 }
 
 impl<'a> Pipeline<'a> {
-    pub(super) fn new(scope: &Scope<'a>, atoms: &'a [Atom], later: Vec<(Input, Step)>, bound: SlotSet) -> Self {
-        let memory = scope.run.terms.memory.reserve();
+    pub(super) fn new(scope: &Scope<'a>, id: usize, later: Vec<(Input, Step)>, bound: SlotSet) -> Self {
+        let memory = scope.context.terms.memory.reserve();
         Self {
             scope: scope.clone(),
-            atoms,
+            id,
             stages: Vec::new(),
             later,
             sent_ahead: Vec::new(),
@@ -109,10 +108,9 @@ impl<'a> Pipeline<'a> {
         let Some(stage) = self.stages.get(position) else {
             return self.passed.iter().map(Table::len).sum::<usize>() < self.scope.batch_rows();
         };
-        // During traversal no group is ever done, so holding rows back would hold them to the end.
+        // While sources may be added no group is done, so holding rows back would hold them to the end.
         stage.queue.len() < self.scope.batch_rows()
-            && (stage.held() < self.scope.run.query.tuning.waiting_rows.max(1)
-                || self.scope.run.query.traversal.is_some())
+            && (stage.held() < self.scope.context.query.tuning.waiting_rows.max(1) || self.scope.access.is_growing())
     }
 
     fn hand_on(&mut self, position: usize, batch: Table) {
@@ -147,7 +145,7 @@ impl<'a> Pipeline<'a> {
             let mut has_worked = self.admit(position);
             if self.has_room_at(position + 1) {
                 let mut output = self.scope.table();
-                let sets = &self.scope.run.terms.source_sets;
+                let sets = &self.scope.context.terms.source_sets;
                 for done in self.stages[position].join(&mut output, self.scope.batch_rows(), sets) {
                     done.rows.rows().for_each(|row| self.rows_of_plan[row[PLAN].0 as usize] -= 1);
                     has_worked = true;
@@ -173,13 +171,13 @@ impl<'a> Pipeline<'a> {
             && expected.is_some_and(|expected| is_all || observed > expected)
         {
             let inputs: Vec<_> = self.later.drain(..).map(|(input, _)| input).collect();
-            let mut statistics = basic::statistics(&inputs, false);
+            let mut statistics = Input::statistics(&inputs, false);
             for (_, known) in
                 inputs.iter().zip(&mut statistics).filter(|(input, _)| self.sent_ahead.contains(&input.atom))
             {
                 known.hosts.iter_mut().for_each(|host| host.is_fetched = true);
             }
-            self.later = basic::order(&inputs, &statistics, &self.bound, observed);
+            self.later = Input::order_under(&inputs, &statistics, &self.bound, observed);
         }
         let (input, step) = self.later.remove(0);
         let slots = &input.atom.slots;
@@ -210,9 +208,8 @@ impl<'a> Pipeline<'a> {
         let rows = std::mem::replace(&mut self.stages[position].queue, self.scope.table());
         let stage = &self.stages[position];
         let Input { atom, relation } = &stage.input;
-        let rank = |column: &&usize| (atom.molecule.is_subject(**column), atom.molecule.is_node(**column));
-        let ticket = match stage.join_columns.iter().rev().max_by_key(rank) {
-            Some(column) => relation.demand_keys(*column, rows.rows().map(|row| row[atom.slots[*column]])),
+        let ticket = match atom.key_column(&stage.bound) {
+            Some(column) => relation.demand_keys(column, rows.rows().map(|row| row[atom.slots[column]])),
             None => relation.demand_all(),
         };
         if relation.lock().needs_request(ticket) {
@@ -236,9 +233,9 @@ impl<'a> Pipeline<'a> {
 fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &SlotSet) -> bool {
     let is_known_subject = |column: &usize| atom.molecule.is_subject(*column) && bound.contains(atom.slots[*column]);
     let Some(column) = (0..atom.slots.len()).find(is_known_subject) else { return false };
-    let hosts = relation.lock().shares.iter().filter(|share| !share.is_whole()).count();
+    let hosts = relation.lock().open_sources().len();
     let keys: FxHashSet<Id> = rows.rows().map(|row| row[atom.slots[column]]).collect();
-    let is_cheap = keys.len() * hosts <= SPECULATIVE_KEYS;
+    let is_cheap = keys.len() * hosts <= PREFETCHED_KEYS;
     if is_cheap {
         relation.demand_keys(column, keys);
     }
@@ -248,11 +245,7 @@ fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &Slo
 impl Drop for Pipeline<'_> {
     fn drop(&mut self) {
         let reached = self.stages.iter().map(|stage| (&stage.input, stage.step, stage.produced));
-        record::joined(
-            &self.scope,
-            self.atoms,
-            reached.chain(self.later.iter().map(|(input, step)| (input, *step, 0))),
-        );
+        record::joined(&self.scope, self.id, reached.chain(self.later.iter().map(|(input, step)| (input, *step, 0))));
     }
 }
 

@@ -1,35 +1,28 @@
 //! Starts the plans of a basic graph pattern, the best first, and feeds their first rows to the pipeline.
 
-use super::basic::{self, Input};
 use super::pipeline::Pipeline;
 use super::{Scope, record};
-use crate::gather::Extent;
+use crate::access::{Extent, Input};
+use crate::context::Context;
 use crate::terms::{Id, Table};
 use crate::{Event, Plan, PlanOutcome};
-use sluff_planner::algebra::{PLAN, SOURCES};
-use sluff_planner::molecule::Atom;
-use sluff_planner::order::Step;
-use sluff_planner::search::PlanSearch;
-use sluff_planner::statistics::Cardinality;
+use sluff_planner::cost;
+use sluff_planner::logical::{PLAN, SOURCES};
+use sluff_planner::physical::Molecules;
+use sluff_planner::physical::order::Step;
+use sluff_planner::physical::search::PlanSearch;
+use sluff_planner::statistics::SourceId;
 use std::iter::Peekable;
 use tokio::time::Instant;
-
-/// Under saturation only a few plans run at once, or there would be no later ones to save.
-const PLANS_UNDER_SATURATION: usize = 4;
-/// Under a limit, the least rows that a join starts with. A request for fewer costs the same.
-const FIRST_WAVE: usize = 200;
-/// Each wave has this many times the rows of the one before.
-const WAVE_GROWTH: usize = 8;
-/// A share is fetched whole rather than in a sample larger than this.
-const MAX_SAMPLE: usize = 20_000;
 
 pub(super) struct Plans<'a> {
     scope: Scope<'a>,
     first: Input,
     is_alone: bool,
+    wanted: Option<usize>,
     search: Peekable<PlanSearch>,
-    /// How many suppliers there were when the plans were last searched.
-    suppliers: usize,
+    /// How many of the first molecule's sources the plans so far cover.
+    sources: usize,
     /// The pattern's number in the explanation. One that is run again and again has no plans there.
     join: Option<usize>,
     started: Vec<Started>,
@@ -39,9 +32,9 @@ pub(super) struct Plans<'a> {
 }
 
 struct Started {
-    supplier: usize,
+    source: SourceId,
     plan: Plan,
-    /// How many rows of its share it has fed in.
+    /// How many rows of its source it has fed in.
     fed: usize,
     solutions: u64,
     since: Instant,
@@ -55,19 +48,19 @@ struct Wave {
 }
 
 impl<'a> Plans<'a> {
-    pub(super) fn new(scope: &Scope<'a>, atoms: &'a [Atom], steps: &[(Input, Step)]) -> Self {
+    pub(super) fn new(scope: &Scope<'a>, id: usize, pattern: &Molecules, steps: &[(Input, Step)]) -> Self {
         let first = steps[0].0.clone();
-        let suppliers = first.relation.lock().shares.len();
+        let sources = first.relation.lock().partitions().len();
         let is_alone = steps.len() == 1;
-        let rows =
-            scope.limit.map(|limit| if is_alone { limit.max(1) } else { limit.saturating_mul(4).max(FIRST_WAVE) });
+        let rows = pattern.wanted.map(|wanted| cost::first_wave(wanted, steps.len()));
         Self {
-            search: search(scope, steps).peekable(),
-            join: (!scope.is_repeated()).then(|| record::planned(scope, atoms, steps)),
+            wanted: pattern.wanted,
+            search: search(scope, steps, !pattern.is_repeated).peekable(),
+            join: (!pattern.is_repeated).then(|| record::planned(scope, id, steps)),
             scope: scope.clone(),
             first,
             is_alone,
-            suppliers,
+            sources,
             started: Vec::new(),
             running: Vec::new(),
             given: 0,
@@ -77,38 +70,39 @@ impl<'a> Plans<'a> {
 
     /// Starts as many plans as may run.
     pub(super) fn admit(&mut self) {
-        let query = &self.scope.run.query;
-        let by_default =
-            query.saturation.filter(|_| query.traversal.is_none()).map_or(usize::MAX, |_| PLANS_UNDER_SATURATION);
+        let query = &self.scope.context.query;
+        let by_default = query
+            .saturation
+            .filter(|_| !self.scope.access.is_growing())
+            .map_or(usize::MAX, |_| cost::PLANS_UNDER_SATURATION);
         let window = query.tuning.concurrent_plans.unwrap_or(by_default).max(1);
         let before = self.running.len();
         while self.running.len() < window
             && let Some(plan) = self.next_plan()
         {
-            let run = self.scope.run;
-            let supplier = plan.host;
-            let plan = record::plan(run, &self.first, self.join.unwrap_or(0), self.started.len(), &plan);
+            let (journal, source) = (&self.scope.context.journal, plan.source);
+            let plan = record::plan(self.join.unwrap_or(0), self.started.len(), &plan);
             if let Some(join) = self.join {
-                run.journal.entries().joins[join].1.plans.push(plan.clone());
-                run.journal.emit(|| Event::PlanStarted(plan.clone()));
+                journal.entries().joins[join].plans.push(plan.clone());
+                journal.emit(|| Event::PlanStarted(plan.clone()));
             }
             self.running.push(self.started.len());
-            let (since, requests_before) = (Instant::now(), run.journal.budget.used());
-            self.started.push(Started { supplier, plan, fed: 0, solutions: 0, since, requests_before });
+            let (since, requests_before) = (Instant::now(), journal.budget.used());
+            self.started.push(Started { source, plan, fed: 0, solutions: 0, since, requests_before });
         }
         // The rows that came with the probes may be enough.
-        let has_enough = self.scope.limit.is_some_and(|limit| self.given == 0 && self.unfed() >= limit.max(1));
+        let has_enough = self.wanted.is_some_and(|limit| self.given == 0 && self.unfed() >= limit.max(1));
         if self.running.len() > before && !has_enough {
             self.demand();
         }
     }
 
-    fn next_plan(&mut self) -> Option<sluff_planner::search::Plan> {
+    fn next_plan(&mut self) -> Option<sluff_planner::physical::search::Plan> {
         self.search.next().or_else(|| {
-            // Suppliers that have joined since have no statistics to rank them by.
-            let (host, _) = self.first.relation.lock().shares.iter().enumerate().nth(self.suppliers)?;
-            self.suppliers += 1;
-            Some(sluff_planner::search::Plan { host, utility: 0.0, cost: 1.0 })
+            // Sources that have joined since have no statistics to rank them by.
+            let (source, _) = self.first.relation.lock().partitions().nth(self.sources)?;
+            self.sources += 1;
+            Some(sluff_planner::physical::search::Plan { source, utility: 0.0, cost: 1.0 })
         })
     }
 
@@ -117,7 +111,7 @@ impl<'a> Plans<'a> {
         self.running
             .iter()
             .map(|plan| &self.started[*plan])
-            .map(|plan| state.shares[plan.supplier].rows.len() - plan.fed)
+            .map(|plan| state.partition(plan.source).rows().len() - plan.fed)
             .sum()
     }
 
@@ -125,24 +119,14 @@ impl<'a> Plans<'a> {
         let relation = &self.first.relation;
         let open: Vec<_> = {
             let state = relation.lock();
-            let shares = self
-                .running
-                .iter()
-                .map(|plan| self.started[*plan].supplier)
-                .map(|supplier| (supplier, &state.shares[supplier]));
-            shares
-                .filter(|(_, share)| !share.is_whole())
-                .map(|(supplier, share)| (supplier, share.cardinality, share.rows.len()))
-                .collect()
+            let running = self.running.iter().map(|plan| self.started[*plan].source);
+            let open =
+                running.map(|source| (source, state.partition(source))).filter(|(_, partition)| !partition.is_whole());
+            open.map(|(source, partition)| (source, partition.cardinality(), partition.rows().len())).collect()
         };
-        for (supplier, cardinality, known) in &open {
-            let sample = self
-                .wave
-                .as_ref()
-                .map(|wave| wave.rows.div_ceil(open.len()).max(2 * known))
-                .filter(|rows| *rows <= MAX_SAMPLE);
-            let is_most = |rows: &usize| matches!(cardinality, Cardinality::Exact(count) if *count <= 2 * *rows as u64);
-            relation.demand_from(*supplier, sample.filter(|rows| !is_most(rows)).map_or(Extent::All, Extent::Sample));
+        for (source, cardinality, known) in &open {
+            let sample = |wave: &Wave| cost::sample_size(wave.rows.div_ceil(open.len()), *known, *cardinality);
+            relation.demand_from(*source, self.wave.as_ref().and_then(sample).map_or(Extent::All, Extent::Sample));
         }
     }
 
@@ -160,11 +144,11 @@ impl<'a> Plans<'a> {
         let state = self.first.relation.lock();
         for number in &self.running {
             let plan = &mut self.started[*number];
-            let share = &state.shares[plan.supplier];
-            if share.has_only_sample && !feeds_samples {
+            let partition = state.partition(plan.source);
+            if partition.has_only_sample() && !feeds_samples {
                 continue;
             }
-            for found in share.rows[plan.fed..].iter().take(size - batch.len()) {
+            for found in partition.rows()[plan.fed..].iter().take(size - batch.len()) {
                 let row = batch.push_unbound();
                 self.first
                     .atom
@@ -197,21 +181,21 @@ impl<'a> Plans<'a> {
             let state = self.first.relation.lock();
             let is_finished = |number: &mut usize| {
                 let plan = &self.started[*number];
-                let share = &state.shares[plan.supplier];
-                share.is_whole() && plan.fed == share.rows.len() && !pipeline.holds_rows_of(*number)
+                let partition = state.partition(plan.source);
+                partition.is_whole() && plan.fed == partition.rows().len() && !pipeline.holds_rows_of(*number)
             };
             self.running.extract_if(.., is_finished).collect()
         };
-        let (run, has_more) = (self.scope.run, !self.are_finished());
+        let (Context { query, journal, stopper, .. }, has_more) = (self.scope.context, !self.are_finished());
         let Some(join) = self.join else { return !finished.is_empty() };
         for number in &finished {
             let Started { plan, solutions, since, requests_before, .. } = &mut self.started[*number];
-            let requests = run.journal.budget.used() - *requests_before;
+            let requests = journal.budget.used() - *requests_before;
             plan.outcome = Some(PlanOutcome { rows: *solutions, requests, elapsed: since.elapsed() });
-            run.journal.entries().joins[join].1.plans[*number] = plan.clone();
-            run.journal.emit(|| Event::PlanFinished(plan.clone()));
-            if let Some(threshold) = run.query.saturation.filter(|_| has_more) {
-                run.stopper.check_saturation(threshold);
+            journal.entries().joins[join].plans[*number] = plan.clone();
+            journal.emit(|| Event::PlanFinished(plan.clone()));
+            if let Some(threshold) = query.saturation.filter(|_| has_more) {
+                stopper.check_saturation(threshold);
             }
         }
         !finished.is_empty()
@@ -220,19 +204,19 @@ impl<'a> Plans<'a> {
     pub(super) fn are_finished(&mut self) -> bool {
         self.running.is_empty()
             && self.search.peek().is_none()
-            && self.suppliers == self.first.relation.lock().shares.len()
+            && self.sources == self.first.relation.lock().partitions().len()
     }
 
     /// Lets in the next wave once this one has run its course without satisfying the reader, or has taken too long.
     pub(super) async fn widen_when_due(&mut self) {
-        let gather = &self.scope.run.gather;
+        let access = self.scope.access;
         let Some(wave) = &mut self.wave else { return std::future::pending().await };
         // Operators further up get their turn to ask for more.
         tokio::task::yield_now().await;
-        if !gather.is_idle() {
-            tokio::time::sleep_until(wave.since + 5 * gather.round_trip()).await;
+        if !access.is_idle() {
+            tokio::time::sleep_until(wave.since + 5 * access.round_trip()).await;
         }
-        *wave = Wave { rows: wave.rows.saturating_mul(WAVE_GROWTH), since: Instant::now() };
+        *wave = Wave { rows: wave.rows.saturating_mul(cost::WAVE_GROWTH), since: Instant::now() };
         let is_last = wave.rows == usize::MAX;
         self.demand();
         self.wave.take_if(|_| is_last);
@@ -242,13 +226,14 @@ impl<'a> Plans<'a> {
 impl Drop for Plans<'_> {
     fn drop(&mut self) {
         if let Some(join) = self.join {
-            self.scope.run.journal.entries().joins[join].1.molecules[0].rows = Some(self.given as u64);
+            self.scope.context.journal.entries().joins[join].molecules[0].rows = Some(self.given as u64);
         }
     }
 }
 
-pub(super) fn search(scope: &Scope<'_>, steps: &[(Input, Step)]) -> PlanSearch {
-    let inputs = || steps.iter().map(|(input, _)| input);
-    let statistics = basic::statistics(inputs(), steps.len() > 1 && !scope.is_repeated());
-    PlanSearch::new(&basic::candidates(inputs(), &statistics), scope.run.query.tuning.ranking)
+/// Bloom filters take a little time, so they are made only where the order of the plans `is_shown`.
+pub(super) fn search(scope: &Scope<'_>, steps: &[(Input, Step)], is_shown: bool) -> PlanSearch {
+    let inputs: Vec<_> = steps.iter().map(|(input, _)| input.clone()).collect();
+    let statistics = Input::statistics(&inputs, inputs.len() > 1 && is_shown);
+    PlanSearch::new(&Input::candidates(&inputs, &statistics), scope.context.query.tuning.ranking)
 }

@@ -1,102 +1,79 @@
-//! Writes down how basic graph patterns are planned and what they gave.
+//! Writes down the plan, how its basic graph patterns are joined, and what they gave.
 
-use super::basic::{self, Input};
-use super::{Scope, join, plans};
-use crate::run::Run;
-use crate::{Cardinality, JoinExplanation, Molecule, Plan, SourceStatistics};
-use futures::FutureExt;
-use futures::future::BoxFuture;
-use sluff_planner::algebra::{Node, Operator};
-use sluff_planner::molecule::Atom;
-use sluff_planner::order::Step;
-use sluff_planner::slots::SlotSet;
-use sluff_planner::{search, statistics};
+use super::{Scope, plans};
+use crate::access::Input;
+use crate::{Cardinality, JoinExplanation, Molecule, OperatorExplanation, Plan, SourceStatistics};
+use sluff_planner::physical::order::Step;
+use sluff_planner::physical::{self, Line, Operator, search};
+use sluff_planner::statistics;
 
-/// The rows that are assumed to flow into a pattern from the rest of a query that is only explained.
-const ASSUMED_ROWS: f64 = 100.0;
+/// Records a plan, in place of any before it. `above` are the lines of what it is a part of.
+pub(crate) fn record_plan(scope: &Scope<'_>, above: &[Line], plan: Option<&physical::Plan>) {
+    let below = plan.map(physical::Plan::lines).into_iter().flatten();
+    let lines = above.iter().cloned().chain(below.map(|line| Line { depth: line.depth + above.len(), ..line }));
+    let explained = |Line { depth, node, operator, detail, sources, request }| {
+        let sources = sources.into_iter().filter_map(statistics::SourceId::reported).collect();
+        (node, OperatorExplanation { depth, name: operator.to_owned(), detail, sources, request, join: None })
+    };
+    let operators = lines.map(explained).collect();
+    let mut entries = scope.context.journal.entries();
+    entries.operators = operators;
+    entries.join_of.clear();
+}
 
-/// Plans the basic graph patterns under `node` without running them. `bound` are the slots that flow in.
-pub(crate) fn explain<'s, 'a>(scope: &'s Scope<'a>, node: &'a Node, bound: SlotSet) -> BoxFuture<'s, ()> {
-    async move {
-        let mut bound = bound.intersection(&node.seedable);
-        let children = match &node.operator {
-            Operator::Bgp(atoms) if !atoms.is_empty() => return explain_pattern(scope, atoms, &bound).await,
-            Operator::Closure(closure) => {
-                let is_known = |end: usize| closure.ends[end].variable().is_none_or(|slot| bound.contains(slot));
-                let known = (0..2).find(|end| is_known(*end)).map(|end| closure.step_slots[end]);
-                return explain(scope, &closure.step, known.into_iter().collect()).await;
-            }
-            Operator::Join(parts) => join::order(scope, parts, &bound).await,
-            _ => node.children(),
+/// Records the statistics and estimates of each basic graph pattern of a plan that does not run.
+pub(crate) fn record_estimates(scope: &Scope<'_>, node: &physical::Node) {
+    if let Operator::Molecules(pattern) = &node.operator
+        && !pattern.atoms.is_empty()
+    {
+        let input = |step: &Step| {
+            let atom = &pattern.atoms[step.candidate];
+            (Input { atom: atom.clone(), relation: scope.relation(atom) }, *step)
         };
-        for child in children {
-            explain(scope, child, bound.clone()).await;
-            if !matches!(node.operator, Operator::Union(_)) {
-                bound = bound.union(&child.certain);
-            }
-        }
-        if let Operator::Filter { condition, .. } = &node.operator {
-            for exists in &condition.exists {
-                explain(scope, &exists.pattern, bound.clone()).await;
-            }
-        }
+        let steps: Vec<_> = pattern.steps.iter().map(input).collect();
+        let search = pattern.bound.is_empty().then(|| plans::search(scope, &steps, true));
+        let join = planned(scope, node.id, &steps);
+        let plans = search.into_iter().flatten().enumerate().map(|(rank, found)| plan(join, rank, &found)).collect();
+        scope.context.journal.entries().joins[join].plans = plans;
     }
-    .boxed()
+    node.children().into_iter().for_each(|child| record_estimates(scope, child));
 }
 
-async fn explain_pattern(scope: &Scope<'_>, atoms: &[Atom], bound: &SlotSet) {
-    let inputs = basic::molecules(scope, atoms).await;
-    let steps = basic::order(
-        &inputs,
-        &basic::statistics(&inputs, false),
-        bound,
-        if bound.is_empty() { 1.0 } else { ASSUMED_ROWS },
-    );
-    let search = bound.is_empty().then(|| plans::search(scope, &steps));
-    let join = planned(scope, atoms, &steps);
-    let plans = search
-        .into_iter()
-        .flatten()
-        .enumerate()
-        .map(|(rank, found)| plan(scope.run, &steps[0].0, join, rank, &found))
-        .collect();
-    scope.run.journal.entries().joins[join].1.plans = plans;
-}
-
-/// Records a pattern whose plans are about to run. Gives its number.
-pub(super) fn planned(scope: &Scope<'_>, atoms: &[Atom], steps: &[(Input, Step)]) -> usize {
-    let molecules = steps.iter().map(|(input, step)| molecule(scope.run, input, step)).collect();
-    let joins = &mut scope.run.journal.entries().joins;
-    joins.push((atoms.as_ptr().addr(), JoinExplanation { molecules, plans: Vec::new() }));
-    joins.len() - 1
+/// Records the pattern of the operator `id`, whose plans are about to run. Gives its number.
+pub(super) fn planned(scope: &Scope<'_>, id: usize, steps: &[(Input, Step)]) -> usize {
+    let molecules = steps.iter().map(|(input, step)| molecule(scope, input, step)).collect();
+    let mut entries = scope.context.journal.entries();
+    let join = entries.joins.len();
+    entries.joins.push(JoinExplanation { molecules, plans: Vec::new() });
+    entries.join_of.insert(id, join);
+    join
 }
 
 /// Records the order in which molecules were joined, and adds the rows that each left to those of earlier runs.
-pub(super) fn joined<'i>(scope: &Scope<'_>, atoms: &[Atom], steps: impl Iterator<Item = (&'i Input, Step, u64)>) {
-    let run = scope.run;
-    let address = atoms.as_ptr().addr();
-    let known = run.journal.entries().joins.iter().rposition(|(other, _)| *other == address);
-    let join = known.unwrap_or_else(|| planned(scope, atoms, &[]));
+pub(super) fn joined<'i>(scope: &Scope<'_>, id: usize, steps: impl Iterator<Item = (&'i Input, Step, u64)>) {
+    let journal = &scope.context.journal;
+    let known = journal.entries().join_of.get(&id).copied();
+    let join = known.unwrap_or_else(|| planned(scope, id, &[]));
     for (input, step, rows) in steps {
-        let patterns = run.program.text_of(&input.atom);
+        let patterns = scope.context.program.text_of(&input.atom);
         let known = {
-            let molecules = &mut run.journal.entries().joins[join].1.molecules;
+            let molecules = &mut journal.entries().joins[join].molecules;
             molecules.iter().rposition(|molecule| molecule.patterns == patterns).map(|index| molecules.remove(index))
         };
-        let mut molecule = known.unwrap_or_else(|| molecule(run, input, &step));
+        let mut molecule = known.unwrap_or_else(|| molecule(scope, input, &step));
         *molecule.rows.get_or_insert(0) += rows;
-        run.journal.entries().joins[join].1.molecules.push(molecule);
+        journal.entries().joins[join].molecules.push(molecule);
     }
 }
 
-pub(super) fn plan(run: &Run, first: &Input, join: usize, rank: usize, plan: &search::Plan) -> Plan {
-    let source = run.gather.source_of(&first.relation, plan.host);
+pub(super) fn plan(join: usize, rank: usize, plan: &search::Plan) -> Plan {
+    let source = plan.source.reported();
     Plan { join, rank, source, utility: plan.utility, cost: plan.cost, objective: plan.objective(), outcome: None }
 }
 
-fn molecule(run: &Run, input: &Input, step: &Step) -> Molecule {
+fn molecule(scope: &Scope<'_>, input: &Input, step: &Step) -> Molecule {
     let source = |host: statistics::HostStatistics| SourceStatistics {
-        source: run.gather.source_of(&input.relation, host.host),
+        source: host.source.reported(),
         cardinality: match host.cardinality {
             statistics::Cardinality::Unknown => Cardinality::Unknown,
             statistics::Cardinality::Exact(count) => Cardinality::Exact(count),
@@ -107,7 +84,7 @@ fn molecule(run: &Run, input: &Input, step: &Step) -> Molecule {
         has_bloom_filter: host.keys.is_some(),
     };
     Molecule {
-        patterns: run.program.text_of(&input.atom),
+        patterns: scope.context.program.text_of(&input.atom),
         sources: input.relation.statistics(false).hosts.into_iter().map(source).collect(),
         is_fetched_whole: step.is_fetched_whole,
         estimated_rows: step.rows,

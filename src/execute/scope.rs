@@ -1,14 +1,16 @@
 //! What an operator is run with.
 
 use super::Rows;
-use crate::run::Run;
+use crate::access::{Access, Dataset, Relation};
+use crate::context::Context;
 use crate::terms::{Id, RowSet, Table};
 use async_stream::stream;
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, StreamExt, stream};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
-use sluff_planner::algebra::Node;
+use sluff_planner::molecule::Atom;
+use sluff_planner::physical::Node;
 use sluff_planner::slots::{Slot, SlotSet};
 use std::sync::Arc;
 
@@ -19,9 +21,11 @@ type Memo<'a> = Mutex<FxHashMap<usize, Shared<BoxFuture<'a, Arc<Table>>>>>;
 
 #[derive(Clone)]
 pub(crate) struct Scope<'a> {
-    pub(crate) run: &'a Arc<Run>,
-    /// About how many rows will be read, where that is not all.
-    pub(super) limit: Option<usize>,
+    pub(super) context: &'a Context,
+    pub(super) access: &'a Access,
+    pub(super) dataset: &'a dyn Dataset,
+    /// The number of slots in a row.
+    pub(super) width: usize,
     /// Values that stand in for their variables: initial bindings, the row of an `EXISTS`, the active graph.
     outer: Option<Arc<[Id]>>,
     /// Present where operators run again for each batch of another. It holds the solutions of those that must run only once.
@@ -29,20 +33,32 @@ pub(crate) struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub(crate) fn outermost(run: &'a Arc<Run>) -> Self {
-        let slot = |name| run.program.outermost.iter().find(|(variable, _)| variable == name).map(|(_, slot)| *slot);
-        let bindings = run.query.bindings.iter().filter_map(|(name, term)| Some((slot(name)?, run.constant(term))));
-        let limit = run.query.first.map(|rows| usize::try_from(rows).unwrap_or(usize::MAX));
-        let scope = Self { run, limit, outer: None, memo: None };
-        if run.query.bindings.is_empty() { scope } else { scope.with_bindings(bindings) }
+    pub(crate) fn outermost(access: &'a Access, dataset: &'a dyn Dataset) -> Self {
+        let context = &*access.context;
+        let scope = Self { context, access, dataset, width: context.program.names.len(), outer: None, memo: None };
+        let bindings: Vec<_> = context.bindings().map(|(slot, term)| (slot, scope.constant(term))).collect();
+        if bindings.is_empty() { scope } else { scope.with_bindings(bindings) }
     }
 
-    pub(super) fn with_limit(&self, limit: Option<usize>) -> Self {
-        Self { limit, ..self.clone() }
+    pub(super) fn with_width(&self, width: usize) -> Self {
+        let outer = self.outer.as_ref().map(|_| (0..width).map(|slot| self.outer(slot)).collect());
+        Self { width, outer, ..self.clone() }
+    }
+
+    /// The id that rows have for a term that the query names.
+    pub(super) fn constant<'t>(&self, term: impl Into<oxrdf::TermRef<'t>>) -> Id {
+        self.dataset.representative(self.context.terms.intern(term))
+    }
+
+    pub(super) fn relation(&self, atom: &Atom) -> Arc<Relation> {
+        match &atom.placement {
+            Some(placement) => self.access.placed_relation(&atom.molecule, placement),
+            None => self.dataset.relation(&atom.molecule),
+        }
     }
 
     pub(super) fn with_bindings(&self, bindings: impl IntoIterator<Item = (Slot, Id)>) -> Self {
-        let mut outer = self.outer.as_ref().map_or_else(|| vec![Id::UNBOUND; self.width()], |outer| outer.to_vec());
+        let mut outer = self.outer.as_ref().map_or_else(|| vec![Id::UNBOUND; self.width], |outer| outer.to_vec());
         bindings.into_iter().filter(|(_, id)| id.is_bound()).for_each(|(slot, id)| outer[slot] = id);
         Self { outer: Some(outer.into()), memo: self.memo.as_ref().map(|_| Arc::default()), ..self.clone() }
     }
@@ -52,21 +68,16 @@ impl<'a> Scope<'a> {
         Self { memo: Some(self.memo.clone().unwrap_or_default()), ..self.clone() }
     }
 
-    pub(super) fn is_repeated(&self) -> bool {
-        self.memo.is_some()
-    }
-
     /// The solutions of `node`, for which `start` runs only the first time.
     pub(super) fn once(&self, node: &'a Node, start: impl FnOnce(Self) -> Rows<'a>) -> Rows<'a> {
-        let address = std::ptr::from_ref(node).addr();
         let memo = self.memo.clone().unwrap_or_default();
-        let table = (memo.lock().entry(address))
+        let table = (memo.lock().entry(node.id))
             .or_insert_with(|| {
-                let scope = Self { limit: None, memo: None, ..self.clone() };
+                let scope = Self { memo: None, ..self.clone() };
                 let rows = start(scope.clone());
                 async move {
                     let table = scope.collect(rows).await;
-                    scope.run.terms.memory.charge(table.bytes());
+                    scope.context.terms.memory.charge(table.bytes());
                     Arc::new(table)
                 }
                 .boxed()
@@ -78,11 +89,11 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn outer(&self, slot: Slot) -> Id {
-        self.outer.as_ref().map_or(Id::UNBOUND, |outer| outer[slot])
+        self.outer.as_ref().map_or(Id::UNBOUND, |outer| outer.get(slot).copied().unwrap_or_default())
     }
 
     /// The value of a variable in a row, or else outside it.
-    pub(crate) fn value(&self, row: &[Id], slot: Slot) -> Id {
+    pub(super) fn value(&self, row: &[Id], slot: Slot) -> Id {
         if row[slot].is_bound() { row[slot] } else { self.outer(slot) }
     }
 
@@ -93,25 +104,21 @@ impl<'a> Scope<'a> {
             .is_none_or(|outer| outer.iter().zip(row).all(|(a, b)| a == b || !a.is_bound() || !b.is_bound()))
     }
 
-    /// Adds to `seeds` the values that `slots` have outside.
-    pub(super) fn seeds(&self, seeds: Option<Seeds>, slots: &SlotSet) -> Option<Seeds> {
+    /// Adds to `input` the values that `slots` have outside.
+    pub(super) fn with_outer_values(&self, input: Option<InputBindings>, slots: &SlotSet) -> Option<InputBindings> {
         let fixed = slots.filtered(|slot| self.outer(slot).is_bound());
         if fixed.is_empty() {
-            return seeds;
+            return input;
         }
         let (slots, mut rows) =
-            seeds.map_or_else(|| (SlotSet::default(), self.unit()), |s| (s.slots, Arc::unwrap_or_clone(s.rows)));
+            input.map_or_else(|| (SlotSet::default(), self.unit()), |s| (s.slots, Arc::unwrap_or_clone(s.rows)));
         rows.retain(|_, row| self.admits(row));
         rows.for_each(|_, row| fixed.iter().for_each(|slot| row[*slot] = self.outer(*slot)));
-        Some(Seeds { slots: slots.union(&fixed), rows: Arc::new(rows) })
-    }
-
-    fn width(&self) -> usize {
-        self.run.program.names.len()
+        Some(InputBindings { slots: slots.union(&fixed), rows: Arc::new(rows) })
     }
 
     pub(super) fn table(&self) -> Table {
-        Table::new(self.width())
+        Table::new(self.width)
     }
 
     /// The one solution of the empty pattern.
@@ -122,12 +129,12 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn batch_rows(&self) -> usize {
-        self.run.query.tuning.batch_rows.max(1)
+        self.context.query.tuning.batch_rows.max(1)
     }
 
-    /// How many batches may wait for their matches. During traversal all do, since none is done before it ends.
+    /// How many batches may wait for their matches. While sources may be added all do, since none is done before then.
     pub(super) fn concurrency(&self) -> usize {
-        if self.run.query.traversal.is_some() { usize::MAX >> 4 } else { WAITING_BATCHES }
+        if self.access.is_growing() { usize::MAX >> 4 } else { WAITING_BATCHES }
     }
 
     pub(super) fn batches(&self, table: Arc<Table>) -> Rows<'a> {
@@ -137,9 +144,9 @@ impl<'a> Scope<'a> {
     }
 
     /// All of `rows`, counted against the memory limit while they are gathered.
-    pub(crate) async fn collect(&self, mut rows: Rows<'a>) -> Table {
+    pub(super) async fn collect(&self, mut rows: Rows<'a>) -> Table {
         let mut table = self.table();
-        let mut memory = self.run.terms.memory.reserve();
+        let mut memory = self.context.terms.memory.reserve();
         while let Some(batch) = rows.next().await {
             table.append(&batch);
             memory.resize(table.bytes());
@@ -166,24 +173,24 @@ impl<'a> Scope<'a> {
 
 /// Distinct rows that all bind `slots` and nothing else.
 #[derive(Clone)]
-pub(crate) struct Seeds {
+pub(super) struct InputBindings {
     pub(super) slots: SlotSet,
     pub(super) rows: Arc<Table>,
 }
 
-impl Seeds {
+impl InputBindings {
     /// The values of `slots`, which all of `rows` must bind.
     pub(super) fn from_rows(rows: &Table, slots: SlotSet) -> Option<Self> {
         if slots.is_empty() {
             return None;
         }
         let mut seen = RowSet::new(slots.len());
-        let mut seeds = Table::new(rows.width());
+        let mut input = Table::new(rows.width());
         for row in rows.rows().filter(|row| seen.insert_projected(row, &slots).1) {
-            let seed = seeds.push_unbound();
-            slots.iter().for_each(|slot| seed[*slot] = row[*slot]);
+            let binding = input.push_unbound();
+            slots.iter().for_each(|slot| binding[*slot] = row[*slot]);
         }
-        Some(Self { slots, rows: Arc::new(seeds) })
+        Some(Self { slots, rows: Arc::new(input) })
     }
 
     /// Distinct `values` of one slot.

@@ -1,10 +1,11 @@
 //! Putting a federation together.
 
-use super::{Access, Federation, Loading, Member, Shared};
-use crate::discover::Discovery;
+use super::{Federation, Loading};
+use crate::discover::Directories;
+use crate::reason::SchemaCache;
+use crate::source::{Backend, Connections, Declared};
 use crate::{Endpoint, FederationError, Source};
 use sluff_endpoints::cache::Cache;
-use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::{Resolver, Url, Web, WebOptions};
 use sluff_endpoints::store::MemoryStore;
 use std::path::PathBuf;
@@ -13,7 +14,7 @@ use std::sync::Arc;
 /// Collects the sources and settings of a [`Federation`].
 #[must_use]
 pub struct FederationBuilder {
-    sources: Vec<Declared>,
+    sources: Vec<Given>,
     directories: Vec<String>,
     allowed_origins: Vec<String>,
     web: WebOptions,
@@ -23,11 +24,11 @@ pub struct FederationBuilder {
     loading: Loading,
 }
 
-enum Declared {
+enum Given {
     Endpoint(Box<Endpoint>),
     File(PathBuf),
     /// A name, and a source that needs no setting up.
-    Ready(String, Access),
+    Ready(String, Backend),
 }
 
 impl FederationBuilder {
@@ -56,7 +57,7 @@ impl FederationBuilder {
 
     /// Adds an endpoint with settings.
     pub fn with_endpoint(mut self, endpoint: Endpoint) -> Self {
-        self.sources.push(Declared::Endpoint(Box::new(endpoint)));
+        self.sources.push(Given::Endpoint(Box::new(endpoint)));
         self
     }
 
@@ -64,19 +65,19 @@ impl FederationBuilder {
     ///
     /// The triples of its named graphs are in the default graph too.
     pub fn with_file(mut self, path: impl Into<PathBuf>) -> Self {
-        self.sources.push(Declared::File(path.into()));
+        self.sources.push(Given::File(path.into()));
         self
     }
 
     /// Adds a source of your own, which reports call `name`.
     pub fn with_custom_source(mut self, name: impl Into<String>, source: impl Source) -> Self {
-        self.sources.push(Declared::Ready(name.into(), Access::Custom(Arc::new(source))));
+        self.sources.push(Given::Ready(name.into(), Backend::Custom(Arc::new(source))));
         self
     }
 
     #[doc(hidden)]
     pub fn with_store(mut self, name: impl Into<String>, store: Arc<MemoryStore>) -> Self {
-        self.sources.push(Declared::Ready(name.into(), Access::Store(store)));
+        self.sources.push(Given::Ready(name.into(), Backend::Store(store)));
         self
     }
 
@@ -169,51 +170,45 @@ impl FederationBuilder {
         let web = Web::new(self.web).map_err(|error| FederationError::Network(error.into()))?;
         let cache = self.cache_directory.filter(|_| self.uses_cache).map(Cache::open).transpose();
         let cache = cache.map_err(|error| FederationError::File(error.into()))?;
-        let documents = cache.iter().cloned().fold(Documents::new(web.clone()), Documents::with_cache);
-        let documents = if self.uses_cache { documents } else { documents.without_cache() };
-        let discovery = Discovery::load(documents, &self.directories).await?;
-        let shared = Shared {
-            schemas: crate::reason::SchemaCache::new(self.uses_cache),
-            web,
-            discovery,
-            cache,
-            recent: self.uses_cache.then(Default::default),
-            cooperates: self.cooperates,
-            others: Default::default(),
+        let connections = Arc::new(Connections::new(web, cache, self.uses_cache, self.cooperates));
+        let directories = match self.directories.as_slice() {
+            [] => None,
+            locations => Some(Arc::new(Directories::load(locations, &connections.documents).await?)),
         };
-        let mut members: Vec<Member> = Vec::new();
+        let mut declared: Vec<Declared> = Vec::new();
         let mut identities = rustc_hash::FxHashSet::default();
         for source in self.sources {
             // A source that is named twice must count once, or its blank nodes would be two sets.
-            members.extend(match source {
-                Declared::Endpoint(settings) => {
-                    let endpoint = shared.connect(settings.config()?).map_err(|error| settings.invalid(error))?;
+            declared.extend(match source {
+                Given::Endpoint(settings) => {
+                    let endpoint = connections.connect(settings.config()?).map_err(|error| settings.invalid(error))?;
                     let is_new = identities.insert(format!("{:?}", endpoint.identity()));
                     let url = endpoint.url().to_string();
-                    is_new.then_some(Member {
+                    is_new.then_some(Declared {
                         url,
                         name: settings.name,
-                        access: Access::Endpoint(endpoint),
+                        backend: Backend::Endpoint(endpoint),
                         problem: None,
                     })
                 }
-                Declared::File(path)
+                Given::File(path)
                     if !identities.insert(path.canonicalize().unwrap_or(path.clone()).display().to_string()) =>
                 {
                     None
                 }
-                Declared::File(path) => {
-                    let (store, problem) = self.loading.load(&shared.discovery.documents, &path).await?;
-                    let access = Access::Store(Arc::new(store));
-                    Some(Member { url: path.display().to_string(), name: None, access, problem })
+                Given::File(path) => {
+                    let (store, problem) = self.loading.load(&connections.documents, &path).await?;
+                    let backend = Backend::Store(Arc::new(store));
+                    Some(Declared { url: path.display().to_string(), name: None, backend, problem })
                 }
-                Declared::Ready(name, access) => Some(Member { url: name, name: None, access, problem: None }),
+                Given::Ready(name, backend) => Some(Declared { url: name, name: None, backend, problem: None }),
             });
         }
         Ok(Federation {
-            members: members.into(),
-            shared: Arc::new(shared),
-            uses_directories: !self.directories.is_empty(),
+            declared: declared.into(),
+            directories,
+            connections,
+            schemas: Arc::new(SchemaCache::new(self.uses_cache)),
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Keeps closed schemas from one query to the next.
 
-use super::ontologies::Location;
-use crate::run::Run;
+use crate::access::Access;
+use crate::query::Location;
 use oxrdf::Triple;
 use parking_lot::Mutex;
 use sluff_planner::reasoning::{Regime, Schema};
@@ -66,22 +66,33 @@ impl SchemaCache {
         Self(is_enabled.then(Mutex::default))
     }
 
-    pub(super) fn find(&self, run: &Run, regime: Regime) -> Result<Arc<Knowledge>, Ticket> {
-        let (Some(entries), Some(key)) = (&self.0, Key::of(run, regime)) else { return Err(Ticket(None)) };
+    pub(super) fn find(
+        &self,
+        access: &Access,
+        regime: Regime,
+        uses_directories: bool,
+    ) -> Result<Arc<Knowledge>, Ticket> {
+        let (Some(entries), Some(key)) = (&self.0, Key::of(access, regime, uses_directories)) else {
+            return Err(Ticket(None));
+        };
         let mut entries = entries.lock();
         entries.retain(|entry| entry.since.elapsed() < LIFETIME);
         let Some(entry) = entries.iter().find(|entry| entry.key == key) else { return Err(Ticket(Some(key))) };
         if !key.sources.is_empty() {
-            run.journal
+            access
+                .context
+                .journal
                 .note(format!("The axioms of the sources are those of {} s ago.", entry.since.elapsed().as_secs()));
         }
         Ok(Arc::clone(&entry.knowledge))
     }
 
     /// Keeps a schema, unless a failure or a stop may have cost it axioms.
-    pub(super) fn keep(&self, run: &Run, ticket: Ticket, knowledge: &Arc<Knowledge>) {
+    pub(super) fn keep(&self, access: &Access, ticket: Ticket, knowledge: &Arc<Knowledge>) {
         let (Some(entries), Some(key)) = (&self.0, ticket.0) else { return };
-        if run.journal.entries().failure.is_some() || run.stopper.cause().is_some() || run.journal.budget.is_exhausted()
+        if access.context.journal.entries().failure.is_some()
+            || access.context.stopper.cause().is_some()
+            || access.context.journal.budget.is_exhausted()
         {
             return;
         }
@@ -94,15 +105,15 @@ impl SchemaCache {
 
 impl Key {
     /// `None` where the sources depend on the query.
-    fn of(run: &Run, regime: Regime) -> Option<Self> {
-        let options = &run.query.reasoning;
-        if run.query.traversal.is_some() || run.federation.uses_directories && !options.is_ontology_only {
+    fn of(access: &Access, regime: Regime, uses_directories: bool) -> Option<Self> {
+        let options = &access.context.query.reasoning;
+        if access.context.query.traversal.is_some() || uses_directories && !options.is_ontology_only {
             return None;
         }
         let stamped =
             |location: &String| (location.clone(), Location::of(location).ok().and_then(|found| found.modified()));
         let sources =
-            run.federation.members.iter().filter(|_| !options.is_ontology_only).map(|member| member.url.clone());
+            access.sources.declared.iter().filter(|_| !options.is_ontology_only).map(|source| source.url.clone());
         Some(Self { regime, ontologies: options.ontologies.iter().map(stamped).collect(), sources: sources.collect() })
     }
 }

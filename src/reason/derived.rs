@@ -1,18 +1,16 @@
 //! Fills a derived relation: passes the demands on it to an [`Evaluation`], and those of the evaluation to the sources.
 
+use super::Reasoner;
 use super::pattern::{Input, Pattern};
-use crate::gather::{Claim, Extent, Relation, Ticket};
-use crate::run::Run;
+use crate::access::{Claim, Extent, Relation, Ticket};
 use crate::terms::Id;
 use futures::future::select_all;
 use sluff_planner::reasoning::{Demand, Evaluation, NONE, Network};
-use sluff_planner::statistics::Cardinality;
+use sluff_planner::statistics::{Cardinality, SourceId};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use tokio::time::{Instant, sleep, sleep_until};
 
-/// The number of the one supplier of a derived relation.
-const SUPPLIER: usize = 0;
 /// How much work is done before the rest of the query gets a turn.
 const STEPS_PER_TURN: usize = 50_000;
 /// The rows of one lookup that are taken in at first. Later turns take more, as `owl:sameAs` costs requests for each.
@@ -36,8 +34,8 @@ pub(super) struct Derivation {
 }
 
 impl Derivation {
-    pub(super) fn new(run: &Run, pattern: Pattern, network: Network, output: &Arc<Relation>) -> Self {
-        let (inputs, output) = (pattern.inputs(run, &network), Arc::clone(output));
+    pub(super) fn new(reasoner: &Reasoner, pattern: Pattern, network: Network, output: &Arc<Relation>) -> Self {
+        let (inputs, output) = (pattern.inputs(reasoner, &network), Arc::clone(output));
         Self {
             pattern,
             network,
@@ -52,18 +50,18 @@ impl Derivation {
     }
 
     /// Ends when the relation is whole, or nobody else holds it.
-    pub(super) async fn serve(mut self, run: &Run) {
-        let mut evaluation = self.plan(run).await;
-        let mut memory = run.terms.memory.reserve();
-        let mut progress = run.gather.subscribe();
+    pub(super) async fn serve(mut self, reasoner: &Reasoner) {
+        let mut evaluation = self.plan(reasoner).await;
+        let mut memory = reasoner.context.terms.memory.reserve();
+        let mut progress = reasoner.access.subscribe();
         let mut waits_since = None;
         while Arc::strong_count(&self.output) > 1 && !self.output.lock().is_whole() {
             progress.mark_unchanged();
             self.take_claims(&mut evaluation);
             // Rows are inserted before their ticket is answered, so what is read after this is all that was asked for.
             self.tickets.retain(|(input, ticket)| !self.inputs[*input].relation.lock().is_answered(*ticket));
-            let has_read_all = self.take_in(run, &mut evaluation).await;
-            let sets = &run.terms.source_sets;
+            let has_read_all = self.take_in(reasoner, &mut evaluation).await;
+            let sets = &reasoner.context.terms.source_sets;
             let is_done = evaluation.run(STEPS_PER_TURN, &mut |a, b| sets.union(Id(a), Id(b)).0);
             self.publish(&evaluation);
             memory.resize(evaluation.bytes());
@@ -71,10 +69,10 @@ impl Derivation {
                 tokio::task::yield_now().await;
                 continue;
             }
-            if self.pass_on(run, evaluation.take_wanted()) {
+            if self.pass_on(reasoner, evaluation.take_wanted()) {
                 continue;
             }
-            let deadline = *waits_since.get_or_insert_with(Instant::now) + PATIENCE * run.gather.round_trip();
+            let deadline = *waits_since.get_or_insert_with(Instant::now) + PATIENCE * reasoner.access.round_trip();
             if self.tickets.is_empty() || deadline <= Instant::now() || !evaluation.has_postponed() {
                 waits_since = None;
                 if evaluation.resume() {
@@ -82,7 +80,7 @@ impl Derivation {
                 }
             }
             if self.tickets.is_empty() {
-                self.claims.drain(..).for_each(|claim| self.output.finish(SUPPLIER, &claim));
+                self.claims.drain(..).for_each(|claim| self.output.finish(SourceId::DERIVED, &claim));
             }
             tokio::select! {
                 _ = progress.changed() => {}
@@ -92,29 +90,29 @@ impl Derivation {
     }
 
     /// Waits for statistics, drops the rewritings that they show to be empty, and gives the output its own.
-    async fn plan(&self, run: &Run) -> Evaluation {
+    async fn plan(&self, reasoner: &Reasoner) -> Evaluation {
         let relations: Vec<_> = self.inputs.iter().map(|input| Arc::clone(&input.relation)).collect();
         // Many lookups have no matches anywhere, which is no reason to wait for the slowest source.
         let waited_enough = async {
-            select_all(relations.chunks(1).map(|one| Box::pin(run.gather.await_statistics(one)))).await;
-            sleep(PATIENCE * run.gather.round_trip()).await;
+            select_all(relations.chunks(1).map(|one| Box::pin(reasoner.access.await_statistics(one)))).await;
+            sleep(PATIENCE * reasoner.access.round_trip()).await;
         };
         tokio::select! {
             biased;
-            () = run.gather.await_statistics(&relations) => {}
+            () = reasoner.access.await_statistics(&relations) => {}
             () = waited_enough => {}
         }
         let counts: Vec<_> = self.inputs.iter().map(Input::estimate).collect();
         let with_facts = self.pattern.is_in_default_graph();
-        let evaluation = Evaluation::new(&self.network, &counts, with_facts, &mut |term| run.constant(term).0);
+        let evaluation = Evaluation::new(&self.network, &counts, with_facts, &mut |term| reasoner.constant(term).0);
         let rows = evaluation.estimate().ceil() as u64;
         let cardinality = if rows == 0 { Cardinality::Exact(0) } else { Cardinality::About(rows) };
-        run.gather.give_estimate(&self.output, cardinality);
+        reasoner.access.give_estimate(&self.output, SourceId::DERIVED, cardinality);
         evaluation
     }
 
     fn take_claims(&mut self, evaluation: &mut Evaluation) {
-        for claim in self.output.claim(SUPPLIER, &mut { usize::MAX }, false) {
+        for claim in self.output.claim(SourceId::DERIVED, &mut { usize::MAX }, false) {
             match &claim {
                 Claim::All => evaluation.demand(Demand::All),
                 Claim::Keys { column, keys, .. } => {
@@ -131,9 +129,9 @@ impl Derivation {
     }
 
     /// Hands new matches of the lookups to the evaluation. Tells whether those were all.
-    async fn take_in(&mut self, run: &Run, evaluation: &mut Evaluation) -> bool {
+    async fn take_in(&mut self, reasoner: &Reasoner, evaluation: &mut Evaluation) -> bool {
         // Rows that only came with a probe are not worth a round of requests for their synonyms.
-        if !self.is_asked && run.reasoner.same_as().is_some() {
+        if !self.is_asked && reasoner.same_as().is_some() {
             return true;
         }
         let mut batches: Vec<_> = self.inputs.iter_mut().map(|input| input.read(self.intake)).collect();
@@ -141,9 +139,9 @@ impl Derivation {
         if !is_all {
             self.intake = (4 * self.intake).min(MAX_INTAKE);
         }
-        if let Some(same_as) = run.reasoner.same_as() {
+        if let Some(same_as) = reasoner.same_as() {
             let terms = batches.iter_mut().flatten().flat_map(|(fact, _)| &mut fact[..3]).filter(|term| **term != NONE);
-            same_as.replace(run, terms.collect()).await;
+            same_as.replace(&reasoner.access, terms.collect()).await;
         }
         for (lookup, batch) in batches.into_iter().enumerate() {
             batch.into_iter().for_each(|(fact, sources)| evaluation.add(lookup, fact, sources.0));
@@ -156,12 +154,14 @@ impl Derivation {
         self.published += answers.len();
         let rows: Vec<_> =
             answers.iter().filter_map(|(fact, sources)| Some((self.pattern.row(*fact)?, Id(*sources)))).collect();
-        self.output
-            .insert(SUPPLIER, rows.iter().map(|(row, sources)| (&row[..self.output.molecule.columns], *sources)));
+        self.output.insert(
+            SourceId::DERIVED,
+            rows.iter().map(|(row, sources)| (&row[..self.output.molecule.columns], *sources)),
+        );
     }
 
     /// Tells whether there was anything to pass on.
-    fn pass_on(&mut self, run: &Run, wanted: Vec<(usize, Demand)>) -> bool {
+    fn pass_on(&mut self, reasoner: &Reasoner, wanted: Vec<(usize, Demand)>) -> bool {
         let mut keys: BTreeMap<(usize, usize), Vec<Id>> = BTreeMap::new();
         for &(lookup, demand) in &wanted {
             match demand {
@@ -170,7 +170,7 @@ impl Derivation {
             }
         }
         for ((lookup, position), mut keys) in keys {
-            if let Some(same_as) = run.reasoner.same_as() {
+            if let Some(same_as) = reasoner.same_as() {
                 keys = same_as.members(keys);
             }
             self.tickets.push((lookup, self.inputs[lookup].demand_keys(position, keys)));
@@ -180,9 +180,6 @@ impl Derivation {
 }
 
 fn sample(relation: &Relation, rows: usize) {
-    let suppliers: Vec<_> =
-        relation.lock().shares.iter().enumerate().filter(|(_, share)| !share.is_whole()).map(|(at, _)| at).collect();
-    suppliers
-        .iter()
-        .for_each(|supplier| relation.demand_from(*supplier, Extent::Sample(rows.div_ceil(suppliers.len()))));
+    let sources = relation.lock().open_sources();
+    sources.iter().for_each(|source| relation.demand_from(*source, Extent::Sample(rows.div_ceil(sources.len()))));
 }

@@ -1,10 +1,10 @@
 //! Finds the IRIs that a query names. A group of synonyms is best represented by one of these.
 
-use crate::run::Run;
+use crate::access::Access;
 use crate::terms::Id;
 use oxrdf::{Term, TermRef};
 use rustc_hash::FxHashMap;
-use sluff_planner::algebra::{Form, Formula, Node, Operator};
+use sluff_planner::logical::{Form, Formula, Node, Operator};
 use sluff_planner::molecule::{Position, QuadPattern};
 use spargebra::algebra::Expression;
 
@@ -13,10 +13,10 @@ const IN_EXPRESSION: u8 = 0;
 const ELSEWHERE: u8 = 1;
 
 /// Each IRI, with its claim to be a representative. Lower is stronger.
-pub(super) fn mentions(run: &Run) -> FxHashMap<Id, u8> {
-    let mut search = Search { run, found: FxHashMap::default(), open: vec![&run.program.root] };
-    run.query.bindings.iter().for_each(|(_, term)| search.add(term.as_ref(), ELSEWHERE));
-    if let Form::Describe { iris, .. } = &run.program.form {
+pub(super) fn mentions(access: &Access) -> FxHashMap<Id, u8> {
+    let mut search = Search { access, found: FxHashMap::default(), open: vec![&access.context.program.root] };
+    access.context.query.bindings.iter().for_each(|(_, term)| search.add(term.as_ref(), ELSEWHERE));
+    if let Form::Describe { iris, .. } = &access.context.program.form {
         iris.iter().for_each(|iri| search.add(iri.into(), ELSEWHERE));
     }
     while let Some(node) = search.open.pop() {
@@ -26,7 +26,7 @@ pub(super) fn mentions(run: &Run) -> FxHashMap<Id, u8> {
 }
 
 struct Search<'a> {
-    run: &'a Run,
+    access: &'a Access,
     found: FxHashMap<Id, u8>,
     open: Vec<&'a Node>,
 }
@@ -68,7 +68,7 @@ impl<'a> Search<'a> {
 
     fn add(&mut self, term: TermRef<'_>, claim: u8) {
         if term.is_named_node() {
-            let known = self.found.entry(self.run.terms.intern(term)).or_insert(claim);
+            let known = self.found.entry(self.access.context.terms.intern(term)).or_insert(claim);
             *known = claim.min(*known);
         }
     }

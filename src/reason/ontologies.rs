@@ -1,100 +1,85 @@
 //! Reads the ontologies that the user names, and those that they import.
 
-use crate::run::Run;
+use crate::access::Access;
+use crate::query::Location;
 use crate::{Cause, Link, SourceKind};
 use futures::future::join_all;
 use oxrdf::{Quad, Term, Triple};
 use rustc_hash::FxHashSet;
 use sluff_endpoints::http::{Meter, Trust, Url, without_userinfo};
 use sluff_planner::reasoning::vocabulary::IMPORTS;
-use std::path::Path;
-use std::time::SystemTime;
+use sluff_planner::statistics::SourceId;
 
 /// The most documents that `owl:imports` may lead to, and the most bytes in each.
 const MAX_IMPORTS: usize = 64;
 const MAX_IMPORT_BYTES: u64 = 64 << 20;
 
-pub(super) enum Location<'a> {
-    File(&'a Path),
-    Web(Url),
-}
-
-impl<'a> Location<'a> {
-    /// Fails, with a message, for an invalid URL and for a file that is not there.
-    pub(super) fn of(text: &'a str) -> Result<Self, String> {
-        let scheme = text.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
-        if matches!(scheme.as_deref(), Some("http" | "https")) {
-            return Url::parse(text).map(Self::Web).map_err(|error| format!("its URL is not valid: {error}"));
-        }
-        match std::fs::metadata(text) {
-            Ok(metadata) if metadata.is_dir() => Err(format!("{text} is a directory")),
-            Ok(_) => Ok(Self::File(Path::new(text))),
-            Err(error) => Err(format!("{text}: {error}")),
-        }
-    }
-
-    pub(super) fn modified(&self) -> Option<SystemTime> {
-        let Self::File(path) = self else { return None };
-        path.metadata().ok()?.modified().ok()
-    }
-}
-
 /// The triples of all the user's ontologies. If one cannot be read, the report says why.
-pub(super) async fn read(run: &Run) -> Option<Vec<Triple>> {
+pub(super) async fn read(access: &Access) -> Option<Vec<Triple>> {
     let mut triples = Vec::new();
-    for outcome in join_all(run.query.reasoning.ontologies.iter().map(|location| read_one(run, location))).await {
-        let fail = |problem| run.journal.fail(Cause::Evaluation, format!("An ontology cannot be read: {problem}"));
+    for outcome in
+        join_all(access.context.query.reasoning.ontologies.iter().map(|location| read_one(access, location))).await
+    {
+        let fail =
+            |problem| access.context.journal.fail(Cause::Evaluation, format!("An ontology cannot be read: {problem}"));
         triples.extend(outcome.map_err(fail).ok()?.into_iter().map(Triple::from));
     }
     Some(triples)
 }
 
-async fn read_one(run: &Run, location: &str) -> Result<Vec<Quad>, String> {
-    let documents = &run.federation.shared.discovery.documents;
+async fn read_one(access: &Access, location: &str) -> Result<Vec<Quad>, String> {
+    let documents = &access.sources.connections.documents;
     match Location::of(location)? {
         Location::File(path) => documents.read_file(path).await.map_err(|error| error.to_string()),
         Location::Web(url) => {
-            let (source, meter) = add_source(run, &url);
-            let outcome =
-                documents.read(&url, &meter).await.inspect_err(|error| run.journal.source_failed(source, error));
-            outcome.map(|document| document.quads).map_err(|error| format!("{}: {error}", run.journal.url(source)))
+            let (source, meter) = add_source(access, &url);
+            let outcome = documents
+                .read(&url, &meter)
+                .await
+                .inspect_err(|error| access.context.journal.source_failed(source, error));
+            outcome
+                .map(|document| document.quads)
+                .map_err(|error| format!("{}: {error}", access.context.journal.url(source)))
         }
     }
 }
 
 /// Under traversal, the triples of the documents that `triples` import, directly or not.
-pub(super) async fn read_imports<'a>(run: &Run, triples: impl Iterator<Item = &'a Triple>) -> Vec<Triple> {
+pub(super) async fn read_imports<'a>(access: &Access, triples: impl Iterator<Item = &'a Triple>) -> Vec<Triple> {
     let mut imported = Vec::new();
-    let Some(traversal) = &run.query.traversal else { return imported };
+    let Some(traversal) = &access.context.query.traversal else { return imported };
     // Axioms are merged before they are read, so a link filter learns how the link was found, and not where.
     let accepts =
         |url: &Url| traversal.accepts(&Link { target: url.as_str(), found_in: Some(IMPORTS.as_str()), depth: 1 });
     let mut next = imports(triples);
     let mut seen: FxHashSet<_> =
-        run.query.reasoning.ontologies.iter().filter_map(|given| Url::parse(given).ok()).collect();
+        access.context.query.reasoning.ontologies.iter().filter_map(|given| Url::parse(given).ok()).collect();
     let limit = seen.len() + MAX_IMPORTS;
     while !next.is_empty() {
         let mut urls: Vec<_> = next.iter().filter_map(|iri| document_of(iri)).collect();
         urls.retain(|url| seen.insert(url.clone()));
         for url in urls.extract_if(.., |url| !accepts(url)) {
-            run.journal.note(format!("Not applied (owl:imports, which the link filter refused): <{url}>"));
+            access.context.journal.note(format!("Not applied (owl:imports, which the link filter refused): <{url}>"));
         }
         let excess = seen.len().saturating_sub(limit).min(urls.len());
         if excess > 0 {
             urls.truncate(urls.len() - excess);
-            run.journal.fail(Cause::TraversalLimit, format!("owl:imports leads to more than {MAX_IMPORTS} documents."));
+            access
+                .context
+                .journal
+                .fail(Cause::TraversalLimit, format!("owl:imports leads to more than {MAX_IMPORTS} documents."));
         }
         let start = imported.len();
-        let documents = join_all(urls.iter().map(|url| read_import(run, url, &accepts))).await;
+        let documents = join_all(urls.iter().map(|url| read_import(access, url, &accepts))).await;
         imported.extend(documents.into_iter().flatten().map(Triple::from));
         next = imports(imported[start..].iter());
     }
     imported
 }
 
-async fn read_import(run: &Run, url: &Url, accepts: &(dyn Fn(&Url) -> bool + Sync)) -> Vec<Quad> {
-    let (source, meter) = add_source(run, url);
-    let reader = run.federation.shared.discovery.documents.reader(meter).with_max_bytes(MAX_IMPORT_BYTES);
+async fn read_import(access: &Access, url: &Url, accepts: &(dyn Fn(&Url) -> bool + Sync)) -> Vec<Quad> {
+    let (source, meter) = add_source(access, url);
+    let reader = access.sources.connections.documents.reader(meter).with_max_bytes(MAX_IMPORT_BYTES);
     let (quads, problem) = match reader.read(url, Trust::Remote, accepts).await {
         Ok(document) => {
             let problem = document.shortfall();
@@ -103,18 +88,20 @@ async fn read_import(run: &Run, url: &Url, accepts: &(dyn Fn(&Url) -> bool + Syn
         Err(error) => (Vec::new(), Some(error.to_string())),
     };
     if let Some(problem) = problem {
-        run.journal.source_failed(source, format_args!("an imported ontology: {problem}"));
+        access.context.journal.source_failed(source, format_args!("an imported ontology: {problem}"));
     }
     quads
 }
 
-pub(super) fn note_ignored_imports<'a>(run: &Run, triples: impl Iterator<Item = &'a Triple>) {
+pub(super) fn note_ignored_imports<'a>(access: &Access, triples: impl Iterator<Item = &'a Triple>) {
     const SHOWN: usize = 20;
     let imports = imports(triples);
-    if run.query.traversal.is_none() && !imports.is_empty() {
+    if access.context.query.traversal.is_none() && !imports.is_empty() {
         let shown: Vec<_> = imports.iter().take(SHOWN).map(|iri| format!("<{iri}>")).collect();
         let more = if imports.len() > SHOWN { format!("; and {} more", imports.len() - SHOWN) } else { String::new() };
-        run.journal
+        access
+            .context
+            .journal
             .note(format!("Not applied (owl:imports, which only traversal follows): {}{more}", shown.join("; ")));
     }
 }
@@ -136,6 +123,6 @@ fn document_of(iri: &str) -> Option<Url> {
     Some(url)
 }
 
-fn add_source(run: &Run, url: &Url) -> (usize, Meter) {
-    run.journal.add_source(without_userinfo(url.clone()).as_str(), None, SourceKind::Document)
+fn add_source(access: &Access, url: &Url) -> (SourceId, Meter) {
+    access.context.journal.add_source(without_userinfo(url.clone()).as_str(), None, SourceKind::Document)
 }

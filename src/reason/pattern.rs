@@ -1,7 +1,7 @@
 //! Translates between the engine's molecules and rows, and the patterns and facts of the rules.
 
-use crate::gather::{Relation, Ticket};
-use crate::run::Run;
+use super::Reasoner;
+use crate::access::{Relation, Ticket};
 use crate::terms::Id;
 use oxrdf::{NamedNode, Term};
 use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
@@ -40,7 +40,7 @@ pub(super) struct Input {
 
 impl Pattern {
     /// `None` where no rule can add a match.
-    pub(super) fn new(run: &Run, molecule: &Arc<Molecule>) -> Option<Self> {
+    pub(super) fn new(reasoner: &Reasoner, molecule: &Arc<Molecule>) -> Option<Self> {
         let [pattern] = molecule.patterns.as_slice() else { return None };
         let positions =
             [Some(&pattern.subject), Some(&pattern.predicate), Some(&pattern.object), pattern.graph.as_ref()];
@@ -49,7 +49,7 @@ impl Pattern {
         let is_wanted =
             |variable| variable < molecule.columns || variables.iter().filter(|v| **v == Some(variable)).count() > 1;
         let mut places = [&pattern.subject, &pattern.predicate, &pattern.object].map(|position| match position {
-            Position::Constant(term) => Place::Constant(representative(run, term)),
+            Position::Constant(term) => Place::Constant(representative(reasoner, term)),
             Position::Variable(variable) if is_wanted(*variable) => Place::Wanted,
             Position::Variable(_) => Place::Any,
         });
@@ -69,15 +69,15 @@ impl Pattern {
     }
 
     /// The relation of each lookup. Their probes are due from now on.
-    pub(super) fn inputs(&self, run: &Run, network: &Network) -> Vec<Input> {
-        let input = |(number, lookup)| self.input(run, lookup, network.preserved_positions(number));
+    pub(super) fn inputs(&self, reasoner: &Reasoner, network: &Network) -> Vec<Input> {
+        let input = |(number, lookup)| self.input(reasoner, lookup, network.preserved_positions(number));
         network.lookups().iter().enumerate().map(input).collect()
     }
 
-    fn input(&self, run: &Run, lookup: &Lookup, is_preserved: [bool; 3]) -> Input {
+    fn input(&self, reasoner: &Reasoner, lookup: &Lookup, is_preserved: [bool; 3]) -> Input {
         let mut anchor = None;
         let mut draft = draft(&std::array::from_fn(|position| {
-            let (place, keys) = with_synonyms(run, &lookup[position]);
+            let (place, keys) = with_synonyms(reasoner, &lookup[position]);
             anchor = anchor.take().or(keys.map(|keys| (position, keys)));
             place
         }));
@@ -90,16 +90,16 @@ impl Pattern {
             }
         });
         // A filter speaks of representatives, which a source does not know.
-        if run.reasoner.same_as().is_none() {
+        if reasoner.same_as().is_none() {
             draft.filters.extend(self.molecule.filters.iter().filter_map(|filter| self.moved(filter, is_preserved)));
         }
-        let Atom { molecule, slots } = Atom::new(draft, |variable| variable < HIDDEN);
+        let Atom { molecule, slots, .. } = Atom::new(draft, |variable| variable < HIDDEN);
         let constant = |position: usize| match lookup.get(position) {
-            Some(Place::Constant(term)) => run.terms.intern(term).0,
+            Some(Place::Constant(term)) => reasoner.context.terms.intern(term).0,
             _ => NONE,
         };
         Input {
-            relation: run.gather.relation(&molecule),
+            relation: reasoner.access.relation(&molecule),
             positions: slots,
             template: std::array::from_fn(constant),
             anchor,
@@ -196,20 +196,20 @@ fn draft(places: &[Place; 3]) -> Molecule {
     Molecule { patterns: vec![QuadPattern { subject, predicate, object, graph: None }], domains, ..Molecule::default() }
 }
 
-fn representative(run: &Run, term: &Term) -> Term {
-    let id = run.constant(term);
-    run.terms.read().owned(id).unwrap_or_else(|| term.clone())
+fn representative(reasoner: &Reasoner, term: &Term) -> Term {
+    let id = reasoner.constant(term);
+    reasoner.context.terms.read().owned(id).unwrap_or_else(|| term.clone())
 }
 
 /// The place that matches every name of what `place` names. Where those cannot be spelled out, it is left open, and they
 /// are given beside it, to be sent as keys.
-fn with_synonyms(run: &Run, place: &Place) -> (Place, Option<Vec<Id>>) {
-    let (same_as, iris) = match (run.reasoner.same_as(), place) {
+fn with_synonyms(reasoner: &Reasoner, place: &Place) -> (Place, Option<Vec<Id>>) {
+    let (same_as, iris) = match (reasoner.same_as(), place) {
         (Some(same_as), Place::Constant(Term::NamedNode(iri))) => (same_as, std::slice::from_ref(iri)),
         (Some(same_as), Place::OneOf(iris)) => (same_as, iris.as_slice()),
         _ => return (place.clone(), None),
     };
-    let ids: Vec<_> = iris.iter().map(|iri| run.terms.intern(iri)).collect();
+    let ids: Vec<_> = iris.iter().map(|iri| reasoner.context.terms.intern(iri)).collect();
     let members = same_as.members(ids);
     if members.len() == iris.len() {
         return (place.clone(), None);
@@ -217,7 +217,7 @@ fn with_synonyms(run: &Run, place: &Place) -> (Place, Option<Vec<Id>>) {
     if members.len() > iris.len() + MAX_SYNONYMS || members.iter().any(|member| member.is_blank()) {
         return (Place::Wanted, Some(members));
     }
-    let dictionary = run.terms.read();
+    let dictionary = reasoner.context.terms.read();
     let mut names: Vec<NamedNode> = members.iter().filter_map(|id| dictionary.owned(*id)?.try_into().ok()).collect();
     names.sort_unstable();
     (Place::OneOf(names), None)

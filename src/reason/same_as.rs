@@ -6,8 +6,8 @@
 
 use super::axioms::relation_of;
 use super::mentions::mentions;
-use crate::gather::{Extent, Relation};
-use crate::run::Run;
+use crate::access::Access;
+use crate::access::{Extent, Relation};
 use crate::terms::{Dictionary, Id};
 use oxrdf::{Term, TermRef, Triple};
 use parking_lot::Mutex;
@@ -35,29 +35,31 @@ struct State {
 }
 
 impl SameAs {
-    pub(super) fn start(run: &Run) -> Self {
-        Self { links: relation_of(run, vocabulary::SAME_AS), mentions: mentions(run), state: Mutex::default() }
+    pub(super) fn start(access: &Access) -> Self {
+        Self { links: relation_of(access, vocabulary::SAME_AS), mentions: mentions(access), state: Mutex::default() }
     }
 
     /// Settles the terms of the query. Tells whether there may be any link.
-    pub(super) async fn prepare(&self, run: &Run, ontology: &[Triple]) -> bool {
+    pub(super) async fn prepare(&self, access: &Access, ontology: &[Triple]) -> bool {
         let stated = ontology.iter().filter(|triple| triple.predicate == vocabulary::SAME_AS);
-        let stated: Vec<_> =
-            stated.map(|link| [run.terms.intern(link.subject.as_ref()), run.terms.intern(&link.object)]).collect();
-        self.link(&run.terms.read(), &mut self.state.lock().synonyms, stated.iter().copied());
-        run.gather.await_statistics(std::slice::from_ref(&self.links)).await;
+        let stated: Vec<_> = stated
+            .map(|link| [access.context.terms.intern(link.subject.as_ref()), access.context.terms.intern(&link.object)])
+            .collect();
+        self.link(&access.context.terms.read(), &mut self.state.lock().synonyms, stated.iter().copied());
+        access.await_statistics(std::slice::from_ref(&self.links)).await;
         if self.links.lock().is_certainly_empty() && stated.is_empty() {
             return false;
         }
         for host in self.links.statistics(false).hosts {
             if matches!(host.cardinality, Cardinality::Exact(count) if count <= FEW_LINKS) {
-                self.links.demand_from(host.host, Extent::All);
+                self.links.demand_from(host.source, Extent::All);
             }
         }
         // The regime's own rules name these.
-        let vocabulary =
-            vocabulary::terms().filter(|_| run.query.reasoning.regime.is_some()).map(|iri| run.terms.intern(iri));
-        self.settle(run, self.mentions.keys().copied().chain(vocabulary).collect()).await;
+        let vocabulary = vocabulary::terms()
+            .filter(|_| access.context.query.reasoning.regime.is_some())
+            .map(|iri| access.context.terms.intern(iri));
+        self.settle(access, self.mentions.keys().copied().chain(vocabulary).collect()).await;
         true
     }
 
@@ -73,22 +75,22 @@ impl SameAs {
     }
 
     /// Replaces terms by their representatives.
-    pub(super) async fn replace(&self, run: &Run, terms: Vec<&mut u32>) {
-        self.settle(run, terms.iter().map(|term| Id(**term)).collect()).await;
+    pub(super) async fn replace(&self, access: &Access, terms: Vec<&mut u32>) {
+        self.settle(access, terms.iter().map(|term| Id(**term)).collect()).await;
         let synonyms = &self.state.lock().synonyms;
         terms.into_iter().for_each(|term| *term = synonyms.representative(*term));
     }
 
     /// The triples, with representatives for their IRIs.
-    pub(super) async fn rename(&self, run: &Run, triples: &[Triple]) -> Vec<Triple> {
-        let mut ids: Vec<[u32; 3]> = run.terms.write(|dictionary| {
+    pub(super) async fn rename(&self, access: &Access, triples: &[Triple]) -> Vec<Triple> {
+        let mut ids: Vec<[u32; 3]> = access.context.terms.write(|dictionary| {
             let terms = |triple: &Triple| {
                 [triple.subject.clone().into(), triple.predicate.clone().into(), triple.object.clone()]
             };
             triples.iter().map(|triple| terms(triple).map(|term: Term| dictionary.intern(term.as_ref()).0)).collect()
         });
-        self.replace(run, ids.iter_mut().flatten().filter(|id| Id(**id).is_iri()).collect()).await;
-        let dictionary = run.terms.read();
+        self.replace(access, ids.iter_mut().flatten().filter(|id| Id(**id).is_iri()).collect()).await;
+        let dictionary = access.context.terms.read();
         let triple = |ids: [u32; 3]| {
             let [subject, predicate, object] = ids.map(|id| dictionary.owned(Id(id)));
             Triple::from_terms(subject?, predicate?, object?).ok()
@@ -97,10 +99,10 @@ impl SameAs {
     }
 
     /// Finds the whole group of each of these terms.
-    pub(crate) async fn settle(&self, run: &Run, mut next: Vec<Id>) {
+    pub(crate) async fn settle(&self, access: &Access, mut next: Vec<Id>) {
         let is_whole = self.links.lock().is_whole();
         if is_whole {
-            return self.absorb(run);
+            return self.absorb(access);
         }
         let mut asked = FxHashSet::default();
         loop {
@@ -109,13 +111,13 @@ impl SameAs {
                 next.retain(|term| !term.is_literal() && !settled.contains(term) && asked.insert(*term));
             }
             if next.is_empty() {
-                run.terms.memory.charge(8 * asked.len());
+                access.context.terms.memory.charge(8 * asked.len());
                 return self.state.lock().settled.extend(asked);
             }
             for ticket in [0, 1].map(|column| self.links.demand_keys(column, next.iter().copied())) {
                 self.links.answered(ticket).await;
             }
-            self.absorb(run);
+            self.absorb(access);
             let mut groups: Vec<_> = next.iter().map(|term| self.representative(*term)).collect();
             groups.sort_unstable();
             groups.dedup();
@@ -123,11 +125,11 @@ impl SameAs {
         }
     }
 
-    fn absorb(&self, run: &Run) {
-        let dictionary = run.terms.read();
+    fn absorb(&self, access: &Access) {
+        let dictionary = access.context.terms.read();
         let (mut state, links) = (self.state.lock(), self.links.lock());
         let new = std::mem::replace(&mut state.absorbed, links.matches().len())..links.matches().len();
-        run.terms.memory.charge(96 * new.len());
+        access.context.terms.memory.charge(96 * new.len());
         self.link(
             &dictionary,
             &mut state.synonyms,

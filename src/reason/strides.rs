@@ -3,69 +3,107 @@
 //! A *stride* runs the whole query with its patterns rewritten up to some distance, and gives the rows that no earlier
 //! stride gave. The relations of the sources outlast the strides, so a later one asks only for what is new.
 
+use super::Reasoner;
 use super::{complete_schema, networks};
 use crate::QueryForm;
-use crate::execute::Rows;
-use crate::run::Run;
-use crate::terms::RowSet;
+use crate::context::Context;
+use crate::terms::{Reservation, RowSet, Table};
 use async_stream::stream;
 use futures::StreamExt;
-use sluff_planner::algebra::{Node, Operator, PLAN};
+use sluff_planner::logical::{Node, Operator, PLAN};
 use sluff_planner::reasoning::{MAX_ORDERED_DISTANCE, Reach};
 
+type Rows<'a> = futures::stream::BoxStream<'a, Table>;
+
 /// The solutions of the query, of which `solutions` gives those within the reasoner's reach.
-pub(crate) fn in_strides<'a>(run: &'a Run, solutions: impl Fn() -> Rows<'a> + Send + 'a) -> Rows<'a> {
-    if !are_possible(run) {
+pub(crate) fn in_strides<'a>(reasoner: &'a Reasoner, solutions: impl Fn() -> Rows<'a> + Send + 'a) -> Rows<'a> {
+    if !are_possible(reasoner) {
         return solutions();
     }
     Box::pin(stream! {
-        let slots: Vec<_> = (PLAN + 1..run.program.names.len()).collect();
-        let mut rows = RowSet::new(slots.len());
-        // How often each of those rows has been given.
-        let mut given: Vec<u64> = Vec::new();
-        let mut memory = run.terms.memory.reserve();
-        let mut left = run.program.root.limit().unwrap_or(usize::MAX);
+        let mut given = Given::new(&reasoner.context);
         let mut strides = vec![Reach::Within(0)];
-        while left > 0 && let Some(reach) = strides.pop() {
-            run.reasoner.set_reach(reach);
-            let is_last = strides.is_empty() && reach != Reach::Within(0);
-            let mut repeats = given.clone();
+        while given.left > 0 && let Some(reach) = strides.pop() {
+            reasoner.set_reach(reach);
+            given.begin_stride(strides.is_empty() && reach != Reach::Within(0));
             let mut batches = solutions();
-            while left > 0 && let Some(mut batch) = batches.next().await {
-                if !(is_last && given.is_empty()) {
-                    batch.retain(|_, row| {
-                        let number = rows.insert_projected(row, &slots).0;
-                        given.resize(given.len().max(number + 1), 0);
-                        let repeat = repeats.get_mut(number).filter(|count| **count > 0).map(|count| *count -= 1);
-                        given[number] += u64::from(repeat.is_none());
-                        repeat.is_none()
-                    });
-                    memory.resize(rows.bytes() + 16 * given.len());
-                }
-                batch.truncate(left);
-                left -= batch.len();
-                yield batch;
+            while given.left > 0 && let Some(batch) = batches.next().await {
+                yield given.keep_new(batch);
             }
-            if left > 0 && reach == Reach::Within(0) {
-                complete_schema(run).await;
-                strides = later_strides(run);
+            if given.left > 0 && reach == Reach::Within(0) {
+                complete_schema(reasoner).await;
+                strides = later_strides(reasoner);
             }
         }
     })
 }
 
+/// The rows that the strides so far have given.
+struct Given<'a> {
+    slots: Vec<usize>,
+    rows: RowSet,
+    /// How often each of those rows has been given, and how often this stride has yet to repeat it.
+    times: Vec<u64>,
+    repeats: Vec<u64>,
+    /// Whether this stride is the last, and the first to give any row.
+    is_alone: bool,
+    /// How many more rows are wanted.
+    left: usize,
+    memory: Reservation<'a>,
+}
+
+impl<'a> Given<'a> {
+    fn new(context: &'a Context) -> Self {
+        let slots: Vec<_> = (PLAN + 1..context.program.names.len()).collect();
+        let (rows, left) = (RowSet::new(slots.len()), context.program.root.limit().unwrap_or(usize::MAX));
+        Self {
+            slots,
+            rows,
+            times: Vec::new(),
+            repeats: Vec::new(),
+            is_alone: false,
+            left,
+            memory: context.terms.memory.reserve(),
+        }
+    }
+
+    fn begin_stride(&mut self, is_last: bool) {
+        (self.is_alone, self.repeats) = (is_last && self.times.is_empty(), self.times.clone());
+    }
+
+    fn keep_new(&mut self, mut batch: Table) -> Table {
+        if !self.is_alone {
+            batch.retain(|_, row| {
+                let number = self.rows.insert_projected(row, &self.slots).0;
+                self.times.resize(self.times.len().max(number + 1), 0);
+                let repeat = self.repeats.get_mut(number).filter(|count| **count > 0).map(|count| *count -= 1);
+                self.times[number] += u64::from(repeat.is_none());
+                repeat.is_none()
+            });
+            self.memory.resize(self.rows.bytes() + 16 * self.times.len());
+        }
+        batch.truncate(self.left);
+        self.left -= batch.len();
+        batch
+    }
+}
+
 /// Whether each stride gives true rows of the whole answer, and all that the one before gave.
-pub(super) fn are_possible(run: &Run) -> bool {
-    let (root, options) = (&run.program.root, &run.query.reasoning);
+pub(super) fn are_possible(reasoner: &Reasoner) -> bool {
+    let (root, options) = (&reasoner.context.program.root, &reasoner.context.query.reasoning);
     let body = match &root.operator {
         Operator::Slice { inner, start: 0, .. } => inner,
         _ => root,
     };
     // Under traversal the first stride lasts to its end. Only the axioms of the sources are worth that wait.
-    let would_wait = run.query.traversal.is_some() && options.is_ontology_only;
+    let would_wait = reasoner.context.query.traversal.is_some() && options.is_ontology_only;
     // A description is made once, after all solutions are known.
-    let is_described = run.query.form() == QueryForm::Describe;
-    options.regime.is_some() && !is_described && run.program.is_monotonic && !would_wait && is_repeatable(body)
+    let is_described = reasoner.context.query.form() == QueryForm::Describe;
+    options.regime.is_some()
+        && !is_described
+        && reasoner.context.program.is_monotonic
+        && !would_wait
+        && is_repeatable(body)
 }
 
 fn is_repeatable(node: &Node) -> bool {
@@ -75,17 +113,25 @@ fn is_repeatable(node: &Node) -> bool {
 }
 
 /// Each distance gets a stride of its own only where the reader may stop early, as that takes more requests.
-pub(super) fn last_reach(run: &Run) -> Reach {
-    let may_stop = run.query.first.is_some() || run.query.saturation.is_some() || run.program.root.limit().is_some();
-    if may_stop && are_possible(run) && run.query.form() != QueryForm::Ask { Reach::Rest } else { Reach::All }
+pub(super) fn last_reach(reasoner: &Reasoner) -> Reach {
+    let may_stop = reasoner.context.query.first.is_some()
+        || reasoner.context.query.saturation.is_some()
+        || reasoner.context.program.root.limit().is_some();
+    if may_stop && are_possible(reasoner) && reasoner.context.query.form() != QueryForm::Ask {
+        Reach::Rest
+    } else {
+        Reach::All
+    }
 }
 
 /// The strides after the first, from the last one back.
-fn later_strides(run: &Run) -> Vec<Reach> {
-    let last = last_reach(run);
-    let mut depths: Vec<_> = networks(run, last).iter().map(|(_, network)| network.depth()).collect();
+fn later_strides(reasoner: &Reasoner) -> Vec<Reach> {
+    let last = last_reach(reasoner);
+    let mut depths: Vec<_> = networks(reasoner, last).iter().map(|(_, network)| network.depth()).collect();
     // A path of no steps also matches the nodes that only rules bring into the graph.
-    depths.extend(run.program.root.any(&|operator| matches!(operator, Operator::Closure(_))).then_some(Some(1)));
+    depths.extend(
+        reasoner.context.program.root.any(&|operator| matches!(operator, Operator::Closure(_))).then_some(Some(1)),
+    );
     let depth = depths.into_iter().map(|depth| depth.unwrap_or(u32::MAX).max(1)).max().unwrap_or(0);
     let nearer = (1..depth.min(MAX_ORDERED_DISTANCE + 1)).rev().filter(|_| last == Reach::Rest).map(Reach::Within);
     (depth > 0).then_some(last).into_iter().chain(nearer).collect()

@@ -1,27 +1,20 @@
-//! One run of a query: what its stages share, and the task that drives them.
+//! One run of a query: wires the stages together, and drives them in one task.
 
-mod journal;
+mod answer;
+mod output;
+mod verdict;
 
-use crate::compute::Regexes;
+pub use answer::{Answer, Canceller, Row};
+
+use crate::access::{self, Access};
+use crate::context::Context;
 use crate::execute::{self, Scope};
-use crate::federation::Access;
-use crate::gather::{self, Gather, Local, Relation, Remote, Supplier};
 use crate::reason::{self, Reasoner};
-use crate::stop::{Stopper, watch_limits};
-use crate::terms::{Id, Table, Terms};
-use crate::{
-    Answer, Cause, Event, Explanation, Federation, Query, QueryError, Report, SourceKind, Verdict, discover,
-    materialize,
-};
+use crate::source::Sources;
+use crate::{Cause, Event, Events, Explanation, Federation, Query, QueryError, discover};
 use futures::{FutureExt, StreamExt};
-use journal::Journal;
-use oxrdf::Literal;
-use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
-use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::Endpoint;
-use sluff_planner::algebra::{Operator, Program};
-use sluff_planner::molecule::Molecule;
+use output::Output;
+use sluff_planner::physical::WholeQuery;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
@@ -32,107 +25,82 @@ const BATCHES_AHEAD: usize = 4;
 /// How long an explanation waits for the statistics of slow sources, which a run would plan without.
 const EXPLAINING_PATIENCE: Duration = Duration::from_secs(5);
 
-pub(crate) struct Run {
-    pub(crate) federation: Federation,
-    pub(crate) query: Query,
-    pub(crate) program: Arc<Program>,
-    pub(crate) terms: Arc<Terms>,
-    pub(crate) gather: Gather,
-    pub(crate) journal: Journal,
-    pub(crate) stopper: Stopper,
-    pub(crate) exploration: discover::Exploration,
-    pub(crate) reasoner: Reasoner,
-    /// Whether the query is sent as it is to the one source.
-    pub(crate) is_sent_whole: bool,
-    /// The value of `NOW()`.
-    pub(crate) now: Literal,
-    pub(crate) regexes: Regexes,
-    /// The number and meter of each endpoint in the report, by URL.
-    endpoints: Mutex<FxHashMap<String, (usize, Meter)>>,
+impl Federation {
+    /// Starts a query. It must be called inside a Tokio runtime.
+    pub fn query(&self, query: &Query) -> Result<Answer, QueryError> {
+        Run::new(self, query, None)?.start()
+    }
+
+    /// Starts a query, and tells what happens while it runs.
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("data.nt");
+    /// # std::fs::write(&path, "<urn:a> <urn:p> <urn:b> .")?;
+    /// use futures::StreamExt;
+    /// use sluff::{Event, Federation, Query};
+    ///
+    /// let federation = Federation::builder().with_file(path).build().await?;
+    /// let (answer, events) = federation.query_with_events(&Query::parse("SELECT * { ?s ?p ?o }")?)?;
+    /// let (rows, events) = futures::join!(answer.count(), events.collect::<Vec<_>>());
+    /// assert_eq!(rows, 1);
+    /// assert!(matches!(events.last(), Some(Event::PlanFinished(_))));
+    /// # Ok(()) }
+    /// ```
+    pub fn query_with_events(&self, query: &Query) -> Result<(Answer, Events), QueryError> {
+        let (sender, receiver) = mpsc::unbounded_channel();
+        Ok((Run::new(self, query, Some(sender))?.start()?, Events(receiver)))
+    }
+
+    /// Gathers a query's statistics and plans it, without running the plans.
+    ///
+    /// For the rows, requests and times of a real run, see [`Report::explanation`](crate::Report::explanation).
+    pub async fn explain(&self, query: &Query) -> Result<Explanation, QueryError> {
+        Ok(Run::new(self, query, None)?.explain().await)
+    }
+}
+
+struct Run {
+    context: Arc<Context>,
+    access: Arc<Access>,
+    reasoner: Reasoner,
+    directories: Option<Arc<discover::Directories>>,
+    /// Present where the query is sent as it is to the one source.
+    whole: Option<WholeQuery>,
     started: Instant,
     elapsed: OnceLock<Duration>,
 }
 
 impl Run {
-    pub(crate) fn new(
+    fn new(
         federation: &Federation,
         query: &Query,
         events: Option<mpsc::UnboundedSender<Event>>,
     ) -> Result<Arc<Self>, QueryError> {
-        let program = query.program()?;
-        let is_sent_whole = execute::can_be_sent_whole(federation, query, &program);
-        if let Some(function) = program.unknown_functions.first().filter(|_| !is_sent_whole) {
+        let context = Context::new(query, events)?;
+        let whole = whole_query(federation, &context);
+        if let Some(function) = context.program.unknown_functions.first().filter(|_| whole.is_none()) {
             return Err(QueryError::UnknownFunction(function.as_str().to_owned()));
         }
-        let terms = Arc::new(Terms::new(query.memory_limit, query.has_provenance));
-        let run = Self {
-            federation: federation.clone(),
-            query: query.clone(),
-            program,
-            gather: Gather::new(Arc::clone(&terms)),
-            terms,
-            journal: Journal::new(query.max_requests, events),
-            stopper: Stopper::default(),
-            exploration: Default::default(),
-            reasoner: Reasoner::default(),
-            is_sent_whole,
-            now: oxsdatatypes::DateTime::now().into(),
-            regexes: Regexes::default(),
-            endpoints: Mutex::default(),
+        let access = Access::new(&context, Sources::new(&context, &federation.connections, &federation.declared));
+        let finds_sources = federation.directories.is_some() || query.traversal.is_some();
+        let has_data = !federation.declared.is_empty() || !query.reasoning.ontologies.is_empty();
+        if !finds_sources && !has_data && !context.program.atoms.is_empty() {
+            context.journal.note("There were no sources, so no triple pattern has a match.".to_owned());
+        }
+        Ok(Arc::new(Self {
+            reasoner: Reasoner::new(&access, &federation.schemas),
+            directories: federation.directories.clone(),
             started: Instant::now().checked_sub(query.time_spent).unwrap_or_else(Instant::now),
             elapsed: OnceLock::new(),
-        };
-        for member in federation.members.iter() {
-            let (source, meter) = run.journal.add_source(&member.url, member.name.as_deref(), member.access.kind());
-            member.problem.iter().for_each(|problem| run.journal.source_failed(source, problem));
-            run.gather.add(match &member.access {
-                Access::Endpoint(endpoint) => {
-                    run.endpoints.lock().entry(member.url.clone()).or_insert((source, meter.clone()));
-                    Supplier::Remote(Box::new(Remote::new(source, Arc::clone(endpoint), meter)))
-                }
-                Access::Store(store) => {
-                    if store.is_empty() {
-                        run.journal.note(format!("{} holds no triples.", member.url));
-                    }
-                    Supplier::Local(Local::store(source, Arc::clone(store)))
-                }
-                Access::Custom(custom) => Supplier::Local(Local::custom(source, Arc::clone(custom))),
-            });
-        }
-        let finds_sources = federation.uses_directories || query.traversal.is_some();
-        let has_data = !federation.members.is_empty() || !query.reasoning.ontologies.is_empty();
-        if !finds_sources && !has_data && !run.program.atoms.is_empty() {
-            run.journal.note("There were no sources, so no triple pattern has a match.".to_owned());
-        }
-        Ok(Arc::new(run))
+            context,
+            access,
+            whole,
+        }))
     }
 
-    /// The number and meter of an endpoint, which is added to the report if it is new.
-    pub(crate) fn source_of(&self, endpoint: &Endpoint, name: Option<&str>, kind: SourceKind) -> (usize, Meter) {
-        let url = endpoint.url().to_string();
-        self.endpoints.lock().entry(url).or_insert_with_key(|url| self.journal.add_source(url, name, kind)).clone()
-    }
-
-    /// The matches of a molecule of one pattern, the entailed ones included.
-    pub(crate) fn relation(&self, molecule: &Arc<Molecule>) -> Arc<Relation> {
-        self.reasoner.relation(self, molecule)
-    }
-
-    /// The id that rows have for a term that the query names.
-    pub(crate) fn constant<'a>(&self, term: impl Into<oxrdf::TermRef<'a>>) -> Id {
-        self.reasoner.representative(self.terms.intern(term))
-    }
-
-    /// Adds matches that came from `source`.
-    pub(crate) fn deliver(&self, relation: &Relation, supplier: usize, source: usize, matches: &Table) {
-        if !matches.is_empty() {
-            let sources = self.terms.source_sets.single(source);
-            self.journal.count_rows(source, matches.len());
-            relation.insert(supplier, matches.rows().map(|row| (row, sources)));
-        }
-    }
-
-    pub(crate) fn start(self: Arc<Self>) -> Result<Answer, QueryError> {
+    fn start(self: Arc<Self>) -> Result<Answer, QueryError> {
         let runtime = tokio::runtime::Handle::try_current().map_err(|_| QueryError::NoRuntime)?;
         let (sender, receiver) = mpsc::channel(BATCHES_AHEAD);
         let run = Arc::clone(&self);
@@ -140,125 +108,102 @@ impl Run {
         Ok(Answer::new(self, receiver, AbortOnDropHandle::new(driver)))
     }
 
-    pub(crate) async fn explain(self: Arc<Self>) -> Explanation {
+    async fn explain(self: Arc<Self>) -> Explanation {
         let planning = async {
-            reason::prepare(&self).await;
-            reason::explain(&self).await;
-            self.request_statistics();
-            _ = tokio::time::timeout(EXPLAINING_PATIENCE.min(self.query.timeout / 2), self.gather.await_all_probes())
-                .await;
-            let scope = Scope::outermost(&self);
-            execute::explain(&scope, &self.program.root, Default::default()).await;
+            reason::prepare(&self.reasoner, self.directories.is_some()).await;
+            reason::explain(&self.reasoner).await;
+            self.context
+                .program
+                .atoms
+                .iter()
+                .for_each(|atom| drop(access::Dataset::relation(&self.reasoner, &atom.molecule)));
+            let patience = EXPLAINING_PATIENCE.min(self.context.query.timeout / 2);
+            _ = tokio::time::timeout(patience, self.access.await_all_probes()).await;
+            let plan = self.plan().await;
+            execute::record_estimates(&self.scope(), &plan.root);
         };
         self.drive(planning).await;
-        self.federation.save_cache().await;
-        if self.is_sent_whole {
-            self.journal.note(
-                "The query is sent as it is to its one source. These plans run only if that answer is cut.".to_owned(),
-            );
+        self.access.sources.save_cache().await;
+        if self.whole.is_some() {
+            let note = "The query is sent as it is to its one source. These plans run only if that answer is cut.";
+            self.context.journal.note(note.to_owned());
         }
         self.report(0, false).explanation()
     }
 
+    fn scope(&self) -> Scope<'_> {
+        Scope::outermost(&self.access, &self.reasoner)
+    }
+
     /// Runs `work` beside the stages that serve it. They are all one task, so dropping it ends them all.
-    async fn drive(self: &Arc<Self>, work: impl Future<Output = ()>) {
+    async fn drive(&self, work: impl Future<Output = ()>) {
         let _ending = Ending(self);
-        let discovery = discover::start(self);
+        let discovery = discover::start(&self.access, self.directories.as_ref());
         let until_abandoned = async {
             tokio::select! {
                 biased;
-                () = self.stopper.abandoned() => {}
+                () = self.context.stopper.abandoned() => {}
                 () = discovery => {}
             }
         };
-        let services = futures::future::join3(reason::serve(self), until_abandoned, gather::dispatch(self));
+        let services =
+            futures::future::join3(reason::serve(&self.reasoner), until_abandoned, access::dispatch(&self.access));
         tokio::select! {
             biased;
-            () = watch_limits(self) => {}
+            () = self.context.watch_limits() => {}
             () = work => {}
             () = services.then(|_| std::future::pending()) => {}
         }
     }
 
-    /// Makes all the query's relations at once, so that one probe a source covers them.
-    pub(crate) fn request_statistics(&self) {
-        self.program.atoms.iter().for_each(|atom| drop(self.relation(&atom.molecule)));
-    }
-
-    async fn send_rows(self: &Arc<Self>, sender: &mpsc::Sender<Table>) {
-        reason::prepare(self).await;
-        let mut rows = materialize::answer(self);
-        let mut wanted = self.query.first.unwrap_or(u64::MAX);
+    async fn send_rows(&self, sender: &mpsc::Sender<Output>) {
+        let Context { query, terms, stopper, .. } = &*self.context;
+        reason::prepare(&self.reasoner, self.directories.is_some()).await;
+        let mut rows = self.output();
+        let mut wanted = query.first.unwrap_or(u64::MAX);
         while wanted > 0 {
             let Some(mut batch) = rows.next().await else { return self.finish() };
             // Aggregates pass over rows once memory has run out.
-            if self.terms.memory.exceeded.is_cancelled() {
-                return self.stopper.stop(Cause::MemoryLimit);
+            if terms.memory.exceeded.is_cancelled() {
+                return stopper.stop(Cause::MemoryLimit);
             }
             batch.truncate(usize::try_from(wanted).unwrap_or(usize::MAX));
             wanted -= batch.len() as u64;
-            let sent = self.stopper.count_rows(batch.len());
-            if !batch.is_empty() && sender.send(batch).await.is_err() {
+            let sent = stopper.count_rows(batch.len());
+            if batch.len() > 0 && sender.send(batch).await.is_err() {
                 return;
             }
             if self.is_satisfied_by(sent) {
-                return self.stopper.finish();
+                return stopper.finish();
             }
         }
-        self.stopper.stop(Cause::First);
+        stopper.stop(Cause::First);
     }
 
     fn finish(&self) {
+        let Context { terms, journal, stopper, .. } = &*self.context;
         // These limits may have cost rows just now, before the stopper had its turn.
-        if self.journal.budget.is_exhausted() {
-            self.stopper.stop(Cause::RequestLimit);
-        } else if self.terms.memory.exceeded.is_cancelled() {
-            self.stopper.stop(Cause::MemoryLimit);
+        if journal.budget.is_exhausted() {
+            stopper.stop(Cause::RequestLimit);
+        } else if terms.memory.exceeded.is_cancelled() {
+            stopper.stop(Cause::MemoryLimit);
         }
-        self.stopper.finish();
-        if !self.stopper.has_rows() {
-            self.gather.forget_empty_counts();
+        stopper.finish();
+        if !stopper.has_rows() {
+            self.access.forget_empty_counts();
         }
     }
+}
 
-    /// Whether `rows` rows are the whole answer whatever the sources that have not answered may hold.
-    fn is_satisfied_by(&self, rows: u64) -> bool {
-        let counts_solutions = matches!(self.query.form(), crate::QueryForm::Select | crate::QueryForm::Ask);
-        let is_full = self.program.root.limit().is_some_and(|limit| limit as u64 == rows);
-        counts_solutions && is_full && self.program.is_monotonic
-    }
-
-    pub(crate) fn report(&self, rows: u64, has_unread_rows: bool) -> Report {
-        let entries = self.journal.entries();
-        let is_sorted = self.program.root.any(&|operator| matches!(operator, Operator::OrderBy { .. }));
-        let cause = match self.stopper.cause() {
-            _ if self.is_satisfied_by(rows) => None,
-            Some(Cause::First | Cause::Saturation) | None if has_unread_rows => Some(Cause::Cancelled),
-            // The rows that were asked for are there, and true. Sorted ones might not be the first.
-            Some(Cause::First) if self.program.is_monotonic && !is_sorted => Some(Cause::First),
-            stop @ (Some(Cause::First | Cause::Saturation) | None) => entries.failure.or(stop),
-            stop => stop,
-        };
-        let verdict = match cause {
-            None => Verdict::Complete,
-            Some(Cause::First | Cause::Saturation) => Verdict::Stopped,
-            Some(_) => Verdict::Incomplete,
-        };
-        let says_no = self.query.form() == crate::QueryForm::Ask && rows == 0;
-        let sources = entries.sources();
-        Report {
-            verdict,
-            cause,
-            rows_may_be_wrong: verdict == Verdict::Incomplete && (!self.program.is_monotonic || says_no),
-            rows,
-            requests: sources.iter().map(|source| source.requests).sum(),
-            bytes: sources.iter().map(|source| source.bytes).sum(),
-            elapsed: *self.elapsed.get_or_init(|| self.started.elapsed()),
-            sources,
-            notes: entries.notes.clone(),
-            joins: entries.joins.iter().map(|(_, join)| join.clone()).collect(),
-        }
-    }
+/// The query as its one endpoint can answer it, if nothing else takes part.
+fn whole_query(federation: &Federation, Context { query, program, .. }: &Context) -> Option<WholeQuery> {
+    let [only] = &*federation.declared else { return None };
+    let endpoint = only.endpoint().filter(|endpoint| !federation.connections.is_document(endpoint.url()))?;
+    let is_alone = federation.directories.is_none() && query.traversal.is_none() && !query.reasoning.is_on();
+    // The protocol's graphs would overrule `FROM`.
+    let is_as_written = query.bindings.is_empty() && !(program.names_graphs() && endpoint.has_fixed_graphs());
+    let is_safe = !(query.is_untrusted && program.has_services());
+    (query.tuning.sends_whole_query && is_alone && is_as_written && is_safe).then(|| WholeQuery::new(program))?
 }
 
 /// Stops the clock and the events however the run ends.
@@ -267,6 +212,6 @@ struct Ending<'a>(&'a Run);
 impl Drop for Ending<'_> {
     fn drop(&mut self) {
         self.0.elapsed.get_or_init(|| self.0.started.elapsed());
-        self.0.journal.close_events();
+        self.0.context.journal.close_events();
     }
 }

@@ -2,10 +2,12 @@
 
 mod dictionary;
 mod provenance;
+mod relabel;
 mod table;
 
 pub(crate) use dictionary::{Dictionary, Id};
 pub(crate) use provenance::SourceSets;
+pub(crate) use relabel::{Tagged, relabel};
 pub(crate) use table::{Chains, RowSet, Table};
 
 use parking_lot::{RwLock, RwLockReadGuard};

@@ -4,6 +4,7 @@ use super::Id;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use sluff_planner::slots::SlotSet;
+use sluff_planner::statistics::SourceId;
 
 /// Numbers the sets of sources that rows come from. [`Id::UNBOUND`] is the empty set, and without provenance the only one.
 pub(crate) struct SourceSets(Option<Mutex<Sets>>);
@@ -20,8 +21,8 @@ impl SourceSets {
         Self(is_enabled.then(Mutex::default))
     }
 
-    pub(crate) fn single(&self, source: usize) -> Id {
-        self.0.as_ref().map_or(Id::UNBOUND, |sets| sets.lock().intern([source].into_iter().collect()))
+    pub(crate) fn single(&self, source: SourceId) -> Id {
+        self.0.as_ref().map_or(Id::UNBOUND, |sets| sets.lock().intern([source.0].into_iter().collect()))
     }
 
     pub(crate) fn union(&self, a: Id, b: Id) -> Id {

@@ -66,6 +66,16 @@ impl Table {
         self.len += other.len;
     }
 
+    /// The first `width` cells of each row.
+    pub(crate) fn narrowed(self, width: usize) -> Self {
+        if width == self.width() {
+            return self;
+        }
+        let mut narrow = Self::new(width);
+        self.rows().for_each(|row| _ = narrow.push(&row[..width]));
+        narrow
+    }
+
     pub(crate) fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
         self.cells.truncate(self.len * self.width);

@@ -96,5 +96,5 @@ async fn the_iris_of_an_untrusted_query_are_guarded_and_the_cache_is_no_way_roun
     let query = query(&site, "SELECT ?n { <a> :name ?n }").with_traversal(Traversal::default());
     assert_eq!(complete(&support::run(&federation, &query).await), ["secret"]);
     let refused = support::run(&federation, &query.with_untrusted_addresses()).await;
-    assert_eq!((refused.rows.len(), refused.report.verdict, site.counters().requests), (0, Verdict::Complete, 1));
+    assert_eq!((refused.rows.len(), refused.report.verdict, site.counters().requests), (0, Verdict::Incomplete, 1));
 }

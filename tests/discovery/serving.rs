@@ -147,7 +147,6 @@ async fn what_holds_no_rdf_is_a_dead_link() {
     let site = site();
     for page in [
         Page::status(404),
-        Page::status(403),
         Page::redirect(302, "/d"),
         Page::new("text/html", "<html><p>Write @prefix first."),
         Page::new("text/plain", "Hello, world."),

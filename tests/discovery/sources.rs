@@ -85,7 +85,7 @@ async fn a_key_in_the_url_of_a_document_seed_or_directory_is_not_shown() {
     let [document, gone] = ["/a.ttl?key=hunter2", "/gone?key=hunter2"];
     let all = query(&site, "SELECT * { ?s :name ?name }").with_traversal(from(&site, &[gone]));
     let outcome = run(builder().with_source(site.url(document)), &all).await;
-    assert_eq!(outcome.complete().len(), 1);
+    assert_eq!((outcome.rows.len(), outcome.report.verdict), (1, sluff::Verdict::Incomplete));
     let refusal = builder().with_directory(site.url(gone)).build().await.unwrap_err();
     assert!(!format!("{outcome:?} {refusal}").contains("hunter2"), "{outcome:?} {refusal}");
 }

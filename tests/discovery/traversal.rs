@@ -94,7 +94,8 @@ async fn documents_share_triples_but_no_blank_nodes() {
 async fn a_dead_link_is_noted_and_a_failing_one_makes_the_answer_incomplete() {
     let site = site();
     site.put("/robots.txt", Page::new("text/plain", "User-agent: *\nDisallow: /private"));
-    site.put("/a", Page::turtle("<a> :name 'a' ; rdfs:seeAlso <gone>, <page>, <private> ."));
+    site.put("/a", Page::turtle("<a> :name 'a' ; rdfs:seeAlso <gone>, <page>, <private>, <b> ."));
+    site.put("/b", Page::turtle("<b> :name 'b' ."));
     site.put("/page", Page::new("text/html", "<html>Hello"));
     let outcome = traverse(&site, "SELECT ?n { <a> :name ?n }", Traversal::default()).await;
     assert_eq!(complete(&outcome), ["a"]);

@@ -7,6 +7,7 @@ use crate::support::{answer, hosts, numbered, query, run};
 use mock_endpoints::{Behaviour, MockEndpoint, cooperate};
 use serde_json::Value;
 use sluff::Federation;
+use sluff_endpoints::cooperation::{TableName, Wire};
 use std::path::Path;
 
 /// A stored file, with the addresses of `hosts` in place of those it was made with.
@@ -82,17 +83,16 @@ async fn a_report_has_every_field_that_it_had() {
 /// Each line has a host, a message and its reply, in hexadecimal.
 #[tokio::test(flavor = "multi_thread")]
 async fn a_host_gives_the_recorded_replies() {
-    const NAME_DIGITS: usize = 32;
+    const NAME: std::ops::Range<usize> = 6..38;
     let hosts = recorded_hosts();
-    cooperate(&hosts);
+    hosts.iter().for_each(|host| _ = cooperate([host]));
     crate::cooperation::bed::web();
     let mut renamed: Vec<(String, String)> = Vec::new();
     let mut has_answer = false;
     for line in stored("host-exchange.txt", &[]).lines() {
         let line = renamed.iter().fold(line.to_owned(), |line, (old, new)| line.replace(old, new));
         let [host, message, recorded] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { panic!("{line}") };
-        let message: Vec<_> =
-            (0..message.len()).step_by(2).map(|at| u8::from_str_radix(&message[at..at + 2], 16).unwrap()).collect();
+        let message = from_hex(message);
         let request = reqwest::Client::new().post(hosts[host.parse::<usize>().unwrap()].url());
         let is_open = message[1] == b'O';
         let response = request
@@ -102,15 +102,24 @@ async fn a_host_gives_the_recorded_replies() {
             .await
             .unwrap();
         let bytes = response.error_for_status().unwrap().bytes().await.unwrap();
-        let mut reply: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-        // The name of a new table is random. It follows the number of tables.
+        let mut reply = to_hex(&bytes);
+        // The name of a new table is random. It follows the identity, the peers and the number of tables.
         if is_open {
-            let [old, new] = [recorded, &reply].map(|reply| reply[2..2 + NAME_DIGITS].to_owned());
+            let [old, new] = [recorded, &reply].map(|reply| reply[NAME].to_owned());
             reply = reply.replace(&new, &old);
-            renamed.push((old, new));
+            let view = |name: &str| to_hex(&TableName::decode(&from_hex(name)).unwrap().view().encode());
+            renamed.extend([(view(&old), view(&new)), (old, new)]);
         }
         assert_eq!(reply, recorded);
         has_answer |= String::from_utf8_lossy(&bytes).contains("http://ex/a19999");
     }
     assert!(has_answer, "the exchange ends with the terms of the answer");
+}
+
+fn from_hex(text: &str) -> Vec<u8> {
+    (0..text.len()).step_by(2).map(|at| u8::from_str_radix(&text[at..at + 2], 16).unwrap()).collect()
+}
+
+fn to_hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

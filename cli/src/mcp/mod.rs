@@ -113,7 +113,7 @@ impl Tools {
         let query = self.gateway.parse(&arguments.query, None)?;
         let explaining = async { self.gateway.federation.explain(&query).await.map_err(|error| error.to_string()) };
         let explanation = unless_cancelled(call, explaining).await?;
-        let text = explain::render(&explanation, &Prefixes::of_query(&arguments.query), Screen::default());
+        let text = explain::render(&explanation, &Prefixes::of_query(&arguments.query), false, Screen::default());
         Ok(shortened(text, MOST_EXPLANATION_BYTES))
     }
 

@@ -3,14 +3,13 @@
 use super::served::Served;
 use crate::cache::Cache;
 use crate::http::{Request, Response, header};
+use http_cache_semantics::{CacheOptions, CachePolicy};
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use quick_cache::{Weighter, unsync};
 use serde::{Deserialize, Serialize};
-use std::mem;
 use std::time::{Duration, SystemTime};
 
-/// Half of the memory that responses may take.
-const GENERATION_BYTES: usize = 32 << 20;
+const MEMORY_BYTES: u64 = 64 << 20;
 const LONGEST_LIFE: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// A response, and the terms on which it may be used again.
@@ -40,30 +39,19 @@ pub(super) struct Terms {
 impl Terms {
     /// `None` if the response may not be kept, or would be of no use. It lives `by_default` if it does not say.
     pub fn of(response: &Response, by_default: Duration) -> Option<Self> {
-        let control = list(response, header::CACHE_CONTROL);
-        let says = |directive: &str| control.iter().any(|word| word == directive);
-        let status = response.status().as_u16();
-        if says("no-store")
-            || list(response, header::VARY).iter().any(|name| name == "*")
-            || !matches!(status, 200 | 301..=308 | 404 | 410)
-        {
+        let is_of_kind = matches!(response.status().as_u16(), 200 | 301..=308 | 404 | 410);
+        // The policy would keep only some of these kinds, so it is asked about the headers alone.
+        let mut head = http::Response::new(());
+        head.headers_mut().clone_from(response.headers());
+        let (now, options) =
+            (SystemTime::now(), CacheOptions { shared: false, cache_heuristic: 0.0, ..Default::default() });
+        let policy = CachePolicy::new_options(&http::Request::new(()), &head, now, options);
+        if !is_of_kind || !policy.is_storable() || says(response, header::VARY, "*") {
             return None;
         }
-        let now = SystemTime::now();
-        let seconds = |text: &str| text.trim_matches('"').parse().map_or(Duration::ZERO, Duration::from_secs);
-        let date = |name| httpdate::parse_http_date(response.header(name)?).ok();
-        let life = if says("no-cache") {
-            Duration::ZERO
-        } else if let Some(age) = control.iter().find_map(|word| word.strip_prefix("max-age=")) {
-            seconds(age)
-        } else if response.header(header::EXPIRES).is_some() {
-            date(header::EXPIRES)
-                .and_then(|end| end.duration_since(date(header::DATE).unwrap_or(now)).ok())
-                .unwrap_or_default()
-        } else {
-            by_default
-        };
-        let life = life.saturating_sub(response.header(header::AGE).map_or(Duration::ZERO, seconds)).min(LONGEST_LIFE);
+        let names_its_life = response.header(header::EXPIRES).is_some()
+            || ["max-age", "no-cache"].iter().any(|directive| says(response, header::CACHE_CONTROL, directive));
+        let life = if names_its_life { policy.time_to_live(now) } else { by_default }.min(LONGEST_LIFE);
         let [entity_tag, last_modified] =
             [header::ETAG, header::LAST_MODIFIED].map(|name| response.header(name).map(str::to_owned));
         let is_of_use = !life.is_zero() || entity_tag.is_some() || last_modified.is_some();
@@ -87,25 +75,33 @@ impl Terms {
     }
 }
 
-/// The members of a header that is a list, in lower case.
-fn list(response: &Response, name: header::HeaderName) -> Vec<String> {
+/// Whether a header that is a list has `member`, with or without a value.
+fn says(response: &Response, name: header::HeaderName, member: &str) -> bool {
     let lines = response.headers().get_all(name).iter().filter_map(|value| value.to_str().ok());
-    lines.flat_map(|line| line.split(',')).map(|member| member.trim().to_lowercase()).collect()
+    lines.flat_map(|line| line.split([',', '='])).any(|word| word.trim().eq_ignore_ascii_case(member))
 }
 
-#[derive(Default)]
 pub(super) struct ResponseCache {
-    memory: Mutex<Generations>,
+    memory: Mutex<unsync::Cache<String, Stored, Bytes>>,
     disk: Option<Cache>,
     is_disabled: bool,
 }
 
-/// When the young one is full, the old one is dropped.
-#[derive(Default)]
-struct Generations {
-    young: FxHashMap<String, Stored>,
-    old: FxHashMap<String, Stored>,
-    young_bytes: usize,
+#[derive(Clone)]
+struct Bytes;
+
+impl Weighter<String, Stored> for Bytes {
+    fn weight(&self, key: &String, stored: &Stored) -> u64 {
+        const OVERHEAD: usize = 512;
+        (stored.served.body.len() + key.len() + OVERHEAD) as u64
+    }
+}
+
+impl Default for ResponseCache {
+    fn default() -> Self {
+        let memory = Mutex::new(unsync::Cache::with_weighter(1_024, MEMORY_BYTES, Bytes));
+        Self { memory, disk: None, is_disabled: false }
+    }
 }
 
 impl ResponseCache {
@@ -118,10 +114,7 @@ impl ResponseCache {
     }
 
     pub fn get(&self, key: &str) -> Option<Stored> {
-        let in_memory = {
-            let generations = self.memory.lock();
-            generations.young.get(key).or_else(|| generations.old.get(key)).cloned()
-        };
+        let in_memory = self.memory.lock().get(key).cloned();
         in_memory.or_else(|| Stored::from_bytes(self.disk.as_ref()?.get(key)?.into()))
     }
 
@@ -134,17 +127,6 @@ impl ResponseCache {
         {
             disk.put(&key, &[&head, b"\n".as_slice(), &stored.served.body].concat());
         }
-        const OVERHEAD: usize = 512;
-        let bytes = stored.served.body.len() + key.len() + OVERHEAD;
-        if bytes > GENERATION_BYTES {
-            return;
-        }
-        let mut generations = self.memory.lock();
-        if generations.young_bytes + bytes > GENERATION_BYTES {
-            generations.old = mem::take(&mut generations.young);
-            generations.young_bytes = 0;
-        }
-        generations.young_bytes += bytes;
-        generations.young.insert(key, stored);
+        self.memory.lock().insert(key, stored);
     }
 }

@@ -3,7 +3,9 @@
 use super::html::Page;
 use super::links::TypedLink;
 use super::served::Served;
-use crate::files::{Content, Contexts, QuadReader, TextError, decode_served, format_of_extension, sniff};
+use crate::files::{
+    Content, Contexts, QuadReader, TextError, decode_served, format_of_extension, format_of_media_type, sniff,
+};
 use oxrdf::Quad;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use rustc_hash::FxHashMap;
@@ -78,19 +80,6 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
     }
     extract.alternate = links.into_iter().find(TypedLink::leads_to_data).map(|link| link.target);
     extract
-}
-
-/// The format that a media type names. Generic types, such as `text/plain` and `application/json`, name none.
-pub(crate) fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
-    let media_type = media_type.split(';').next()?.trim().to_ascii_lowercase();
-    let subtype = media_type.split_once('/')?.1;
-    match (subtype.trim_start_matches("x-"), subtype.rsplit('+').next()?) {
-        ("plain" | "json" | "xml", _) => None,
-        ("ttl", _) | (_, "turtle") => Some(RdfFormat::Turtle),
-        (_, "n3") => Some(RdfFormat::N3),
-        (_, "trig") => Some(RdfFormat::TriG),
-        _ => RdfFormat::from_media_type(&media_type),
-    }
 }
 
 /// Any XML parses as RDF/XML after a fashion, and any JSON as JSON-LD, so undeclared ones must show a sign.

@@ -1,6 +1,6 @@
 //! Typed links, from [`Link` headers](https://www.rfc-editor.org/rfc/rfc8288) and `<link>` elements.
 
-use super::content::format_of_media_type;
+use crate::files::format_of_media_type;
 use url::Url;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

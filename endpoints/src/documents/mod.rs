@@ -19,7 +19,6 @@ use crate::files::{FileError, RdfFile};
 use crate::http::{Meter, Trust, Web};
 use cache::ResponseCache;
 use content::ContextSet;
-pub(crate) use content::format_of_media_type;
 pub use error::DocumentError;
 use oxrdf::Quad;
 pub use reader::{Reader, UrlFilter};

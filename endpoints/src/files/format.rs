@@ -2,6 +2,19 @@
 
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfParser};
 
+/// The format that a media type names. Generic types, such as `text/plain` and `application/json`, name none.
+pub(crate) fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
+    let media_type = media_type.split(';').next()?.trim().to_ascii_lowercase();
+    let subtype = media_type.split_once('/')?.1;
+    match (subtype.trim_start_matches("x-"), subtype.rsplit('+').next()?) {
+        ("plain" | "json" | "xml", _) => None,
+        ("ttl", _) | (_, "turtle") => Some(RdfFormat::Turtle),
+        (_, "n3") => Some(RdfFormat::N3),
+        (_, "trig") => Some(RdfFormat::TriG),
+        _ => RdfFormat::from_media_type(&media_type),
+    }
+}
+
 const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
 
 /// What the first bytes of a text show it to be.

@@ -15,7 +15,7 @@ mod xml;
 
 pub(crate) use contexts::Contexts;
 pub use error::{FileError, TextError};
-pub(crate) use format::{Content, format_of_extension, sniff};
+pub(crate) use format::{Content, format_of_extension, format_of_media_type, sniff};
 pub(crate) use rdf::QuadReader;
 pub use rdf::{RdfFile, read_rdf};
 pub use text::{Opened, decode_text, read_text};

@@ -44,7 +44,7 @@ fn is_hidden(status: StatusCode) -> bool {
 /// Whether it is RDF other than a service description, which is what an endpoint gives when it sees no query.
 async fn is_plain_rdf(response: &mut Response) -> bool {
     const BYTES_SEARCHED: usize = 64 << 10;
-    let is_rdf = response.media_type().is_some_and(|name| crate::documents::format_of_media_type(&name).is_some());
+    let is_rdf = response.media_type().is_some_and(|name| crate::files::format_of_media_type(&name).is_some());
     if !(response.status().is_success() && is_rdf) {
         return false;
     }

@@ -118,7 +118,7 @@ fn each_kind_of_response_is_judged() {
         (70, false, true, Early, None, KEYS, Uncertain),
         (78, false, true, Early, None, uncounted, Uncertain),
         (78, false, true, Untried, None, uncounted, Whole),
-        (70, false, true, Interleaved, None, uncounted, Whole),
+        (120, false, true, Interleaved, None, uncounted, Whole),
         (1_000, false, true, Interleaved, None, KEYS, Uncertain),
         (7, false, true, Last, None, KEYS, Uncertain),
         (78, false, true, NotAsked, None, KEYS, Uncertain),

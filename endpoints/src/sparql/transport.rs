@@ -294,9 +294,7 @@ impl Endpoint {
                 _ if is_ldp_resource(&response) => Err(Symptom::Other(error())),
                 "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(error())),
                 // A service description is what a server says when it sees no query.
-                _ if crate::documents::format_of_media_type(&media_type).is_some() => {
-                    Err(Symptom::MethodOrFormat(error()))
-                }
+                _ if crate::files::format_of_media_type(&media_type).is_some() => Err(Symptom::MethodOrFormat(error())),
                 _ if (is_page || !is_proven) && !looks_like_results(response.peek().await) => {
                     Err(Symptom::MethodOrFormat(error()))
                 }

@@ -66,8 +66,10 @@ async fn paging_gives_each_row_as_often_as_it_is_in_the_answer() {
 }
 
 #[tokio::test]
-async fn only_a_round_number_of_rows_costs_a_second_request() {
-    for (values, query, requests) in [(61, QUERY, 1), (50, QUERY, 2), (61, "SELECT ?o { ?s ?p ?o } LIMIT 100", 1)] {
+async fn only_an_answer_that_a_cap_could_have_cut_costs_a_second_request() {
+    for (values, query, requests) in
+        [(7, QUERY, 1), (10, QUERY, 2), (61, QUERY, 2), (61, "SELECT ?o { ?s ?p ?o } LIMIT 61", 1)]
+    {
         let (mock, meter) = (start(values, Behaviour::default()), Meter::default());
         assert_eq!(read(endpoint(&mock).select(query, &meter)).await.1, None);
         assert_eq!(meter.requests(), requests);

@@ -1,9 +1,9 @@
 //! Expressions.
 
 use super::casts::is_cast;
-use super::patterns::flatten;
 use super::{Compiled, Compiler, Context};
-use crate::algebra::{Exists, Formula, Node, Operator};
+use crate::expression::{balanced, flatten, operands, rebuilt};
+use crate::logical::{Exists, Formula, Node, Operator};
 use crate::slots::{Slot, variable};
 use crate::syntax::ParseError;
 use spargebra::algebra::{Expression, Function};
@@ -60,7 +60,7 @@ impl<'a> Compiler<'a> {
             E::Exists(pattern) => {
                 self.is_monotonic = false;
                 let before = self.mentioned.len();
-                let pattern = self.pattern(pattern, &context.detached(true))?;
+                let pattern = self.pattern(pattern, &context.with_set_semantics(true))?;
                 let substituted = (!is_semi_join(&pattern)).then(|| self.mentioned[before..].iter().copied().collect());
                 let slot = self.fresh_slot();
                 found.slots.push(slot);
@@ -97,71 +97,4 @@ fn is_semi_join(pattern: &Node) -> bool {
         }
         _ => false,
     }
-}
-
-/// Combines `items` as a balanced tree, which keeps their order and nests far less than a chain.
-pub fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
-    if items.len() <= 1 {
-        return items.pop();
-    }
-    let right = items.split_off(items.len() / 2);
-    Some(combine(Box::new(balanced(items, combine)?), Box::new(balanced(right, combine)?)))
-}
-
-/// The direct operands of an expression.
-pub fn operands(expression: &Expression) -> Vec<&Expression> {
-    use Expression as E;
-    match expression {
-        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => Vec::new(),
-        E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
-        E::Or(a, b)
-        | E::And(a, b)
-        | E::Equal(a, b)
-        | E::SameTerm(a, b)
-        | E::Greater(a, b)
-        | E::GreaterOrEqual(a, b)
-        | E::Less(a, b)
-        | E::LessOrEqual(a, b)
-        | E::Add(a, b)
-        | E::Subtract(a, b)
-        | E::Multiply(a, b)
-        | E::Divide(a, b) => vec![a, b],
-        E::If(a, b, c) => vec![a, b, c],
-        E::In(a, options) => std::iter::once(&**a).chain(options).collect(),
-        E::Coalesce(arguments) | E::FunctionCall(_, arguments) => arguments.iter().collect(),
-    }
-}
-
-/// The operator of `shape` over other operands, given in the order of [`operands`].
-fn rebuilt(shape: &Expression, operands: &mut impl Iterator<Item = Expression>) -> Expression {
-    use Expression as E;
-    let mut next = || Box::new(operands.next().unwrap_or(E::Coalesce(Vec::new())));
-    match shape {
-        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => shape.clone(),
-        E::UnaryPlus(_) => E::UnaryPlus(next()),
-        E::UnaryMinus(_) => E::UnaryMinus(next()),
-        E::Not(_) => E::Not(next()),
-        E::Or(..) => E::Or(next(), next()),
-        E::And(..) => E::And(next(), next()),
-        E::Equal(..) => E::Equal(next(), next()),
-        E::SameTerm(..) => E::SameTerm(next(), next()),
-        E::Greater(..) => E::Greater(next(), next()),
-        E::GreaterOrEqual(..) => E::GreaterOrEqual(next(), next()),
-        E::Less(..) => E::Less(next(), next()),
-        E::LessOrEqual(..) => E::LessOrEqual(next(), next()),
-        E::Add(..) => E::Add(next(), next()),
-        E::Subtract(..) => E::Subtract(next(), next()),
-        E::Multiply(..) => E::Multiply(next(), next()),
-        E::Divide(..) => E::Divide(next(), next()),
-        E::If(..) => E::If(next(), next(), next()),
-        E::In(..) => E::In(next(), operands.collect()),
-        E::Coalesce(_) => E::Coalesce(operands.collect()),
-        E::FunctionCall(function, _) => E::FunctionCall(function.clone(), operands.collect()),
-    }
-}
-
-/// A copy of `expression` in which `replace` has had its say on every part, from the leaves up.
-pub fn transformed(expression: &Expression, replace: &mut impl FnMut(Expression) -> Expression) -> Expression {
-    let parts: Vec<_> = operands(expression).into_iter().map(|part| transformed(part, replace)).collect();
-    replace(rebuilt(expression, &mut parts.into_iter()))
 }

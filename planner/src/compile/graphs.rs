@@ -1,8 +1,8 @@
 //! `GRAPH` clauses.
 
-use super::patterns::joined;
 use super::{Compiled, Compiler, Context};
-use crate::algebra::{Node, Operator};
+use crate::logical::joined;
+use crate::logical::{Node, Operator};
 use crate::molecule::Position;
 use oxrdf::NamedNode;
 use spargebra::algebra::GraphPattern;
@@ -42,12 +42,11 @@ impl<'a> Compiler<'a> {
         let graphs = allowed.map(|allowed| values(active, allowed)).unwrap_or_else(|| {
             let triple = [(); 3].map(|()| Position::Variable(self.unread_slot()));
             let graph = Some(name.constant().map_or(Position::Variable(active), |_| name.clone()));
-            let atom = self.atom(triple, &Context { graph, is_set: true, ..Context::default() }, &[]);
-            self.atoms.push(atom.clone());
+            let atom = self.atom(triple, &Context { graph, is_set: true, ..Context::default() });
             Node::new(Operator::Bgp(vec![atom]))
         });
         let graph = Some(name.constant().map_or(Position::Variable(active), |_| name.clone()));
-        let inner = Box::new(self.pattern(inner, &Context { graph, ..context.detached(context.is_set) })?);
+        let inner = Box::new(self.pattern(inner, &Context { graph, ..context.clone() })?);
         Ok(Node::new(Operator::Graph { name, active, graphs: Box::new(graphs), inner }))
     }
 }

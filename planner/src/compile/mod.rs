@@ -5,13 +5,15 @@ mod expressions;
 mod graphs;
 mod paths;
 mod patterns;
-mod pushdown;
 mod services;
+#[cfg(test)]
+mod tests;
 
-use crate::algebra::{Form, Node, Operator, Program};
-use crate::molecule::{Atom, Position};
+use crate::logical::{Form, Node, Operator, Program};
+use crate::molecule::Position;
+use crate::rules;
 use crate::slots::Slot;
-use crate::syntax::{Outline, ParseError, Setting};
+use crate::syntax::{Outline, ParseError, parse_outlined, with_large_stack};
 use oxrdf::{NamedNode, Variable};
 use rustc_hash::FxHashMap;
 use spargebra::Query;
@@ -19,8 +21,6 @@ use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 pub use casts::integer_range;
-pub use expressions::{balanced, operands, transformed};
-pub use pushdown::is_short_number;
 pub use services::is_address;
 
 /// The most operators that may lie on top of each other. A row passes through all of them on the stack.
@@ -30,20 +30,40 @@ const MAX_SLOTS: usize = 10_000;
 
 type Compiled<T = Node> = Result<T, ParseError>;
 
-pub(crate) fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<Program> {
+/// What comes with a query's text.
+#[derive(Clone, Debug, Default)]
+pub struct Setting {
+    /// The base for relative IRIs.
+    pub base_iri: Option<String>,
+    /// The variables that will be given values from outside.
+    pub pinned: Vec<Variable>,
+    /// The graphs that take the place of those after `FROM` and `FROM NAMED`.
+    pub dataset: Option<QueryDataset>,
+}
+
+/// Parses and compiles a query.
+pub fn parse(text: &str, setting: &Setting) -> Result<Program, ParseError> {
+    with_large_stack(|| {
+        let (query, outline) = parse_outlined(text, setting.base_iri.as_deref())?;
+        compile(&query, &outline, setting)
+    })
+}
+
+fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<Program> {
     let (dataset, pinned) = (setting.dataset.as_ref().or(query.dataset()), &setting.pinned);
     // The first pass counts how often each variable is mentioned, and the second leaves out those that nothing reads.
     let mut counting = Compiler::new(dataset, outline, Vec::new());
     counting.query(query, pinned)?;
     let mut compiler = Compiler::new(dataset, outline, counting.mentions);
-    let (form, root) = compiler.query(query, pinned)?;
+    let (form, mut root) = compiler.query(query, pinned)?;
+    rules::normalize(&mut root);
     Ok(Program {
         whole_text: (!matches!(form, Form::Describe { .. }) && setting.dataset.is_none()).then(|| outline.whole_text()),
+        atoms: root.atoms().into_iter().cloned().collect(),
         form,
         root,
         names: compiler.names,
         outermost: compiler.scope.into_iter().collect(),
-        atoms: compiler.atoms,
         base_iri: query.base_iri().cloned(),
         is_monotonic: compiler.is_monotonic,
         calls_services: compiler.calls_services,
@@ -62,7 +82,6 @@ struct Compiler<'a> {
     total_mentions: Vec<usize>,
     /// The slots in the order of their mentions.
     mentioned: Vec<Slot>,
-    atoms: Vec<Atom>,
     is_monotonic: bool,
     calls_services: bool,
     /// The `SERVICE` clauses so far whose target some server might call.
@@ -77,17 +96,14 @@ struct Context<'a> {
     graph: Option<Position>,
     /// Whether it makes no difference how often a solution occurs.
     is_set: bool,
-    /// Conditions that every solution must meet further up.
-    conditions: Vec<&'a Expression>,
     /// The endpoint that the patterns go to, inside a `SERVICE` clause that is taken apart.
     service: Option<&'a NamedNodePattern>,
     depth: usize,
 }
 
-impl<'a> Context<'a> {
-    /// For a pattern whose solutions are not themselves the solutions of the one above.
-    fn detached(&self, is_set: bool) -> Self {
-        Self { graph: self.graph.clone(), is_set, conditions: Vec::new(), service: self.service, depth: self.depth }
+impl Context<'_> {
+    fn with_set_semantics(&self, is_set: bool) -> Self {
+        Self { is_set, ..self.clone() }
     }
 
     fn deeper(&self) -> Compiled<Self> {
@@ -107,7 +123,6 @@ impl<'a> Compiler<'a> {
             scope: FxHashMap::default(),
             total_mentions,
             mentioned: Vec::new(),
-            atoms: Vec::new(),
             is_monotonic: true,
             calls_services: false,
             mentioned_addresses: 0,
@@ -140,7 +155,7 @@ impl<'a> Compiler<'a> {
                 let variables = projection(pattern).iter().filter(|variable| !assigned.contains(variable));
                 let slots = variables.map(|variable| self.slot(variable)).collect();
                 let triple = [(); 3].map(|()| Position::Variable(self.fresh_slot()));
-                let triples = self.atom(triple, &Context::default(), &[]);
+                let triples = self.atom(triple, &Context::default());
                 (Form::Describe { slots, iris, triples }, self.outermost(pattern, true, true)?)
             }
         };

@@ -1,8 +1,9 @@
 //! Property paths. Only repetition needs an operator of its own.
 
-use super::patterns::{flatten, joined};
 use super::{Compiled, Compiler, Context};
-use crate::algebra::{Closure, Formula, Node, Operator};
+use crate::expression::flatten;
+use crate::logical::joined;
+use crate::logical::{Closure, Formula, Node, Operator};
 use crate::molecule::Position;
 use crate::slots::variable;
 use spargebra::algebra::{Expression, PropertyPathExpression as Path};
@@ -44,12 +45,12 @@ impl<'a> Compiler<'a> {
                 Node::new(Operator::Filter { inner, condition })
             }
             Path::ZeroOrMore(step) | Path::OneOrMore(step) | Path::ZeroOrOne(step) => {
-                let inside = &context.detached(true);
+                let inside = &context.with_set_semantics(true);
                 let step_slots = [self.fresh_slot(), self.fresh_slot()];
                 let node = Position::Variable(step_slots[0]);
                 let [a, b] = [(); 2].map(|()| Position::Variable(self.unread_slot()));
                 let sides = [[node.clone(), a.clone(), b.clone()], [b, a, node]];
-                let nodes = sides.map(|triple| Node::new(Operator::Bgp(vec![self.atom(triple, inside, &[])])));
+                let nodes = sides.map(|triple| Node::new(Operator::Bgp(vec![self.atom(triple, inside)])));
                 Node::new(Operator::Closure(Box::new(Closure {
                     ends,
                     step: self.path(step_slots.map(Position::Variable), step, inside, false)?,
@@ -64,9 +65,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn edge(&mut self, triple: [Position; 3], context: &Context<'a>) -> Node {
-        let atom = self.atom(triple, context, &[]);
-        self.atoms.push(atom.clone());
-        Node::new(Operator::Bgp(vec![atom]))
+        Node::new(Operator::Bgp(vec![self.atom(triple, context)]))
     }
 }
 

@@ -1,13 +1,13 @@
 //! Graph patterns.
 
-use super::pushdown::{conjuncts, is_portable, widened};
-use super::{Compiled, Compiler, Context, transformed};
-use crate::algebra::{Aggregate, Formula, Node, Operator};
+use super::{Compiled, Compiler, Context};
+use crate::expression::flatten;
+use crate::logical::{Aggregate, Formula, Node, Operator, joined};
 use crate::molecule::{Atom, Molecule, Position, QuadPattern};
-use crate::slots::{Slot, SlotSet, variable};
+use crate::slots::Slot;
 use crate::syntax::ParseError;
 use oxrdf::{Term, Variable};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{TermPattern, TriplePattern};
 
@@ -36,26 +36,23 @@ impl<'a> Compiler<'a> {
             GraphPattern::LeftJoin { left, right, expression } => {
                 self.is_monotonic = false;
                 let left = Box::new(self.pattern(left, context)?);
-                let mut inside = context.detached(context.is_set);
-                inside.conditions.extend(expression.iter().flat_map(conjuncts).filter(|c| is_portable(c)));
-                let right = Box::new(self.pattern(right, &inside)?);
+                let right = Box::new(self.pattern(right, context)?);
                 let condition = expression.as_ref().map(|e| self.formula(e, context)).transpose()?;
                 Operator::LeftJoin { left, right, condition }
             }
             GraphPattern::Minus { left, right } => {
                 self.is_monotonic = false;
                 let left = Box::new(self.pattern(left, context)?);
-                let mut right = Box::new(self.pattern(right, &context.detached(true))?);
+                let right = Box::new(self.pattern(right, &context.with_set_semantics(true))?);
                 // The active graph is no variable that the two sides could share.
                 let active = context.graph.as_ref().and_then(Position::variable);
-                right.possible = right.possible.filtered(|slot| Some(slot) != active);
-                Operator::Minus { left, right }
+                let shared = left.possible.intersection(&right.possible).filtered(|slot| Some(slot) != active);
+                Operator::Minus { left, right, shared }
             }
             GraphPattern::Filter { expr, inner } => {
                 let condition = self.formula(expr, context)?;
                 let mut inside = context.clone();
                 inside.is_set &= !condition.is_volatile;
-                inside.conditions.extend(conjuncts(expr).into_iter().filter(|c| is_portable(c)));
                 Operator::Filter { inner: Box::new(self.pattern(inner, &inside)?), condition }
             }
             // Inside a SERVICE clause it is the endpoint's to understand.
@@ -73,7 +70,7 @@ impl<'a> Compiler<'a> {
                     .collect(),
             },
             GraphPattern::OrderBy { inner, expression } => {
-                let inner = self.pattern(inner, &context.detached(context.is_set))?;
+                let inner = self.pattern(inner, context)?;
                 let mut assignments = Vec::new();
                 let mut keys = Vec::new();
                 for key in expression {
@@ -89,15 +86,15 @@ impl<'a> Compiler<'a> {
                 let scope: FxHashMap<_, _> = variables.iter().map(|v| (v.clone(), self.slot(v))).collect();
                 let slots = scope.values().copied().collect();
                 let around = std::mem::replace(&mut self.scope, scope);
-                let inner = self.pattern(inner, &context.detached(context.is_set));
+                let inner = self.pattern(inner, context);
                 self.scope = around;
                 Operator::Project { inner: Box::new(inner?), slots }
             }
             GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } => {
-                Operator::Distinct(Box::new(self.pattern(inner, &context.detached(true))?))
+                Operator::Distinct(Box::new(self.pattern(inner, &context.with_set_semantics(true))?))
             }
             GraphPattern::Slice { inner, start, length } => {
-                let inner = self.pattern(inner, &context.detached(false))?;
+                let inner = self.pattern(inner, &context.with_set_semantics(false))?;
                 return Ok(self.slice(inner, *start, *length, false));
             }
             GraphPattern::Group { inner, variables, aggregates } => {
@@ -110,25 +107,11 @@ impl<'a> Compiler<'a> {
     fn triple(&mut self, triple: &TriplePattern, context: &Context<'a>) -> Atom {
         let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
         let positions = terms.map(|term| self.position(&term));
-        let slots: SlotSet = positions.iter().filter_map(Position::variable).collect();
-        let local = |condition: &&Expression| {
-            let mut is_local = true;
-            let condition = transformed(condition, &mut |part| {
-                let Expression::Variable(name) = &part else { return part };
-                let slot = self.scope.get(name).filter(|slot| slots.contains(**slot));
-                is_local &= slot.is_some();
-                slot.map_or(part, |slot| variable(*slot).into())
-            });
-            is_local.then(|| widened(&condition))
-        };
-        let filters: Vec<_> = context.conditions.iter().filter_map(local).collect();
-        let atom = self.atom(positions, context, &filters);
-        self.atoms.push(atom.clone());
-        atom
+        self.atom(positions, context)
     }
 
     /// One triple pattern in the active graph.
-    pub(super) fn atom(&mut self, triple: [Position; 3], context: &Context<'a>, filters: &[Expression]) -> Atom {
+    pub(super) fn atom(&mut self, triple: [Position; 3], context: &Context<'a>) -> Atom {
         let [subject, predicate, object] = triple;
         let mut domains = Vec::new();
         let mut merged_graph = None;
@@ -146,7 +129,7 @@ impl<'a> Compiler<'a> {
         };
         let patterns = vec![QuadPattern { subject, predicate, object, graph }];
         let is_column = |slot| Some(slot) != merged_graph && (!context.is_set || self.is_read(slot));
-        Atom::new(Molecule { patterns, domains, filters: filters.to_vec(), columns: 0 }, is_column)
+        Atom::new(Molecule { patterns, domains, filters: Vec::new(), columns: 0 }, is_column)
     }
 
     fn join(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Compiled {
@@ -202,7 +185,8 @@ impl<'a> Compiler<'a> {
                     && (*distinct || matches!(name, AggregateFunction::Min | AggregateFunction::Max))
             }
         };
-        let inner = self.pattern(pattern, &context.detached(aggregates.iter().all(|(_, a)| ignores_repeats(a))))?;
+        let inner =
+            self.pattern(pattern, &context.with_set_semantics(aggregates.iter().all(|(_, a)| ignores_repeats(a))))?;
         let mut assignments = Vec::new();
         let mut compiled = Vec::new();
         for (result, aggregate) in aggregates {
@@ -241,69 +225,4 @@ impl<'a> Compiler<'a> {
 
 fn extended(inner: Node, assignments: Vec<(Slot, Formula)>) -> Node {
     if assignments.is_empty() { inner } else { Node::new(Operator::Extend { inner: Box::new(inner), assignments }) }
-}
-
-/// The join of `nodes`, with their basic graph patterns made one as far as they are connected.
-///
-/// Those that only another part links, such as a union or a path, stay apart: as one they would be a cross product.
-pub(super) fn joined(nodes: Vec<Node>) -> Node {
-    let mut parts: Vec<Node> = Vec::new();
-    let mut atoms = Vec::new();
-    let mut place = None;
-    let mut pending: Vec<Node> = nodes.into_iter().rev().collect();
-    while let Some(node) = pending.pop() {
-        match node.operator {
-            Operator::Join(inner) => pending.extend(inner.into_iter().rev()),
-            Operator::Bgp(more) => {
-                place = place.or((!more.is_empty()).then_some(parts.len()));
-                atoms.extend(more);
-            }
-            _ => parts.push(node),
-        }
-    }
-    if place.is_some() || parts.is_empty() {
-        let (place, groups) = (place.unwrap_or(0), connected_groups(atoms, parts.len() + 1));
-        parts.splice(place..place, groups.into_iter().map(|atoms| Node::new(Operator::Bgp(atoms))));
-    }
-    match <[Node; 1]>::try_from(parts) {
-        Ok([only]) => only,
-        Err(parts) => Node::new(Operator::Join(parts)),
-    }
-}
-
-/// Splits atoms into at most `most` groups that share no variable.
-fn connected_groups(mut atoms: Vec<Atom>, most: usize) -> Vec<Vec<Atom>> {
-    let mut groups = Vec::new();
-    while groups.len() + 1 < most
-        && let Some(first) = atoms.iter().find(|atom| !atom.slots.is_empty())
-    {
-        let mut reached: FxHashSet<Slot> = first.slots.iter().copied().collect();
-        let touches = |atom: &Atom, reached: &FxHashSet<Slot>| atom.slots.iter().any(|slot| reached.contains(slot));
-        let mut before = 0;
-        while std::mem::replace(&mut before, reached.len()) < reached.len() {
-            for atom in &atoms {
-                if touches(atom, &reached) {
-                    reached.extend(&atom.slots);
-                }
-            }
-        }
-        groups.push(atoms.extract_if(.., |atom| atom.slots.is_empty() || touches(atom, &reached)).collect());
-    }
-    if !atoms.is_empty() || groups.is_empty() {
-        groups.push(atoms);
-    }
-    groups
-}
-
-/// The operands of a chain of one associative operator, from left to right.
-pub(super) fn flatten<'t, T>(root: &'t T, split: impl Fn(&'t T) -> Option<[&'t T; 2]>) -> Vec<&'t T> {
-    let mut operands = Vec::new();
-    let mut pending = vec![root];
-    while let Some(next) = pending.pop() {
-        match split(next) {
-            Some([left, right]) => pending.extend([right, left]),
-            None => operands.push(next),
-        }
-    }
-    operands
 }

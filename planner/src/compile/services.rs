@@ -1,7 +1,7 @@
 //! `SERVICE` clauses.
 
 use super::{Compiled, Compiler, Context};
-use crate::algebra::{Node, Operator, Service};
+use crate::logical::{Node, Operator, Service};
 use crate::molecule::Position;
 use crate::slots::SlotSet;
 use oxrdf::Variable;
@@ -18,7 +18,7 @@ impl<'a> Compiler<'a> {
     ) -> Compiled {
         let (body, pattern) = self.outline.clause(marked);
         // What happens inside the clause is the endpoint's business, and says nothing of the query around it.
-        let outside = (std::mem::take(&mut self.calls_services), self.atoms.len());
+        let called_before = std::mem::take(&mut self.calls_services);
         let mentioned = self.mentioned_addresses;
         let inside = Context { service: Some(name), depth: context.depth, ..Context::default() };
         let before = self.mentioned.len();
@@ -26,9 +26,8 @@ impl<'a> Compiler<'a> {
         let read: SlotSet = self.mentioned[before..].iter().copied().collect();
         let is_nested = self.calls_services;
         let passes_address = self.mentioned_addresses > mentioned;
-        self.calls_services = outside.0 || !is_built_in(name);
+        self.calls_services = called_before || !is_built_in(name);
         self.mentioned_addresses += usize::from(!is_known_feature(name));
-        self.atoms.truncate(outside.1);
         self.is_monotonic &= !is_silent;
         let certain = parts.certain.clone();
         let unnested = is_nested.then_some(parts);

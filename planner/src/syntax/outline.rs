@@ -124,7 +124,7 @@ enum Opened {
 
 #[cfg(test)]
 mod tests {
-    use crate::algebra::Operator;
+    use crate::logical::Operator;
     use crate::parse;
 
     #[test]

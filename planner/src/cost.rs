@@ -1,0 +1,120 @@
+//! The cost model, with all its constants. Costs are in rows moved.
+
+use crate::logical::{Node, Operator};
+use crate::molecule::{Atom, Molecule};
+use crate::statistics::{Cardinality, MoleculeStatistics};
+
+/// A round of requests takes as long as moving this many rows.
+pub const ROUND: f64 = 3_000.0;
+/// What one more request in a round adds to it.
+pub const REQUEST: f64 = 60.0;
+/// Sending a key, against fetching a row: it travels uncompressed, and is parsed and looked up.
+pub const KEY: f64 = 2.0;
+/// Forming a row here, against fetching one.
+pub const LOCAL_ROW: f64 = 0.02;
+/// Keeping a row on a cooperating host, with its part of the filters and of the rows that are fetched after all.
+pub const KEPT_ROW: f64 = 0.35;
+/// The rounds of a cooperative join for estimates, ids and terms. Opening takes the place of the plain plan's first round.
+pub const REDUCTION_ROUNDS: f64 = 3.0;
+/// A molecule on hosts is reduced about once, by a message that waits for another.
+pub const REDUCTION_ROUNDS_PER_MOLECULE: f64 = 2.0;
+/// The bandwidth assumed for every host, in rows.
+pub const ROWS_PER_SECOND: f64 = 50_000.0;
+/// The weights of the Bloom estimate and of the basic utility in a plan's utility.
+pub const UTILITY_WEIGHTS: (f64, f64) = (0.8, 0.2);
+
+/// The matches assumed of a source that did not say.
+const UNCOUNTED_ROWS: f64 = 1_000.0;
+/// Sizes are heavy-tailed: what passes a cap usually passes it by far.
+const BEYOND_CAP: f64 = 8.0;
+/// The rows assumed of a path from a fixed term.
+pub const ANCHORED_PATH_ROWS: f64 = 100.0;
+/// The rows assumed of what only a remote endpoint could count.
+pub const UNKNOWN_ROWS: f64 = 1e7;
+/// The rows assumed to flow into an operator from the rest of the query, until they are seen.
+pub const INPUT_ROWS: f64 = 100.0;
+/// The matches assumed of a subject, and of an object, where no sample tells.
+pub const FAN_OUT: (f64, f64) = (1.5, 4.0);
+
+/// The least rows that each source sends of a molecule, however many sources there are.
+const MIN_SAMPLE: usize = 4;
+/// A molecule with a fixed subject or object is likely to fit into a larger sample whole.
+const ANCHORED_SAMPLE_FACTOR: usize = 8;
+/// Endpoints plan long conjunctions badly.
+pub const MAX_MOLECULE_PATTERNS: usize = 8;
+/// Under a limit, the least rows that a join starts with. A request for fewer costs the same.
+const FIRST_WAVE: usize = 200;
+/// Each wave has this many times the rows of the one before.
+pub const WAVE_GROWTH: usize = 8;
+/// A source's matches are fetched whole rather than in a sample larger than this.
+const MAX_SAMPLE: usize = 20_000;
+/// The most keys, over all hosts, that are sent for a later pattern before it is known whether their rows get there.
+pub const PREFETCHED_KEYS: usize = 4_000;
+/// Under saturation only a few plans run at once, or there would be no later ones to save.
+pub const PLANS_UNDER_SATURATION: usize = 4;
+
+impl Cardinality {
+    /// A number to plan with.
+    pub fn estimate(self) -> f64 {
+        match self {
+            Self::Unknown => UNCOUNTED_ROWS,
+            Self::Exact(count) | Self::About(count) => count as f64,
+            Self::AtLeast(count) => (count as f64 * BEYOND_CAP).max(UNCOUNTED_ROWS),
+        }
+    }
+}
+
+impl MoleculeStatistics {
+    /// The estimated matches on all hosts.
+    pub fn total(&self) -> f64 {
+        self.hosts.iter().map(|host| host.cardinality.estimate()).sum()
+    }
+}
+
+/// How many of a host's rows are worth as much as `keys` keys, sent in `rounds` rounds that it shared with `hosts`.
+pub fn worth_of_keys(keys: usize, rounds: usize, hosts: usize) -> u64 {
+    ((KEY + 0.5) * keys as f64 + rounds as f64 * (REQUEST + ROUND / hosts.max(3) as f64)) as u64
+}
+
+/// The rows of connected molecules on one host, from the rows of each.
+///
+/// A fixed subject or object narrows the whole group. Otherwise it has about as many rows as its largest part.
+pub(crate) fn joined_rows<'a>(parts: impl Iterator<Item = (&'a Molecule, f64)>) -> f64 {
+    let (anchored, free): (Vec<_>, Vec<_>) = parts.partition(|(molecule, _)| molecule.is_anchored());
+    let narrowest = anchored.into_iter().map(|(_, rows)| rows).reduce(f64::min);
+    narrowest.or_else(|| free.into_iter().map(|(_, rows)| rows).reduce(f64::max)).unwrap_or_default()
+}
+
+/// How many rows of its first molecule a join of `molecules` starts with, where `wanted` solutions will do.
+pub fn first_wave(wanted: usize, molecules: usize) -> usize {
+    if molecules == 1 { wanted.max(1) } else { wanted.saturating_mul(4).max(FIRST_WAVE) }
+}
+
+/// How many matches to ask of a host that has given `known`, where `wanted` would do. `None` means all.
+pub fn sample_size(wanted: usize, known: usize, cardinality: Cardinality) -> Option<usize> {
+    let rows = wanted.max(2 * known);
+    let is_most = matches!(cardinality, Cardinality::Exact(count) if count / 2 <= rows as u64);
+    (rows <= MAX_SAMPLE && !is_most).then_some(rows)
+}
+
+/// About how many rows `node` starts from when it has no input bindings. `matches` tells those of a molecule.
+pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64 {
+    let below = || node.children().into_iter().map(|child| starting_rows(child, matches));
+    match &node.operator {
+        Operator::Bgp(atoms) => atoms.iter().map(matches).reduce(f64::min).unwrap_or(1.0),
+        Operator::Closure(closure) if closure.ends.iter().any(|end| end.constant().is_some()) => ANCHORED_PATH_ROWS,
+        Operator::Closure(_) | Operator::Service(_) => UNKNOWN_ROWS,
+        Operator::Values { rows, .. } => rows.len() as f64,
+        Operator::Join(_) => below().fold(f64::MAX, f64::min),
+        Operator::Union(_) => below().sum(),
+        // It takes no input bindings, so it does best to give them.
+        Operator::Slice { length: Some(length), .. } => below().fold(*length as f64, f64::min),
+        _ => below().next().unwrap_or(1.0),
+    }
+}
+
+/// How many matches a probe brings from each of `sources`, where all together should bring about `rows`.
+pub fn probe_sample(molecule: &Molecule, rows: usize, sources: usize) -> usize {
+    let factor = if molecule.is_anchored() { ANCHORED_SAMPLE_FACTOR } else { 1 };
+    (rows * factor / sources.max(4)).max(rows.min(MIN_SAMPLE * factor))
+}

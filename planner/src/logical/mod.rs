@@ -1,0 +1,316 @@
+//! The logical plan: a query as a tree of operators over slots, which says what to compute and not how.
+
+mod formula;
+mod join;
+mod walk;
+
+pub use formula::{Exists, Formula};
+pub(crate) use join::joined;
+
+use crate::molecule::{Atom, Position};
+use crate::slots::{Slot, SlotSet};
+use oxiri::Iri;
+use oxrdf::{NamedNode, Term, Variable};
+use spargebra::algebra::AggregateFunction;
+
+/// The slot that holds the sources of a row.
+pub const SOURCES: Slot = 0;
+/// The slot that holds, inside a basic graph pattern, the plan that a row belongs to.
+pub const PLAN: Slot = 1;
+
+/// A compiled query.
+#[derive(Debug)]
+pub struct Program {
+    /// What is made of the solutions.
+    pub form: Form,
+    /// The operator that gives the solutions.
+    pub root: Node,
+    /// The name of each slot. A row has this many.
+    pub names: Vec<Variable>,
+    /// The slots of the variables outside any subquery.
+    pub outermost: Vec<(Variable, Slot)>,
+    /// The atoms that statistics are gathered for before anything runs.
+    pub atoms: Vec<Atom>,
+    /// The base for `IRI()`.
+    pub base_iri: Option<Iri<String>>,
+    /// Whether more data can only add solutions.
+    pub is_monotonic: bool,
+    /// Whether the query has a `SERVICE` clause that names another endpoint.
+    pub calls_services: bool,
+    /// Functions outside `SERVICE` clauses that only an endpoint may know.
+    pub unknown_functions: Vec<NamedNode>,
+    /// A `SELECT` or `ASK` query that has one endpoint compute the solutions of `root`.
+    pub whole_text: Option<String>,
+}
+
+impl Program {
+    /// The patterns of `atom` in SPARQL, with the query's names for its variables.
+    pub fn text_of(&self, atom: &Atom) -> String {
+        crate::syntax::group_text(&atom.to_algebra(&self.names))
+    }
+
+    /// Whether it has a `SERVICE` clause, be it for an endpoint or for a feature of one.
+    pub fn has_services(&self) -> bool {
+        self.root.any(&|operator| matches!(operator, Operator::Service(_)))
+    }
+
+    /// Whether a pattern reads named graphs, through `GRAPH` or `FROM`.
+    pub fn names_graphs(&self) -> bool {
+        self.atoms.iter().flat_map(|atom| &atom.molecule.patterns).any(|pattern| pattern.graph.is_some())
+    }
+}
+
+/// The [form](https://www.w3.org/TR/sparql11-query/#QueryForms) of a query.
+#[derive(Debug)]
+pub enum Form {
+    /// The projected slots.
+    Select(Vec<Slot>),
+    /// Whether there is a solution.
+    Ask,
+    /// The template. Its blank nodes are new for each solution.
+    Construct(Vec<[Position; 3]>),
+    /// The values of `slots`, described by their matches of `triples`, which is `?s ?p ?o`.
+    Describe {
+        /// The slots whose values are described.
+        slots: Vec<Slot>,
+        /// The IRIs that are described whatever the solutions are.
+        iris: Vec<NamedNode>,
+        /// Every triple of the default graph.
+        triples: Atom,
+    },
+}
+
+/// An operator, with what is known of its solutions.
+#[derive(Clone, Debug)]
+pub struct Node {
+    /// The operator.
+    pub operator: Operator,
+    /// Slots bound in every solution.
+    pub certain: SlotSet,
+    /// Slots bound in some.
+    pub possible: SlotSet,
+    /// Slots whose known values save the operator work.
+    pub seedable: SlotSet,
+}
+
+/// An operator of the [SPARQL algebra](https://www.w3.org/TR/sparql11-query/#sparqlAlgebra).
+#[derive(Clone, Debug)]
+#[allow(missing_docs, reason = "the fields bear the specification's names")]
+pub enum Operator {
+    /// A basic graph pattern.
+    Bgp(Vec<Atom>),
+    /// A path with `*`, `+` or `?`.
+    Closure(Box<Closure>),
+    Join(Vec<Node>),
+    LeftJoin {
+        left: Box<Node>,
+        right: Box<Node>,
+        condition: Option<Formula>,
+    },
+    Union(Vec<Node>),
+    /// `shared` are the variables that the two sides may have in common.
+    Minus {
+        left: Box<Node>,
+        right: Box<Node>,
+        shared: SlotSet,
+    },
+    Filter {
+        inner: Box<Node>,
+        condition: Formula,
+    },
+    /// Each assignment sees those before it.
+    Extend {
+        inner: Box<Node>,
+        assignments: Vec<(Slot, Formula)>,
+    },
+    Values {
+        slots: Vec<Slot>,
+        rows: Vec<Vec<Option<Term>>>,
+    },
+    /// Runs `inner` once for each solution of `graphs`, which binds `active`.
+    Graph {
+        name: Position,
+        active: Slot,
+        graphs: Box<Node>,
+        inner: Box<Node>,
+    },
+    Group {
+        inner: Box<Node>,
+        keys: Vec<Slot>,
+        aggregates: Vec<(Slot, Aggregate)>,
+    },
+    /// A key is a slot, and whether it sorts in descending order.
+    OrderBy {
+        inner: Box<Node>,
+        keys: Vec<(Slot, bool)>,
+    },
+    Project {
+        inner: Box<Node>,
+        slots: SlotSet,
+    },
+    Distinct(Box<Node>),
+    Slice {
+        inner: Box<Node>,
+        start: usize,
+        length: Option<usize>,
+    },
+    Service(Box<Service>),
+}
+
+/// An aggregate over a group.
+#[derive(Clone, Debug)]
+#[allow(missing_docs, reason = "the fields bear the specification's names")]
+pub enum Aggregate {
+    /// `COUNT(*)`. With `DISTINCT`, the slots that tell solutions apart.
+    CountSolutions {
+        distinct: Option<SlotSet>,
+    },
+    Function {
+        function: AggregateFunction,
+        argument: Slot,
+        distinct: bool,
+    },
+}
+
+/// The repetition of a path.
+#[derive(Clone, Debug)]
+pub struct Closure<N = Node> {
+    /// Where the path starts and where it ends.
+    pub ends: [Position; 2],
+    /// One step, from `step_slots[0]` to `step_slots[1]`.
+    pub step: N,
+    /// The ends of a step.
+    pub step_slots: [Slot; 2],
+    /// Whether steps may follow each other.
+    pub is_transitive: bool,
+    /// Whether a path may have no steps.
+    pub is_reflexive: bool,
+    /// The nodes of the graph, in `step_slots[0]`: only they reach themselves.
+    pub nodes: N,
+    /// Whether a pattern beside the path already requires one of its ends to be such a node.
+    pub ends_are_nodes: bool,
+}
+
+/// A `SERVICE` clause.
+#[derive(Clone, Debug)]
+pub struct Service {
+    /// The endpoint.
+    pub target: Position,
+    /// Whether a failure is passed over.
+    pub is_silent: bool,
+    /// The query's `BASE` and `PREFIX` declarations.
+    pub prologue: String,
+    /// The group, with its braces, as the user wrote it.
+    pub body: String,
+    /// The variables that the group may bind.
+    pub variables: Vec<(Variable, Slot)>,
+    /// Those that it only reads, which `EXISTS` or an initial binding may give a value.
+    pub inputs: Vec<(Variable, Slot)>,
+    /// For a clause with others inside: the same, with each part sent to its own endpoint from here.
+    pub unnested: Option<Node>,
+    /// Whether sending the group whole might make the endpoint call another.
+    pub passes_address: bool,
+}
+
+impl Node {
+    /// Works out what is known of the solutions of `operator`.
+    pub fn new(operator: Operator) -> Self {
+        let same = |slots: SlotSet| (slots.clone(), slots.clone(), slots);
+        let like = |node: &Self| (node.certain.clone(), node.possible.clone(), node.seedable.clone());
+        let all =
+            |nodes: &[Self], of: fn(&Self) -> &SlotSet| nodes.iter().flat_map(|n| of(n).iter().copied()).collect();
+        let (certain, possible, seedable) = match &operator {
+            Operator::Bgp(atoms) => same(atoms.iter().flat_map(|atom| atom.slots.iter().copied()).collect()),
+            Operator::Closure(closure) => same(closure.ends.iter().filter_map(Position::variable).collect()),
+            Operator::Join(parts) => {
+                (all(parts, |n| &n.certain), all(parts, |n| &n.possible), all(parts, |n| &n.seedable))
+            }
+            Operator::Union(parts) => {
+                let certain = parts.iter().map(|n| n.certain.clone()).reduce(|a, b| a.intersection(&b));
+                (certain.unwrap_or_default(), all(parts, |n| &n.possible), all(parts, |n| &n.seedable))
+            }
+            Operator::LeftJoin { left, right, .. } => {
+                (left.certain.clone(), left.possible.union(&right.possible), left.seedable.intersection(&left.certain))
+            }
+            Operator::Minus { left: inner, .. }
+            | Operator::Filter { inner, .. }
+            | Operator::OrderBy { inner, .. }
+            | Operator::Distinct(inner) => like(inner),
+            Operator::Extend { inner, assignments } => {
+                let assigned = assignments.iter().map(|(slot, _)| *slot).collect();
+                (inner.certain.clone(), inner.possible.union(&assigned), inner.seedable.clone())
+            }
+            Operator::Values { slots, rows } => {
+                let full = slots.iter().enumerate().filter(|(column, _)| rows.iter().all(|row| row[*column].is_some()));
+                (full.map(|(_, slot)| *slot).collect(), slots.iter().copied().collect(), SlotSet::default())
+            }
+            Operator::Graph { name, active, inner, .. } => {
+                let named = |slots: &SlotSet| {
+                    slots.filtered(|slot| slot != *active).union(&name.variable().into_iter().collect())
+                };
+                (named(&inner.certain), named(&inner.possible), named(&inner.seedable))
+            }
+            Operator::Group { inner, keys, aggregates } => {
+                let keys: SlotSet = keys.iter().copied().collect();
+                let results = aggregates.iter().map(|(slot, _)| *slot).collect();
+                (inner.certain.intersection(&keys), keys.union(&results), inner.seedable.intersection(&keys))
+            }
+            Operator::Project { inner, slots } => (
+                inner.certain.intersection(slots),
+                inner.possible.intersection(slots),
+                inner.seedable.intersection(slots),
+            ),
+            Operator::Slice { inner, .. } => (inner.certain.clone(), inner.possible.clone(), SlotSet::default()),
+            // The compiler knows more, from the clause's own algebra.
+            Operator::Service(service) => {
+                (SlotSet::default(), service.variables.iter().map(|(_, slot)| *slot).collect(), SlotSet::default())
+            }
+        };
+        Self { operator, certain, possible, seedable }
+    }
+
+    /// Works out again what is known of the solutions, after a change to the operator or to those below it.
+    pub(crate) fn refresh(&mut self) {
+        if !matches!(self.operator, Operator::Service(_)) {
+            *self = Self::new(std::mem::take(self).operator);
+        }
+    }
+
+    /// Whether solutions can come before all matches are known.
+    pub fn can_stream(&self) -> bool {
+        !self.any(&|operator| matches!(operator, Operator::Group { .. } | Operator::OrderBy { .. }))
+    }
+
+    /// The `LIMIT` of this very operator.
+    pub fn limit(&self) -> Option<usize> {
+        if let Operator::Slice { length, .. } = self.operator { length } else { None }
+    }
+
+    /// Whether running this very operator twice on the same input may give different solutions.
+    pub fn is_volatile(&self) -> bool {
+        match &self.operator {
+            Operator::Slice { .. } => true,
+            Operator::Filter { condition, .. } => condition.is_volatile,
+            Operator::Extend { assignments, .. } => assignments.iter().any(|(_, formula)| formula.is_volatile),
+            _ => false,
+        }
+    }
+
+    /// The slots that name the endpoint of a `SERVICE` clause and must be bound from outside.
+    pub fn required(&self) -> SlotSet {
+        match &self.operator {
+            Operator::Service(service) => service.target.variable().into_iter().collect(),
+            _ => {
+                let below: SlotSet = self.children().into_iter().flat_map(|child| child.required().to_vec()).collect();
+                below.filtered(|slot| !self.possible.contains(slot))
+            }
+        }
+    }
+}
+
+/// The empty pattern, which has one solution.
+impl Default for Node {
+    fn default() -> Self {
+        Self::new(Operator::Bgp(Vec::new()))
+    }
+}

@@ -1,0 +1,220 @@
+//! The physical plan: the operators that run, in their order, each with how it gets its rows.
+//!
+//! Bindings flow sideways. An operator that is given *input bindings* must be right about the solutions that agree with one
+//! of them, and may leave out or get wrong all others, because whoever gave them joins on them.
+
+mod describe;
+mod join_order;
+mod lower;
+pub mod order;
+pub mod reduction;
+pub mod search;
+#[cfg(test)]
+mod snapshots;
+mod whole;
+
+pub use describe::Line;
+pub use whole::WholeQuery;
+
+use crate::logical::{self, Aggregate, Program};
+use crate::molecule::{Atom, Position};
+use crate::rules::{self, Options, Planning};
+use crate::slots::{Slot, SlotSet};
+use crate::statistics::Catalog;
+use crate::syntax::with_large_stack;
+use oxrdf::{Term, Variable};
+
+/// An expression whose `EXISTS` tests are planned.
+pub type Formula = logical::Formula<Node>;
+/// A path whose step is planned.
+pub type Closure = logical::Closure<Node>;
+
+/// Rewriting recurses, and takes a stack of its own for a query with more operators than this.
+const FEW_OPERATORS: usize = 40;
+
+/// How a query is answered.
+#[derive(Debug)]
+pub struct Plan {
+    /// The operator that gives the solutions.
+    pub root: Node,
+    /// The name of each slot, those that rules have added too. A row has this many.
+    pub names: Vec<Variable>,
+}
+
+/// An operator, with what is known of its solutions.
+#[derive(Debug)]
+pub struct Node {
+    /// Tells it from all others of the plan.
+    pub id: usize,
+    /// The operator.
+    pub operator: Operator,
+    /// Slots bound in every solution.
+    pub certain: SlotSet,
+    /// Slots bound in some.
+    pub possible: SlotSet,
+    /// Slots whose input bindings save it work.
+    pub seedable: SlotSet,
+    /// When its solutions are kept, and not computed again for each batch of another operator.
+    pub reuse: Reuse,
+}
+
+/// When the solutions of an operator that runs many times are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reuse {
+    /// Its rows lie in relations anyway.
+    Never,
+    /// It is costly, and gives the same unless it has input bindings.
+    WithoutInput,
+    /// It might give others the next time.
+    Always,
+}
+
+/// An operator that runs.
+#[derive(Debug)]
+#[allow(missing_docs, reason = "the fields are those of the logical operators")]
+pub enum Operator {
+    /// A basic graph pattern.
+    Molecules(Molecules),
+    /// Each part gets the rows of those before it as input bindings. The first gets the join's own, in `start`.
+    BindJoin {
+        parts: Vec<Node>,
+        start: SlotSet,
+    },
+    /// A bind join that keeps the rows which find no partner.
+    LeftJoin {
+        left: Box<Node>,
+        right: Box<Node>,
+        condition: Option<Formula>,
+    },
+    /// A bind join that keeps only those.
+    Minus {
+        left: Box<Node>,
+        right: Box<Node>,
+        shared: SlotSet,
+    },
+    /// A search outwards from the known end of a path.
+    Closure(Box<Closure>),
+    Union(Vec<Node>),
+    Filter {
+        inner: Box<Node>,
+        condition: Formula,
+    },
+    Extend {
+        inner: Box<Node>,
+        assignments: Vec<(Slot, Formula)>,
+    },
+    Values {
+        slots: Vec<Slot>,
+        rows: Vec<Vec<Option<Term>>>,
+    },
+    Graph {
+        name: Position,
+        active: Slot,
+        graphs: Box<Node>,
+        inner: Box<Node>,
+    },
+    Group {
+        inner: Box<Node>,
+        keys: Vec<Slot>,
+        aggregates: Vec<(Slot, Aggregate)>,
+    },
+    Sort(Box<Sort>),
+    Project {
+        inner: Box<Node>,
+        slots: SlotSet,
+    },
+    Distinct(Box<Node>),
+    Slice {
+        inner: Box<Node>,
+        start: usize,
+        length: Option<usize>,
+    },
+    /// A clause that is sent as it was written. `unnested` runs where its endpoint will not call others.
+    Service {
+        clause: Box<logical::Service>,
+        unnested: Option<Box<Node>>,
+    },
+    /// Puts representatives in `slots`, for an operator that knows nothing of synonyms. A `SERVICE` clause below is given
+    /// all names of its input bindings.
+    Represent {
+        inner: Box<Node>,
+        slots: SlotSet,
+    },
+}
+
+/// Molecules, joined in a pipeline of bind joins. Their order is worked out again as real numbers of rows are seen.
+#[derive(Debug)]
+pub struct Molecules {
+    /// The molecules.
+    pub atoms: Vec<Atom>,
+    /// Their order under the statistics at planning.
+    pub steps: Vec<order::Step>,
+    /// The slots that are expected to have input bindings.
+    pub bound: SlotSet,
+    /// About how many solutions will be read, where that is not all.
+    pub wanted: Option<usize>,
+    /// Whether it runs again for each batch of another operator.
+    pub is_repeated: bool,
+}
+
+impl Molecules {
+    /// Whether cooperating hosts may reduce the molecules first, which pays only where all solutions are wanted at once.
+    pub fn may_be_reduced(&self) -> bool {
+        self.wanted.is_none() && !self.is_repeated
+    }
+}
+
+/// `ORDER BY`.
+#[derive(Debug)]
+pub struct Sort {
+    /// What is sorted.
+    pub inner: Node,
+    /// A key is a slot, and whether it sorts in descending order.
+    pub keys: Vec<(Slot, bool)>,
+}
+
+impl Plan {
+    /// Applies the rules to `program`, and chooses how each operator runs.
+    pub fn new(program: &Program, catalog: &dyn Catalog, options: &Options) -> Self {
+        fn size(node: &logical::Node) -> usize {
+            let depths = node.formulas().into_iter().map(|formula| formula.depth / 4);
+            1 + node.descendants().into_iter().map(size).chain(depths).sum::<usize>()
+        }
+        let plan = || {
+            let mut planning = Planning { catalog, options, names: program.names.clone() };
+            let mut root = program.root.clone();
+            rules::optimize(&mut root, &mut planning);
+            Self { root: lower::lower(root, &planning), names: planning.names }
+        };
+        if size(&program.root) > FEW_OPERATORS { with_large_stack(plan) } else { plan() }
+    }
+}
+
+impl Node {
+    /// The operators that this one runs, in the order in which it starts them.
+    pub fn children(&self) -> Vec<&Self> {
+        fn tests<'a>(formulas: impl IntoIterator<Item = &'a Formula>) -> impl Iterator<Item = &'a Node> {
+            formulas.into_iter().flat_map(|formula| &formula.exists).map(|test| &test.pattern)
+        }
+        match &self.operator {
+            Operator::Molecules(_) | Operator::Values { .. } | Operator::Service { .. } => Vec::new(),
+            Operator::BindJoin { parts, .. } | Operator::Union(parts) => parts.iter().collect(),
+            Operator::LeftJoin { left, right, condition } => {
+                [&**left, right].into_iter().chain(tests(condition)).collect()
+            }
+            Operator::Minus { left, right, .. } => vec![left, right],
+            Operator::Closure(closure) => vec![&closure.step],
+            Operator::Filter { inner, condition } => [&**inner].into_iter().chain(tests([condition])).collect(),
+            Operator::Extend { inner, assignments } => {
+                [&**inner].into_iter().chain(tests(assignments.iter().map(|(_, formula)| formula))).collect()
+            }
+            Operator::Graph { graphs, inner, .. } => vec![graphs, inner],
+            Operator::Sort(sort) => vec![&sort.inner],
+            Operator::Group { inner, .. }
+            | Operator::Project { inner, .. }
+            | Operator::Distinct(inner)
+            | Operator::Slice { inner, .. }
+            | Operator::Represent { inner, .. } => vec![inner],
+        }
+    }
+}

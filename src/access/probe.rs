@@ -1,0 +1,63 @@
+//! Asks a source how many matches it has of each molecule, and for the first few.
+
+use super::partition::Probing;
+use super::{Access, Relation};
+use crate::context::Context;
+use crate::source::{Member, Probe};
+use sluff_planner::cost;
+use sluff_planner::logical::Operator;
+use std::sync::Arc;
+
+/// Marks the probes of `relations` as sent, and gives the work of sending them.
+pub(super) fn start(
+    access: &Arc<Access>,
+    member: &Arc<dyn Member>,
+    relations: &[Arc<Relation>],
+) -> impl Future<Output = ()> + use<> {
+    let (source, sources) = (member.id(), access.registry.lock().members.len());
+    let probe = |relation: &Arc<Relation>| {
+        let partition = &mut relation.lock().partitions[&source];
+        let (count_cap, sample) = match &mut partition.recount {
+            Some((cap, probing)) => {
+                *probing = Probing::Sent;
+                (*cap, 0)
+            }
+            None => {
+                partition.probing = Probing::Sent;
+                (access.context.query.tuning.count_cap, sample_size(&access.context, relation, sources))
+            }
+        };
+        Probe { sink: relation.sink(source), count_cap, sample }
+    };
+    let probes: Vec<_> = relations.iter().map(probe).collect();
+    let (access, member, relations) = (Arc::clone(access), Arc::clone(member), relations.to_vec());
+    async move {
+        match member.probe(&probes).await {
+            Ok(outcomes) => {
+                if let Some(first) = outcomes.first().filter(|_| member.capabilities().is_remote) {
+                    access.pace.lock().record(first.latency);
+                }
+                for (relation, probed) in relations.iter().zip(outcomes) {
+                    relation.update(source, |partition| partition.learn(probed));
+                }
+            }
+            Err(failure) => {
+                failure.report(source, &access.context.journal);
+                access.close(source);
+            }
+        }
+    }
+}
+
+/// For a query of one pattern, the sample may be the answer.
+fn sample_size(Context { query, program, .. }: &Context, relation: &Relation, sources: usize) -> usize {
+    let rows = query.tuning.sample_rows;
+    let limit = match program.root.operator {
+        Operator::Slice { start, length, .. } if program.is_monotonic => {
+            length.map(|length| length.saturating_add(start))
+        }
+        _ => query.first.and_then(|rows| usize::try_from(rows).ok()),
+    };
+    let limit = limit.filter(|_| program.atoms.len() == 1);
+    limit.map_or_else(|| cost::probe_sample(&relation.molecule, rows, sources), |limit| limit.min(rows))
+}

@@ -1,0 +1,153 @@
+//! The statistics of relations, as the planner takes them.
+
+use super::partition::Partition;
+use super::{Access, Dataset, Relation};
+use rustc_hash::FxHashSet;
+use sluff_planner::Options;
+use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
+use sluff_planner::logical::Node;
+use sluff_planner::molecule::{Atom, Molecule};
+use sluff_planner::physical::Plan;
+use sluff_planner::statistics::{Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, SourceId};
+use std::sync::Arc;
+
+/// Fewer matches than this say nothing of how values repeat, unless they are all there is.
+const TELLING_ROWS: usize = 30;
+
+/// The relations of a query's triple patterns.
+struct QueryCatalog<'a> {
+    access: &'a Access,
+    relations: rustc_hash::FxHashMap<&'a Arc<Molecule>, Arc<Relation>>,
+}
+
+impl Catalog for QueryCatalog<'_> {
+    fn statistics(&self, molecule: &Arc<Molecule>) -> MoleculeStatistics {
+        let unknown = || MoleculeStatistics::of_placement(&[(SourceId::DERIVED, Cardinality::Unknown)]);
+        self.relations.get(molecule).map_or_else(unknown, |relation| relation.statistics(false))
+    }
+
+    fn capabilities(&self, source: SourceId) -> Capabilities {
+        self.access.member(source).map(|member| member.capabilities()).unwrap_or_default()
+    }
+}
+
+impl QueryCatalog<'_> {
+    fn may_have_rows(&self, node: &Node) -> bool {
+        node.may_have_solutions(&|atom: &Atom| {
+            self.relations.get(&atom.molecule).is_none_or(|known| known.is_promising())
+        })
+    }
+}
+
+impl Access {
+    /// Probes the sources for all the query's patterns at once, and plans it as soon as enough is known.
+    pub(crate) async fn plan(&self, dataset: &dyn Dataset, options: &Options) -> Plan {
+        let program = &self.context.program;
+        let relations = program.atoms.iter().map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
+        let catalog = QueryCatalog { access: self, relations };
+        let relations: Vec<_> = catalog.relations.values().cloned().collect();
+        self.await_probes(&relations, || catalog.may_have_rows(&program.root)).await;
+        Plan::new(program, &catalog, options)
+    }
+
+    /// Waits until every source has been probed for every molecule so far, or has failed.
+    pub(crate) async fn await_all_probes(&self) {
+        let relations: Vec<_> = self.registry.lock().relations.values().cloned().collect();
+        self.await_probes(&relations, || false).await;
+    }
+
+    /// Waits until there are statistics enough to join `relations`.
+    pub(crate) async fn await_statistics(&self, relations: &[Arc<Relation>]) {
+        self.await_probes(relations, || relations.iter().all(|relation| relation.is_promising())).await;
+    }
+
+    /// A slow source is waited for only while no row can come without it.
+    async fn await_probes(&self, relations: &[Arc<Relation>], may_have_rows: impl Fn() -> bool) {
+        let mut progress = self.subscribe();
+        while !relations.iter().all(|relation| relation.lock().partitions.values().all(Partition::is_probed)) {
+            let (is_promising, deadline) = (may_have_rows(), self.pace.lock().planning_deadline());
+            if is_promising && deadline <= tokio::time::Instant::now() {
+                return;
+            }
+            tokio::select! {
+                _ = progress.changed() => {}
+                () = tokio::time::sleep_until(deadline), if is_promising => {}
+            }
+        }
+    }
+}
+
+impl Relation {
+    /// Whether a source that has answered may have a match.
+    fn is_promising(&self) -> bool {
+        self.lock().partitions.values().any(|partition| partition.is_probed() && partition.may_match())
+    }
+
+    /// What is known now. Bloom filters take a little time, and only ranking plans needs them.
+    pub(crate) fn statistics(&self, with_filters: bool) -> MoleculeStatistics {
+        let mut state = self.lock();
+        let typical = typical_cardinality(state.partitions.values());
+        let mut hosts = Vec::new();
+        for source in Vec::from_iter(state.partitions.keys().copied()) {
+            let partition = state.partition(source);
+            if !partition.may_match() {
+                continue;
+            }
+            let seen = partition.rows.len();
+            let is_selective = partition.is_whole() && seen <= SELECTIVE_ROWS
+                || seen > 0
+                    && matches!(partition.cardinality, Cardinality::Exact(count) if count <= SELECTIVE_ROWS as u64);
+            if with_filters && is_selective && partition.filters.as_ref().is_none_or(|(rows, _)| *rows != seen) {
+                let coverage =
+                    if partition.is_whole() { 1.0 } else { (seen as f64 / partition.cardinality.estimate()).min(1.0) };
+                let keys = |column: usize| partition.rows.iter().map(move |row| (*row as usize, column));
+                let filter = |column| {
+                    KeyFilter::new(keys(column).map(|(row, column)| state.matches().row(row)[column].0), coverage)
+                };
+                let filters = (0..self.molecule.columns).map(filter).collect();
+                state.partitions[&source].filters = Some((seen, filters));
+            }
+            let partition = &state.partitions[&source];
+            hosts.push(HostStatistics {
+                source,
+                cardinality: if partition.is_probed() { partition.cardinality } else { typical },
+                latency: partition.latency,
+                is_fetched: state.is_coming_whole(partition),
+                keys: partition.filters.as_ref().map(|(_, filters)| Arc::clone(filters)),
+            });
+        }
+        let matches = state.matches();
+        let seen = matches.len().min(SELECTIVE_ROWS);
+        let fan_out = |column: usize| {
+            let distinct: FxHashSet<_> = matches.rows().take(seen).map(|row| row[column]).collect();
+            seen as f64 / distinct.len() as f64
+        };
+        let is_telling = seen >= TELLING_ROWS || seen > 0 && state.is_whole();
+        let samples = || state.partitions.values().map(|partition| &partition.sample);
+        let sampled_fan_out = |column: usize| {
+            let rows: usize = samples().map(|sample| sample.rows).sum();
+            let values: usize = samples().filter_map(|sample| sample.values.get(column)).sum();
+            (rows >= TELLING_ROWS && values > 0).then(|| rows as f64 / values as f64)
+        };
+        let columns = 0..self.molecule.columns;
+        MoleculeStatistics {
+            hosts,
+            fan_out: columns
+                .map(|column| is_telling.then(|| fan_out(column)).or_else(|| sampled_fan_out(column)))
+                .collect(),
+            has_blank_nodes: state
+                .partitions
+                .values()
+                .any(|partition| partition.sample.has_blank_nodes && !partition.is_whole()),
+        }
+    }
+}
+
+/// What a source that has not answered yet is taken to have: the mean of those that have.
+fn typical_cardinality<'a>(partitions: impl Iterator<Item = &'a Partition>) -> Cardinality {
+    let counted = partitions.filter(|partition| partition.is_probed() && partition.cardinality != Cardinality::Unknown);
+    match counted.fold((0, 0.0), |(hosts, rows), partition| (hosts + 1, rows + partition.cardinality.estimate())) {
+        (_, 0.0) => Cardinality::Unknown,
+        (hosts, rows) => Cardinality::About((rows / f64::from(hosts)).ceil() as u64),
+    }
+}

@@ -1,0 +1,137 @@
+//! What a query has done so far, for its events and its report.
+
+use crate::{Cause, Event, JoinExplanation, OperatorExplanation, SourceKind, SourceReport};
+use parking_lot::{Mutex, MutexGuard};
+use sluff_endpoints::http::{Budget, Meter, Observer, RequestEvent, without_keys};
+use sluff_planner::statistics::SourceId;
+use std::fmt::Display;
+use std::sync::Arc;
+use tokio::sync::mpsc;
+
+pub(crate) struct Journal {
+    pub(crate) budget: Arc<Budget>,
+    events: Option<Arc<Listener>>,
+    entries: Mutex<Entries>,
+}
+
+/// Where events go until the query ends. Meters share it, and may outlive the query.
+struct Listener(Mutex<Option<mpsc::UnboundedSender<Event>>>);
+
+impl Listener {
+    fn send(&self, event: Event) {
+        self.0.lock().take_if(|sender| sender.send(event).is_err());
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Entries {
+    sources: Vec<(SourceReport, Meter)>,
+    pub(crate) notes: Vec<String>,
+    /// The first thing that made the answer incomplete without stopping the query.
+    pub(crate) failure: Option<Cause>,
+    pub(crate) joins: Vec<JoinExplanation>,
+    /// The latest plan, each line with the id of its operator.
+    pub(crate) operators: Vec<(usize, OperatorExplanation)>,
+    /// For the id of each basic graph pattern of that plan, its place in `joins`.
+    pub(crate) join_of: rustc_hash::FxHashMap<usize, usize>,
+}
+
+impl Journal {
+    pub(super) fn new(max_requests: Option<u64>, events: Option<mpsc::UnboundedSender<Event>>) -> Self {
+        let events = events.map(|sender| Arc::new(Listener(Mutex::new(Some(sender)))));
+        Self { budget: Arc::new(Budget::new(max_requests)), events, entries: Mutex::default() }
+    }
+
+    pub(crate) fn entries(&self) -> MutexGuard<'_, Entries> {
+        self.entries.lock()
+    }
+
+    pub(crate) fn emit(&self, event: impl FnOnce() -> Event) {
+        if let Some(events) = &self.events {
+            events.send(event());
+        }
+    }
+
+    pub(crate) fn close_events(&self) {
+        self.events.iter().for_each(|events| drop(events.0.lock().take()));
+    }
+
+    /// Adds a source to the report. Gives its number, and the meter that its requests go through.
+    pub(crate) fn add_source(&self, url: &str, name: Option<&str>, kind: SourceKind) -> (SourceId, Meter) {
+        let mut entries = self.entries();
+        let source = entries.sources.len();
+        let report = SourceReport::new(url, name, kind);
+        self.emit(|| Event::SourceFound { source, url: report.url.clone(), name: report.name.clone(), kind });
+        let observer = self.events.clone().map(|events| -> Observer {
+            Arc::new(move |event| {
+                events.send(match event {
+                    RequestEvent::Started { number, .. } => Event::RequestStarted { source, request: number },
+                    RequestEvent::Finished { number, bytes, .. } => {
+                        Event::RequestFinished { source, request: number, bytes }
+                    }
+                });
+            })
+        });
+        let meter = Meter::new(Arc::clone(&self.budget), observer);
+        entries.sources.push((report, meter.clone()));
+        (SourceId(source), meter)
+    }
+
+    pub(crate) fn set_kind(&self, source: SourceId, kind: SourceKind) {
+        self.entries().sources[source.0].0.kind = kind;
+    }
+
+    pub(crate) fn count_rows(&self, source: SourceId, rows: usize) {
+        self.entries().sources[source.0].0.rows += rows as u64;
+    }
+
+    /// Records that rows of a source may be missing, which makes the answer incomplete.
+    pub(crate) fn source_failed(&self, source: SourceId, problem: impl Display) {
+        let mut entries = self.entries();
+        entries.failure.get_or_insert(Cause::SourceFailed);
+        let report = &mut entries.sources[source.0].0;
+        if report.problem.is_none() {
+            let problem = without_keys(&problem.to_string());
+            tracing::debug!(source = report.url, %problem, "source failed");
+            report.problem = Some(problem.clone());
+            self.emit(|| Event::SourceFailed { source: source.0, problem });
+        }
+    }
+
+    /// Records something else that makes the answer incomplete.
+    pub(crate) fn fail(&self, cause: Cause, note: String) {
+        self.entries().failure.get_or_insert(cause);
+        self.note(note);
+    }
+
+    /// Adds a sentence to the report, once.
+    pub(crate) fn note(&self, note: String) {
+        let (note, notes) = (without_keys(&note), &mut self.entries().notes);
+        if !notes.contains(&note) {
+            notes.push(note);
+        }
+    }
+
+    pub(crate) fn url(&self, source: SourceId) -> String {
+        self.entries().sources[source.0].0.url.clone()
+    }
+}
+
+impl Entries {
+    pub(crate) fn operators(&self) -> Vec<OperatorExplanation> {
+        let mut joins = self.join_of.clone();
+        // The lines of an operator's molecules follow its own, under the same id.
+        let linked =
+            |(id, line): &(usize, OperatorExplanation)| OperatorExplanation { join: joins.remove(id), ..line.clone() };
+        self.operators.iter().map(linked).collect()
+    }
+
+    pub(crate) fn sources(&self) -> Vec<SourceReport> {
+        let metered = |(report, meter): &(SourceReport, Meter)| SourceReport {
+            requests: meter.requests(),
+            bytes: meter.bytes(),
+            ..report.clone()
+        };
+        self.sources.iter().map(metered).collect()
+    }
+}

@@ -1,0 +1,45 @@
+//! What all stages of one query share: its terms and memory, its journal and its stops. It knows of no source.
+
+mod journal;
+mod stop;
+
+pub(crate) use journal::Journal;
+pub(crate) use stop::{LAST_ROWS, Stopper};
+
+use crate::compute::Environment;
+use crate::terms::Terms;
+use crate::{Event, Query, QueryError};
+use oxrdf::Term;
+use sluff_planner::logical::Program;
+use sluff_planner::slots::Slot;
+use std::sync::Arc;
+use tokio::sync::mpsc;
+
+pub(crate) struct Context {
+    pub(crate) query: Query,
+    pub(crate) program: Arc<Program>,
+    pub(crate) terms: Terms,
+    pub(crate) environment: Environment,
+    pub(crate) journal: Journal,
+    pub(crate) stopper: Stopper,
+}
+
+impl Context {
+    pub(crate) fn new(query: &Query, events: Option<mpsc::UnboundedSender<Event>>) -> Result<Arc<Self>, QueryError> {
+        let program = query.program()?;
+        Ok(Arc::new(Self {
+            query: query.clone(),
+            terms: Terms::new(query.memory_limit, query.has_provenance),
+            environment: Environment::new(program.base_iri.clone()),
+            journal: Journal::new(query.max_requests, events),
+            stopper: Stopper::default(),
+            program,
+        }))
+    }
+
+    /// The values that the query's variables are given from outside.
+    pub(crate) fn bindings(&self) -> impl Iterator<Item = (Slot, &Term)> {
+        let slot = |name| self.program.outermost.iter().find(|(variable, _)| variable == name).map(|(_, slot)| *slot);
+        self.query.bindings.iter().filter_map(move |(name, term)| Some((slot(name)?, term)))
+    }
+}

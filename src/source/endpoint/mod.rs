@@ -1,0 +1,214 @@
+//! A SPARQL endpoint.
+
+mod blank_nodes;
+mod path;
+mod probe;
+mod recent;
+
+pub(super) use recent::RecentMatches;
+
+use super::{Connections, Failure, Lookup, Member, Paging, Probe, Probed, Reply, Selection, SourceId};
+use crate::context::Context;
+use crate::terms::{Id, Table};
+use blank_nodes::{BlankNodes, Unsettled};
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryFutureExt, TryStreamExt};
+use oxrdf::Term;
+use path::{AccessPath, Reach};
+use recent::Draft;
+use sluff_endpoints::http::Meter;
+use sluff_endpoints::sparql::{Atomicity, Batch, Chunk, Endpoint, Keys, is_triple_term};
+use sluff_planner::molecule::Molecule;
+use sluff_planner::statistics::{Capabilities, Cardinality};
+use spargebra::algebra::GraphPattern;
+use std::sync::Arc;
+
+const HAS_TRIPLE_TERMS: &str = "it has RDF 1.2 triple terms, whose rows were left out";
+
+/// Tells whether an endpoint is worth asking for a molecule.
+pub(crate) type Relevance = Box<dyn Fn(&Molecule) -> bool + Send + Sync>;
+
+pub(crate) struct EndpointSource {
+    pub(super) id: SourceId,
+    pub(super) context: Arc<Context>,
+    pub(super) connections: Arc<Connections>,
+    pub(super) endpoint: Arc<Endpoint>,
+    pub(super) meter: Meter,
+    relevance: Option<Relevance>,
+    blank_nodes: BlankNodes,
+}
+
+impl EndpointSource {
+    pub(super) fn new(
+        id: SourceId,
+        context: &Arc<Context>,
+        connections: &Arc<Connections>,
+        endpoint: &Arc<Endpoint>,
+        meter: Meter,
+    ) -> Self {
+        let (context, connections, endpoint) = (Arc::clone(context), Arc::clone(connections), Arc::clone(endpoint));
+        Self { id, context, connections, endpoint, meter, relevance: None, blank_nodes: BlankNodes::default() }
+    }
+
+    pub(crate) fn only_for(self, relevance: Option<Relevance>) -> Self {
+        Self { relevance, ..self }
+    }
+
+    async fn fetch_directly(&self, paths: Vec<AccessPath>) -> Result<(), Failure> {
+        let unknown = |path: AccessPath| {
+            let mut branch = path.branch(&[], &self.context.terms.read());
+            (!self.recall(&path, branch.keys.as_mut())).then_some((path, branch))
+        };
+        let (paths, branches): (Vec<_>, Vec<_>) = paths.into_iter().filter_map(unknown).unzip();
+        if paths.is_empty() {
+            return Ok(());
+        }
+        let recent = &self.connections.recent;
+        let mut received: Vec<_> = paths.iter().map(|_| (0, Draft::new(recent.is_some()))).collect();
+        let mut unsettled = Unsettled::default();
+        let mut on_chunk = |chunk: Chunk| {
+            self.take_in(&paths, &chunk, &mut unsettled);
+            for (branch, row) in chunk.rows {
+                received[branch].0 += 1;
+                received[branch].1.push(row);
+            }
+        };
+        self.endpoint.fetch(&branches, Atomicity::Splittable, &self.meter, &mut on_chunk).await?;
+        self.blank_nodes.settle(self, &paths, unsettled).await?;
+        for ((AccessPath { sink, reach }, branch), (count, draft)) in paths.into_iter().zip(branches).zip(received) {
+            let keys = match reach {
+                Reach::Keys { column, .. } => branch.keys.map(|keys| (column, keys.terms)),
+                Reach::Sample(wanted) if count >= wanted => continue,
+                _ => {
+                    sink.complete();
+                    None
+                }
+            };
+            if let Some(recent) = recent {
+                recent.keep(&self.endpoint, sink.molecule(), keys, draft);
+            }
+        }
+        Ok(())
+    }
+
+    /// Delivers what an earlier query fetched of `path`, and takes that out of its `keys`. Tells whether it was all.
+    fn recall(&self, path: &AccessPath, mut keys: Option<&mut Keys>) -> bool {
+        let Some(recent) = &self.connections.recent else { return false };
+        let open = match (&path.reach, &mut keys) {
+            (Reach::Keys { column, .. }, Some(keys)) => Some((*column, &mut keys.terms)),
+            _ => None,
+        };
+        let Some(recalled) = recent.recall(&self.endpoint, path.sink.molecule(), open) else { return false };
+        self.context.journal.note("Some matches were fetched by an earlier query, at most a minute ago.".to_owned());
+        let chunk = Chunk { response: 0, rows: recalled.rows.into_iter().map(|row| (0, row)).collect() };
+        self.take_in(std::slice::from_ref(path), &chunk, &mut Unsettled::default());
+        if recalled.is_whole {
+            path.sink.complete();
+        }
+        recalled.is_whole || keys.is_some_and(|keys| keys.terms.is_empty())
+    }
+
+    /// Hands rows to their sinks, but for those with blank nodes, which are set aside.
+    fn take_in(&self, paths: &[AccessPath], chunk: &Chunk, unsettled: &mut Unsettled) {
+        let mut matches: Vec<_> = paths.iter().map(|path| Table::new(path.sink.molecule().columns)).collect();
+        self.context.terms.write(|dictionary| {
+            for (branch, row) in chunk.rows.iter().filter(|(_, row)| self.is_readable(row)) {
+                if row.iter().any(Term::is_blank_node) {
+                    self.context.terms.memory.charge(64);
+                    unsettled.push(chunk.response, *branch, row, dictionary);
+                } else {
+                    let cells = matches[*branch].push_unbound().iter_mut();
+                    cells.zip(row).for_each(|(cell, term)| *cell = dictionary.intern(term.as_ref()));
+                }
+            }
+        });
+        for (path, matches) in paths.iter().zip(matches) {
+            path.sink.deliver(&matches, self.id, matches!(path.reach, Reach::Keys { .. }));
+        }
+    }
+
+    /// A row that is not makes the answer incomplete.
+    fn is_readable<'a>(&self, row: impl IntoIterator<Item = &'a Term>) -> bool {
+        let has_triple_term = row.into_iter().any(is_triple_term);
+        if has_triple_term {
+            self.context.journal.source_failed(self.id, HAS_TRIPLE_TERMS);
+        }
+        !has_triple_term
+    }
+}
+
+impl Member for EndpointSource {
+    fn id(&self) -> SourceId {
+        self.id
+    }
+
+    fn known_count(&self, molecule: &Molecule) -> Option<Cardinality> {
+        self.relevance.as_ref().filter(|may_have| !may_have(molecule)).map(|_| Cardinality::Exact(0))
+    }
+
+    fn fetch<'a>(&'a self, lookups: &'a [Lookup]) -> Reply<'a, ()> {
+        let (mut paths, mut blank_keys) = (Vec::new(), Vec::new());
+        for Lookup { sink, selection } in lookups {
+            let reach = match selection {
+                Selection::All => Reach::All,
+                Selection::Sample(rows) => Reach::Sample(*rows),
+                Selection::Keys { column, keys } if keys[0].is_blank() => {
+                    blank_keys.push((sink, *column, keys.as_slice()));
+                    continue;
+                }
+                Selection::Keys { column, keys } => Reach::Keys { column: *column, keys: keys.clone() },
+            };
+            paths.push(AccessPath { sink: Arc::clone(sink), reach });
+        }
+        Box::pin(async move {
+            let (direct, followed) =
+                futures::join!(self.fetch_directly(paths), self.blank_nodes.follow(self, &blank_keys));
+            direct.and(followed)
+        })
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
+            is_remote: true,
+            pushes: false,
+            joins: true,
+            tells_strings_apart: self.endpoint.tells_strings_apart(),
+            repeats_triples: self.endpoint.may_repeat_triples(),
+            has_stable_blank_nodes: self.endpoint.has_stable_blank_labels(),
+        }
+    }
+
+    fn probe<'a>(&'a self, probes: &'a [Probe]) -> Reply<'a, Vec<Probed>> {
+        Box::pin(self.count(probes).err_into())
+    }
+
+    fn may_know(&self, blank_nodes: &[Id]) -> bool {
+        self.blank_nodes.has_any(blank_nodes)
+    }
+
+    fn select<'a>(&'a self, text: &'a str, paging: Paging) -> BoxStream<'a, Result<Batch, Failure>> {
+        let batches = match paging {
+            Paging::Allowed => self.endpoint.select_paged(text, &self.meter).boxed(),
+            Paging::Forbidden => self.endpoint.select(text, &self.meter).boxed(),
+        };
+        let readable = |mut batch: Batch| {
+            if let Batch::Solutions { rows, .. } = &mut batch {
+                rows.retain(|row| self.is_readable(row.values().iter().flatten()));
+            }
+            batch
+        };
+        batches.map_ok(readable).err_into().boxed()
+    }
+
+    fn repeats_triples(&self, patterns: Vec<GraphPattern>) -> Reply<'_, bool> {
+        Box::pin(self.endpoint.repeats_triples(patterns, &self.meter).err_into())
+    }
+
+    fn forget_empty_counts(&self, molecules: &[Arc<Molecule>]) {
+        molecules.iter().for_each(|molecule| self.forget_empty_count(molecule));
+    }
+
+    fn endpoint(&self) -> Option<(&Arc<Endpoint>, &Meter)> {
+        Some((&self.endpoint, &self.meter))
+    }
+}

@@ -1,0 +1,69 @@
+//! Why a source did not give all that it was asked for.
+
+use super::SourceId;
+use crate::context::Journal;
+use sluff_endpoints::sparql::EndpointError;
+use std::fmt::Display;
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{problem}")]
+pub(crate) struct Failure {
+    pub(crate) kind: FailureKind,
+    problem: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FailureKind {
+    /// It gave a part of the answer.
+    Cut,
+    /// It began, and found the request too costly.
+    GaveUp,
+    /// It will not take this request.
+    Refused,
+    /// No request gets through.
+    Unreachable,
+    /// The query may send no more requests, which is no fault of the source.
+    OutOfRequests,
+    Other,
+}
+
+impl Failure {
+    pub(crate) fn new(kind: FailureKind, problem: impl Display) -> Self {
+        Self { kind, problem: problem.to_string() }
+    }
+
+    pub(crate) fn other(problem: impl Display) -> Self {
+        Self::new(FailureKind::Other, problem)
+    }
+
+    /// The same, with `context` before its words.
+    pub(super) fn during(self, context: &str) -> Self {
+        Self { problem: format!("{context}: {}", self.problem), ..self }
+    }
+
+    /// Whether the source has the rows and left some out. It is still worth asking for others.
+    pub(crate) fn is_cut(&self) -> bool {
+        matches!(self.kind, FailureKind::Cut | FailureKind::GaveUp)
+    }
+
+    /// Makes the answer incomplete. Running out of requests is the stopper's to report.
+    pub(crate) fn report(&self, source: SourceId, journal: &Journal) {
+        if self.kind != FailureKind::OutOfRequests {
+            journal.source_failed(source, self);
+        }
+    }
+}
+
+impl From<EndpointError> for Failure {
+    fn from(error: EndpointError) -> Self {
+        let kind = match error {
+            _ if error.is_budget_exhausted() => FailureKind::OutOfRequests,
+            EndpointError::GaveUp(_) => FailureKind::GaveUp,
+            _ if error.is_cut() => FailureKind::Cut,
+            EndpointError::Http(_) => FailureKind::Unreachable,
+            EndpointError::Refused { .. } | EndpointError::TooLong => FailureKind::Refused,
+            _ => FailureKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}

@@ -1,0 +1,93 @@
+//! What the sources in this process share: from lookups to quad patterns, and from quads to matches.
+
+use super::{Lookup, Selection, Sink, SourceId};
+use crate::compute::passes;
+use crate::context::Context;
+use crate::terms::{Id, Table};
+use oxrdf::{BlankNode, GraphNameRef, QuadRef, Term, TermRef};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use sluff_planner::molecule::{Molecule, Position};
+use std::sync::Arc;
+
+/// Subject, predicate, object and graph, where they are known.
+pub(super) type Known = [Option<Term>; 4];
+
+pub(super) struct Local {
+    pub(super) id: SourceId,
+    pub(super) context: Arc<Context>,
+    labels: Mutex<Labels>,
+}
+
+/// The source's own blank nodes, and the ids that keep them apart from all others.
+#[derive(Default)]
+struct Labels {
+    ids: FxHashMap<BlankNode, Id>,
+    nodes: FxHashMap<Id, BlankNode>,
+}
+
+impl Local {
+    pub(super) fn new(id: SourceId, context: &Arc<Context>) -> Self {
+        Self { id, context: Arc::clone(context), labels: Mutex::default() }
+    }
+
+    /// The patterns whose quads answer `lookup`.
+    pub(super) fn patterns(&self, lookup: &Lookup) -> Vec<Known> {
+        let molecule = lookup.sink.molecule();
+        let Selection::Keys { column, keys } = &lookup.selection else { return vec![known(molecule, None)] };
+        let (dictionary, labels) = (self.context.terms.read(), self.labels.lock());
+        let term = |key: &Id| {
+            if key.is_blank() { labels.nodes.get(key).cloned().map(Term::from) } else { dictionary.owned(*key) }
+        };
+        keys.iter().filter_map(term).map(|key| known(molecule, Some((*column, &key)))).collect()
+    }
+
+    /// Delivers the matches among `quads`, and counts them.
+    pub(super) fn deliver(&self, sink: &dyn Sink, quads: &[QuadRef<'_>]) -> usize {
+        let (molecule, Context { terms, environment, .. }) = (sink.molecule(), &*self.context);
+        let found: Vec<_> = (quads.iter())
+            .filter_map(|quad| {
+                let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
+                molecule.match_quad(triple, graph_term(quad.graph_name), |a, b| a == b)
+            })
+            .filter(|row| passes(environment, terms.memory.available(), molecule, row))
+            .collect();
+        let mut matches = Table::new(molecule.columns);
+        terms.write(|dictionary| {
+            let labels = &mut *self.labels.lock();
+            for row in found {
+                for (cell, term) in matches.push_unbound().iter_mut().zip(row) {
+                    *cell = match term {
+                        TermRef::BlankNode(node) => *labels.ids.entry(node.into_owned()).or_insert_with(|| {
+                            let id = dictionary.fresh_blank();
+                            labels.nodes.insert(id, node.into_owned());
+                            id
+                        }),
+                        ground => dictionary.intern(ground),
+                    };
+                }
+            }
+        });
+        sink.deliver(&matches, self.id, false);
+        matches.len()
+    }
+}
+
+pub(super) fn known(molecule: &Molecule, key: Option<(usize, &Term)>) -> Known {
+    let mut known = Known::default();
+    for (term, position) in known.iter_mut().zip(molecule.patterns.iter().flat_map(|pattern| pattern.positions())) {
+        *term = match position {
+            Position::Constant(constant) => Some(constant.clone()),
+            Position::Variable(number) => key.filter(|(column, _)| column == number).map(|(_, key)| key.clone()),
+        };
+    }
+    known
+}
+
+pub(super) fn graph_term(graph: GraphNameRef<'_>) -> Option<TermRef<'_>> {
+    match graph {
+        GraphNameRef::NamedNode(iri) => Some(iri.into()),
+        GraphNameRef::BlankNode(node) => Some(node.into()),
+        GraphNameRef::DefaultGraph => None,
+    }
+}
