@@ -99,7 +99,8 @@ fn tree(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bool) ->
             count => format!("at {count} sources"),
         };
         let join = operator.join.map(|join| format!("(pattern {})", join + 1)).unwrap_or_default();
-        let words = [operator.name.clone(), sources, join, prefixes.shorten(&operator.detail)];
+        let fallback = operator.fallback.as_ref().map(|reason| format!("(fell back: {reason})")).unwrap_or_default();
+        let words = [operator.name.clone(), sources, join, prefixes.shorten(&operator.detail), fallback];
         let words: Vec<_> = words.into_iter().filter(|word| !word.is_empty()).collect();
         text += &format!("{indent}{}\n", printable(&words.join(" ")));
         for line in operator.request.iter().filter(|_| shows_requests).flat_map(|request| request.lines()) {
@@ -111,8 +112,13 @@ fn tree(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bool) ->
 
 /// The meaning of the words that the explanation uses, and that SPARQL does not have.
 fn legend(explanation: &Explanation) -> String {
-    const OPERATORS: [(&str, &str); 9] = [
+    const OPERATORS: [(&str, &str); 14] = [
         ("WholeQuery", "the query is sent as it is; what is below runs only if that fails"),
+        ("Request", "one source evaluates all that is below; that runs here only if it cannot"),
+        ("PartialCounts", "each source counts its own matches; what is below runs only if they overlap too much"),
+        ("Waves", "the first part is taken in sorted order, and each Wave of it is joined until enough rows stand"),
+        ("TopK", "a sort that keeps only its first rows"),
+        ("Prefetch", "keys for later operators leave now, to save their rounds"),
         ("Molecules", "triple patterns, joined in this order unless real numbers of rows show a better one"),
         ("Scan", "all matches are fetched"),
         ("Lookup", "matches are fetched for the values of one variable; lookups at one source share a request"),
@@ -129,7 +135,7 @@ fn legend(explanation: &Explanation) -> String {
     ];
     let operators = OPERATORS.iter().filter(|(name, _)| explanation.operators.iter().any(|used| used.name == *name));
     let columns = COLUMNS.iter().filter(|_| !explanation.joins.is_empty());
-    operators.chain(columns).map(|(word, meaning)| format!("{word:<11} {meaning}\n")).collect()
+    operators.chain(columns).map(|(word, meaning)| format!("{word:<14} {meaning}\n")).collect()
 }
 
 pub fn sources_table(explanation: &Explanation, screen: Screen) -> String {

@@ -3,6 +3,7 @@
 use crate::logical::{Node, Operator};
 use crate::molecule::{Atom, Molecule};
 use crate::statistics::{Cardinality, MoleculeStatistics};
+use spargebra::algebra::{Expression, Function};
 
 /// A round of requests takes as long as moving this many rows.
 pub const ROUND: f64 = 3_000.0;
@@ -26,7 +27,7 @@ pub const UTILITY_WEIGHTS: (f64, f64) = (0.8, 0.2);
 /// The matches assumed of a source that did not say.
 const UNCOUNTED_ROWS: f64 = 1_000.0;
 /// Sizes are heavy-tailed: what passes a cap usually passes it by far.
-const BEYOND_CAP: f64 = 8.0;
+const BEYOND_CAP: f64 = 40.0;
 /// The rows assumed of a path from a fixed term.
 pub const ANCHORED_PATH_ROWS: f64 = 100.0;
 /// The rows assumed of what only a remote endpoint could count.
@@ -40,6 +41,14 @@ pub const FAN_OUT: (f64, f64) = (1.5, 4.0);
 const MIN_SAMPLE: usize = 4;
 /// A molecule with a fixed subject or object is likely to fit into a larger sample whole.
 const ANCHORED_SAMPLE_FACTOR: usize = 8;
+/// The share of matches assumed to pass a test of language or kind, a bound, and a search for a word or a year.
+const SELECTIVITY: (f64, f64, f64) = (0.6, 0.3, 0.02);
+/// The groups assumed of some rows, as a share of them.
+const GROUPS: f64 = 0.1;
+/// Counting a shared pattern takes further rounds, so it pays only for this many times the rows that shipping does.
+pub const COUNTING_FACTOR: f64 = 4.0;
+/// The least rows that a source is asked to sort to the top.
+const FIRST_ORDERED_WAVE: usize = 20;
 /// Endpoints plan long conjunctions badly.
 pub const MAX_MOLECULE_PATTERNS: usize = 8;
 /// Under a limit, the least rows that a join starts with. A request for fewer costs the same.
@@ -47,7 +56,7 @@ const FIRST_WAVE: usize = 200;
 /// Each wave has this many times the rows of the one before.
 pub const WAVE_GROWTH: usize = 8;
 /// A source's matches are fetched whole rather than in a sample larger than this.
-const MAX_SAMPLE: usize = 20_000;
+pub const MAX_SAMPLE: usize = 20_000;
 /// The most keys, over all hosts, that are sent for a later pattern before it is known whether their rows get there.
 pub const PREFETCHED_KEYS: usize = 4_000;
 /// Under saturation only a few plans run at once, or there would be no later ones to save.
@@ -107,6 +116,16 @@ pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64
         Operator::Values { rows, .. } => rows.len() as f64,
         Operator::Join(_) => below().fold(f64::MAX, f64::min),
         Operator::Union(_) => below().sum(),
+        Operator::Wave { .. } => 1.0,
+        Operator::Group { .. } => below().sum::<f64>() * GROUPS,
+        // A path is where a join starts, but a source that does the join gives all its rows.
+        Operator::Remote(remote) if matches!(remote.shipped.operator, Operator::Join(_)) => remote
+            .shipped
+            .children()
+            .into_iter()
+            .map(|part| starting_rows(part, matches))
+            .filter(|rows| *rows < UNKNOWN_ROWS)
+            .fold(1.0, f64::max),
         // It takes no input bindings, so it does best to give them.
         Operator::Slice { length: Some(length), .. } => below().fold(*length as f64, f64::min),
         _ => below().next().unwrap_or(1.0),
@@ -117,4 +136,41 @@ pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64
 pub fn probe_sample(molecule: &Molecule, rows: usize, sources: usize) -> usize {
     let factor = if molecule.is_anchored() { ANCHORED_SAMPLE_FACTOR } else { 1 };
     (rows * factor / sources.max(4)).max(rows.min(MIN_SAMPLE * factor))
+}
+
+/// How many rows of its driver an ordered join starts with, where `wanted` solutions will do.
+pub fn first_ordered_wave(wanted: usize) -> usize {
+    wanted.saturating_mul(4).max(FIRST_ORDERED_WAVE)
+}
+
+/// The share of a molecule's matches that pass its filters. Probes count without them.
+pub fn selectivity(molecule: &Molecule) -> f64 {
+    fn of(condition: &Expression) -> f64 {
+        use Expression as E;
+        let is_language = |part: &E| matches!(part, E::FunctionCall(Function::Lang, _));
+        match condition {
+            E::And(a, b) => (of(a) * of(b)).min(SELECTIVITY.2),
+            // The second half of a weakened condition is for rare values.
+            E::Or(a, _) => of(a),
+            E::Less(..) | E::LessOrEqual(..) | E::Greater(..) | E::GreaterOrEqual(..) | E::Coalesce(_) => SELECTIVITY.1,
+            E::Equal(a, _) | E::In(a, _) if !is_language(a) => SELECTIVITY.2,
+            E::FunctionCall(Function::Contains | Function::StrStarts | Function::StrEnds, _) => SELECTIVITY.2,
+            _ => SELECTIVITY.0,
+        }
+    }
+    molecule.filters.iter().map(of).product()
+}
+
+/// Whether a molecule's filters leave few of its matches.
+pub(crate) fn is_search(molecule: &Molecule) -> bool {
+    selectivity(molecule) <= SELECTIVITY.2
+}
+
+/// How many of `total` matches share a value, where `seen` of them have `values` different ones.
+///
+/// A sample with few values, such as classes or countries, has probably shown the common ones. They have all the matches.
+pub fn fan_out(seen: usize, values: usize, total: f64) -> f64 {
+    const REPEATS_OF_A_CLASS: usize = 10;
+    let rows = if values * REPEATS_OF_A_CLASS <= seen { total.max(seen as f64) } else { seen as f64 };
+    rows / values as f64
 }

@@ -1,7 +1,8 @@
 //! Taking expressions apart and putting them together.
 
 use crate::slots::{SlotSet, slot_of};
-use spargebra::algebra::Expression;
+use oxrdf::vocab::xsd;
+use spargebra::algebra::{Expression, Function};
 
 /// Combines `items` as a balanced tree, which keeps their order and nests far less than a chain.
 pub fn balanced<T>(mut items: Vec<T>, combine: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
@@ -101,4 +102,42 @@ pub(crate) fn slots_read(expression: &Expression) -> SlotSet {
         open.extend(operands(part));
     }
     slots.into_iter().collect()
+}
+
+pub(crate) fn call<const N: usize>(function: Function, arguments: [Expression; N]) -> Expression {
+    Expression::FunctionCall(function, arguments.into())
+}
+
+/// Whether a number, a boolean, a date or a duration may have `text` in it, where another spelling has not.
+pub(crate) fn may_spell_a_value(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit() || b"+-.:eETZPYMDHS".contains(&byte)) || text.contains("INF")
+}
+
+pub(crate) fn is_variable(expression: &Expression) -> bool {
+    matches!(expression, Expression::Variable(_))
+}
+
+pub(crate) fn is_iri(expression: &Expression) -> bool {
+    matches!(expression, Expression::NamedNode(_))
+}
+
+pub(crate) fn is_call(expression: &Expression, function: &Function) -> bool {
+    matches!(expression, Expression::FunctionCall(called, arguments) if called == function && arguments.iter().all(is_variable))
+}
+
+/// Whether it is an integer or a decimal of so few digits that every store can compute with it.
+pub fn is_short_number(expression: &Expression) -> bool {
+    matches!(expression, Expression::Literal(literal)
+        if [xsd::INTEGER, xsd::DECIMAL].contains(&literal.datatype()) && literal.value().len() <= 18)
+}
+
+/// Some stores compare the bytes of other text in the wrong encoding.
+pub(crate) fn is_text(expression: &Expression) -> bool {
+    matches!(expression, Expression::Literal(text)
+        if text.datatype() == xsd::STRING && !text.value().is_empty() && text.value().bytes().all(|b| b.is_ascii_graphic() || b == b' '))
+}
+
+/// Stores differ in the case of subtags.
+pub(crate) fn is_language(expression: &Expression) -> bool {
+    matches!(expression, Expression::Literal(tag) if is_text(expression) && tag.value().bytes().all(|b| b.is_ascii_lowercase()))
 }

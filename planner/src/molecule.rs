@@ -98,6 +98,8 @@ pub struct Molecule {
     pub domains: Vec<(usize, Vec<NamedNode>)>,
     /// Conditions that the query checks again, so a source is free to ignore them.
     pub filters: Vec<Expression>,
+    /// Patterns that the query joins its matches with, and that only this source has. It may join them first.
+    pub narrowing: Option<(SourceId, Vec<QuadPattern>)>,
     /// How many variables a match reports.
     pub columns: usize,
 }
@@ -124,6 +126,20 @@ impl Molecule {
     /// Whether a pattern fixes its subject or object, which tends to make matches few.
     pub fn is_anchored(&self) -> bool {
         self.patterns.iter().any(|p| p.subject.constant().is_some() || p.object.constant().is_some())
+    }
+
+    /// The molecule as `source` is asked for it.
+    pub fn at(self: &Arc<Self>, source: SourceId) -> Arc<Self> {
+        let Some((_, more)) = self.narrowing.as_ref().filter(|(own, _)| *own == source) else {
+            return Arc::clone(self);
+        };
+        Arc::new(Self { patterns: [&more[..], &self.patterns].concat(), narrowing: None, ..Self::clone(self) })
+    }
+
+    /// The same with all its variables as columns.
+    pub fn unprojected(&self) -> Self {
+        let variables = self.patterns.iter().flat_map(QuadPattern::positions).filter_map(Position::variable);
+        Self { columns: variables.max().map_or(0, |last| last + 1), ..self.clone() }
     }
 
     /// The same molecule with no filters.
@@ -213,7 +229,7 @@ pub struct Atom {
     pub molecule: Arc<Molecule>,
     /// Where the answer goes.
     pub slots: Vec<Slot>,
-    /// For several patterns, the sources that join them and about how many rows each has. No other has a match.
+    /// Where a rule has made the molecule, the sources that may have matches and about how many. Those are not probed.
     pub placement: Option<Vec<(SourceId, Cardinality)>>,
 }
 
@@ -263,6 +279,14 @@ impl Atom {
         Self { molecule: Arc::new(molecule), ..self.clone() }
     }
 
+    /// The same, where `source` gives only the matches that join with `other`.
+    pub(crate) fn narrowed(&self, source: SourceId, other: &Self) -> Self {
+        let first_free = self.molecule.unprojected().columns;
+        let number = |own: usize| other.slots.get(own).and_then(|slot| self.column(*slot)).unwrap_or(first_free + own);
+        let narrowing = Some((source, renumbered(&other.molecule, number).patterns));
+        Self { molecule: Arc::new(Molecule { narrowing, ..Molecule::clone(&self.molecule) }), ..self.clone() }
+    }
+
     /// SPARQL algebra for it, with the query's `names` for its variables.
     pub fn to_algebra(&self, names: &[Variable]) -> GraphPattern {
         let hidden = |number: usize| Variable::new_unchecked(format!("_any{number}"));
@@ -288,6 +312,8 @@ fn renumbered(molecule: &Molecule, number: impl Fn(usize) -> usize) -> Molecule 
         patterns: molecule.patterns.iter().map(|pattern| pattern.renumbered(&number)).collect(),
         domains: molecule.domains.iter().map(|(v, iris)| (number(*v), iris.clone())).collect(),
         filters: molecule.filters.iter().map(|filter| renamed(filter, &rename)).collect(),
+        narrowing: (molecule.narrowing.as_ref())
+            .map(|(source, more)| (*source, more.iter().map(|p| p.renumbered(&number)).collect())),
         columns: molecule.columns,
     }
 }

@@ -25,12 +25,45 @@ pub struct Capabilities {
     pub pushes: bool,
     /// Whether it joins several triple patterns.
     pub joins: bool,
+    /// The operators that it is trusted with.
+    pub operators: Operators,
+    /// Whether it is known to match each triple once, so that `DISTINCT` is needed only where the query calls for it.
+    pub has_set_semantics: bool,
     /// Whether it may hold one string as two terms, and so miss a join on it.
     pub tells_strings_apart: bool,
     /// Whether its default graph is known to have a triple once for each graph that holds it.
     pub repeats_triples: bool,
     /// Whether a blank node has the same label in every response.
     pub has_stable_blank_nodes: bool,
+}
+
+bitflags::bitflags! {
+    /// Parts of SPARQL beyond basic graph patterns.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Operators: u8 {
+        /// Subqueries with `DISTINCT`, `LIMIT` and `ORDER BY`, and `GROUP BY` with `COUNT`, `SUM`, `MIN` and `MAX`.
+        const SUBQUERIES = 1;
+        /// `OPTIONAL`, `UNION`, `BIND`, and conditions on the identity and kind of terms.
+        const OPTIONAL = 2;
+        /// `MINUS` and `EXISTS`.
+        const NEGATION = 4;
+        /// Paths with `+` and `*`.
+        const PATHS = 8;
+        /// Conditions on numbers, dates, languages and text.
+        const FUNCTIONS = 16;
+    }
+}
+
+/// What the values of a variable mostly are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum ValueKind {
+    /// Numbers, or nothing is known.
+    #[default]
+    Number,
+    /// `xsd:dateTime`.
+    Instant,
+    /// Anything else, which servers sort in orders of their own.
+    Other,
 }
 
 /// How many matches a host has.
@@ -44,4 +77,13 @@ pub enum Cardinality {
     AtLeast(u64),
     /// Worked out from other counts.
     About(u64),
+}
+
+/// The start of an IRI that tells who made it: up to the slash after its host, or else up to the colon after its namespace.
+pub fn authority(iri: &str) -> &str {
+    let end = match iri.find("://") {
+        Some(scheme) => iri[scheme + 3..].find(['/', '#', '?']).map(|host| scheme + 3 + host),
+        None => iri.match_indices(':').take(2).last().map(|(at, _)| at),
+    };
+    end.map_or(iri, |end| &iri[..=end])
 }

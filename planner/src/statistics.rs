@@ -2,7 +2,7 @@
 
 use crate::bloom::KeyFilter;
 use crate::molecule::Molecule;
-pub use crate::source::{Capabilities, Cardinality, SourceId};
+pub use crate::source::{Capabilities, Cardinality, Operators, SourceId, ValueKind};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -37,6 +37,8 @@ pub struct MoleculeStatistics {
     pub hosts: Vec<HostStatistics>,
     /// For each column, how many matches share a value, where enough have been seen to tell.
     pub fan_out: Vec<Option<f64>>,
+    /// For each column, what its values are, where any have been seen.
+    pub kinds: Vec<ValueKind>,
     /// Whether a host that still has to be asked is known to have blank nodes in its matches.
     pub has_blank_nodes: bool,
 }

@@ -9,6 +9,7 @@
 mod batch_window;
 mod dataset;
 mod dispatch;
+mod fragment;
 mod input;
 mod pace;
 mod partition;
@@ -21,11 +22,12 @@ mod whole;
 
 pub(crate) use dataset::Dataset;
 pub(crate) use dispatch::dispatch;
+pub(crate) use fragment::Unusable;
 pub(crate) use input::Input;
 pub(crate) use partition::{Claim, Extent};
 pub(crate) use relation::{Relation, Ticket};
 pub(crate) use service::ServiceCall;
-pub(crate) use whole::{TermRow, WholeAnswer};
+pub(crate) use whole::WholeAnswer;
 
 use crate::context::Context;
 use crate::source::{Member, Sources};

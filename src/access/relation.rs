@@ -92,7 +92,7 @@ impl Relation {
 
     /// Where the matches of `source` go.
     pub(crate) fn sink(self: &Arc<Self>, source: SourceId) -> Arc<dyn Sink> {
-        Arc::new(PartitionSink { relation: Arc::clone(self), source })
+        Arc::new(PartitionSink { relation: Arc::clone(self), molecule: self.molecule.at(source), source })
     }
 
     /// Where the dictionary is needed too, lock that first.
@@ -273,12 +273,13 @@ impl State {
 
 struct PartitionSink {
     relation: Arc<Relation>,
+    molecule: Arc<Molecule>,
     source: SourceId,
 }
 
 impl Sink for PartitionSink {
     fn molecule(&self) -> &Arc<Molecule> {
-        &self.relation.molecule
+        &self.molecule
     }
 
     fn cardinality(&self) -> Cardinality {

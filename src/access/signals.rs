@@ -1,5 +1,6 @@
 //! How operators and the dispatcher wake each other.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use tokio::sync::{Notify, watch};
 
@@ -9,6 +10,8 @@ pub(super) struct Signals {
     demanded: Notify,
     demands: AtomicU64,
     is_busy: AtomicBool,
+    /// A clone for each request under way that is not the dispatcher's.
+    others: Arc<()>,
 }
 
 impl Signals {
@@ -35,7 +38,12 @@ impl Signals {
     }
 
     pub(super) fn is_busy(&self) -> bool {
-        self.is_busy.load(Ordering::SeqCst)
+        self.is_busy.load(Ordering::SeqCst) || Arc::strong_count(&self.others) > 1
+    }
+
+    /// Counts as a request under way until it is dropped.
+    pub(super) fn request(&self) -> Arc<()> {
+        Arc::clone(&self.others)
     }
 
     /// Says that no request is under way or due.

@@ -3,16 +3,19 @@
 use super::partition::Partition;
 use super::{Access, Dataset, Relation};
 use rustc_hash::FxHashSet;
-use sluff_planner::Options;
 use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
 use sluff_planner::logical::Node;
 use sluff_planner::molecule::{Atom, Molecule};
 use sluff_planner::physical::Plan;
 use sluff_planner::statistics::{Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, SourceId};
+use sluff_planner::{Options, cost};
 use std::sync::Arc;
 
 /// Fewer matches than this say nothing of how values repeat, unless they are all there is.
 const TELLING_ROWS: usize = 30;
+/// With this many times the matches from which work is shipped, a query that can stream waits so long for slow probes.
+const LARGE_FACTOR: f64 = 20.0;
+const STRAGGLER_TIME: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// The relations of a query's triple patterns.
 struct QueryCatalog<'a> {
@@ -47,6 +50,13 @@ impl Access {
         let catalog = QueryCatalog { access: self, relations };
         let relations: Vec<_> = catalog.relations.values().cloned().collect();
         self.await_probes(&relations, || catalog.may_have_rows(&program.root)).await;
+        // A source that has not answered might have anything, and then no work can be handed to another.
+        let is_large =
+            |relation: &Arc<Relation>| relation.statistics(false).total() >= options.shipping_rows * LARGE_FACTOR;
+        if options.joins_at_source && !self.is_growing() && relations.iter().any(is_large) {
+            let patience = if program.root.can_stream() { STRAGGLER_TIME } else { self.context.query.timeout / 4 };
+            _ = tokio::time::timeout(patience, self.await_probes(&relations, || false)).await;
+        }
         Plan::new(program, &catalog, options)
     }
 
@@ -118,20 +128,29 @@ impl Relation {
         }
         let matches = state.matches();
         let seen = matches.len().min(SELECTIVE_ROWS);
+        let total: f64 = hosts.iter().map(|host| host.cardinality.estimate()).sum();
+        // A subject with many matches in a sample says nothing of the others.
+        let estimate = |column: usize, rows: usize, values: usize| {
+            cost::fan_out(
+                rows,
+                values,
+                if self.molecule.admits_literal(column) { total / hosts.len().max(1) as f64 } else { 0.0 },
+            )
+        };
         let fan_out = |column: usize| {
             let distinct: FxHashSet<_> = matches.rows().take(seen).map(|row| row[column]).collect();
-            seen as f64 / distinct.len() as f64
+            estimate(column, seen, distinct.len())
         };
         let is_telling = seen >= TELLING_ROWS || seen > 0 && state.is_whole();
         let samples = || state.partitions.values().map(|partition| &partition.sample);
         let sampled_fan_out = |column: usize| {
             let rows: usize = samples().map(|sample| sample.rows).sum();
             let values: usize = samples().filter_map(|sample| sample.values.get(column)).sum();
-            (rows >= TELLING_ROWS && values > 0).then(|| rows as f64 / values as f64)
+            (rows >= TELLING_ROWS && values > 0).then(|| estimate(column, rows, values))
         };
         let columns = 0..self.molecule.columns;
         MoleculeStatistics {
-            hosts,
+            kinds: samples().max_by_key(|sample| sample.rows).map(|sample| sample.kinds.clone()).unwrap_or_default(),
             fan_out: columns
                 .map(|column| is_telling.then(|| fan_out(column)).or_else(|| sampled_fan_out(column)))
                 .collect(),
@@ -139,6 +158,7 @@ impl Relation {
                 .partitions
                 .values()
                 .any(|partition| partition.sample.has_blank_nodes && !partition.is_whole()),
+            hosts,
         }
     }
 }

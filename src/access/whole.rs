@@ -4,7 +4,7 @@
 //! it, another plan takes over, less the rows that were given. For that, each row leaves a fingerprint, up to a bound.
 
 use super::Access;
-use crate::source::{Failure, FailureKind, Member, Paging};
+use crate::source::{Failure, FailureKind, Member, Paging, TermRow};
 use futures::StreamExt;
 use futures::stream::BoxStream;
 use oxrdf::{BlankNode, Term};
@@ -17,9 +17,6 @@ use std::hash::{BuildHasher, RandomState};
 const MAX_KEPT_BYTES: usize = 24 << 20;
 /// Among so many first rows, a repeat leads to a test for repeated triples.
 const ROWS_SEARCHED: usize = 100_000;
-
-/// The values of a query's columns.
-pub(crate) type TermRow = Vec<Option<Term>>;
 
 /// Why the endpoint's own answer is not taken.
 #[derive(Debug, thiserror::Error)]

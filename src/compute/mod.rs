@@ -21,6 +21,7 @@ use oxrdf::{Literal, TermRef};
 use regex::Regexes;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::{Slot, slot_of};
+use sluff_planner::statistics::ValueKind;
 use spargebra::algebra::Expression;
 use std::cmp::Ordering;
 use std::sync::atomic::AtomicBool;
@@ -171,4 +172,16 @@ pub(crate) fn passes(environment: &Environment, memory: usize, molecule: &Molecu
         let outcome = Calculator::new(environment, memory, &row, [0; 2]).evaluate(filter);
         outcome.map_or(true, |value| value.and_then(|value| value.truth()) == Some(true))
     })
+}
+
+/// Which kind of value a term is, as far as all servers sort those alike.
+pub(crate) fn kind_of(term: TermRef<'_>) -> ValueKind {
+    let is_instant = |literal: oxrdf::LiteralRef<'_>| {
+        literal.datatype() == oxrdf::vocab::xsd::DATE_TIME && literal.value().parse::<oxsdatatypes::DateTime>().is_ok()
+    };
+    match term {
+        _ if Number::of(term).is_some() => ValueKind::Number,
+        TermRef::Literal(literal) if is_instant(literal) => ValueKind::Instant,
+        _ => ValueKind::Other,
+    }
 }

@@ -99,6 +99,10 @@ impl Number {
         self.combine(Arithmetic::Add, other)
     }
 
+    pub(crate) fn times(self, other: Self) -> Option<Self> {
+        self.combine(Arithmetic::Multiply, other)
+    }
+
     pub(crate) fn divided_by(self, other: Self) -> Option<Self> {
         self.combine(Arithmetic::Divide, other)
     }

@@ -2,6 +2,7 @@
 
 use crate::{Cause, Event, JoinExplanation, OperatorExplanation, SourceKind, SourceReport};
 use parking_lot::{Mutex, MutexGuard};
+use rustc_hash::FxHashMap;
 use sluff_endpoints::http::{Budget, Meter, Observer, RequestEvent, without_keys};
 use sluff_planner::statistics::SourceId;
 use std::fmt::Display;
@@ -33,7 +34,9 @@ pub(crate) struct Entries {
     /// The latest plan, each line with the id of its operator.
     pub(crate) operators: Vec<(usize, OperatorExplanation)>,
     /// For the id of each basic graph pattern of that plan, its place in `joins`.
-    pub(crate) join_of: rustc_hash::FxHashMap<usize, usize>,
+    pub(crate) join_of: FxHashMap<usize, usize>,
+    /// For the id of each operator whose source could not do its work, why not.
+    pub(crate) fallbacks: FxHashMap<usize, String>,
 }
 
 impl Journal {
@@ -121,8 +124,11 @@ impl Entries {
     pub(crate) fn operators(&self) -> Vec<OperatorExplanation> {
         let mut joins = self.join_of.clone();
         // The lines of an operator's molecules follow its own, under the same id.
-        let linked =
-            |(id, line): &(usize, OperatorExplanation)| OperatorExplanation { join: joins.remove(id), ..line.clone() };
+        let linked = |(id, line): &(usize, OperatorExplanation)| OperatorExplanation {
+            join: joins.remove(id),
+            fallback: self.fallbacks.get(id).cloned(),
+            ..line.clone()
+        };
         self.operators.iter().map(linked).collect()
     }
 

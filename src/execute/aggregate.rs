@@ -7,7 +7,7 @@ use super::sort::SortKey;
 use crate::compute::Number;
 use crate::terms::{Dictionary, Id};
 use oxrdf::{Literal, Term, TermRef};
-use sluff_planner::logical::Aggregate;
+use sluff_planner::logical::{Aggregate, Partial};
 use spargebra::algebra::AggregateFunction;
 use std::cmp::Ordering;
 use std::mem;
@@ -16,7 +16,7 @@ use std::mem;
 pub(super) enum Accumulator<'a> {
     Count {
         counts: Vec<i64>,
-        counts_unbound: bool,
+        counted: Counted,
     },
     /// The value that lies furthest in a direction. With `Equal`, the first.
     Pick {
@@ -26,6 +26,8 @@ pub(super) enum Accumulator<'a> {
     Sum {
         sums: Vec<Option<(Number, i64)>>,
         is_average: bool,
+        /// Whether a value is already the sum of the rows that it stands for.
+        is_partial: bool,
     },
     /// Each text has a separator before each of its parts.
     Concatenation {
@@ -35,20 +37,34 @@ pub(super) enum Accumulator<'a> {
     },
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Counted {
+    Rows,
+    Values,
+    Partial(Partial),
+}
+
 impl<'a> Accumulator<'a> {
     pub(super) fn new(aggregate: &'a Aggregate) -> Self {
-        let Aggregate::Function { function, .. } = aggregate else {
-            return Self::Count { counts: Vec::new(), counts_unbound: true };
+        let count = |counted| Self::Count { counts: Vec::new(), counted };
+        let sum = |is_average, is_partial| Self::Sum { sums: Vec::new(), is_average, is_partial };
+        let function = match aggregate {
+            Aggregate::Function { function, .. } => function,
+            Aggregate::CountSolutions { .. } => return count(Counted::Rows),
+            Aggregate::Combined { partial: partial @ (Partial::Sum | Partial::Average), .. } => {
+                return sum(*partial == Partial::Average, true);
+            }
+            Aggregate::Combined { partial, .. } => return count(Counted::Partial(*partial)),
         };
         let pick = |direction| Self::Pick { picks: Vec::new(), direction };
         match function {
-            AggregateFunction::Count => Self::Count { counts: Vec::new(), counts_unbound: false },
+            AggregateFunction::Count => count(Counted::Values),
             AggregateFunction::Min => pick(Ordering::Less),
             AggregateFunction::Max => pick(Ordering::Greater),
             // The parser is told of no custom aggregate, so it gives none.
             AggregateFunction::Sample | AggregateFunction::Custom(_) => pick(Ordering::Equal),
-            AggregateFunction::Sum => Self::Sum { sums: Vec::new(), is_average: false },
-            AggregateFunction::Avg => Self::Sum { sums: Vec::new(), is_average: true },
+            AggregateFunction::Sum => sum(false, false),
+            AggregateFunction::Avg => sum(true, false),
             AggregateFunction::GroupConcat { separator } => {
                 Self::Concatenation { texts: Vec::new(), separator: separator.as_deref().unwrap_or(" "), bytes: 0 }
             }
@@ -65,9 +81,18 @@ impl<'a> Accumulator<'a> {
         }
     }
 
-    pub(super) fn add(&mut self, group: usize, value: Id, dictionary: &Dictionary) {
+    /// Adds a row that stands for `times` rows. A concatenation ends once it has passed `most_bytes`.
+    pub(super) fn add(&mut self, group: usize, value: Id, times: i64, dictionary: &Dictionary, most_bytes: usize) {
         match self {
-            Self::Count { counts, counts_unbound } => counts[group] += i64::from(*counts_unbound || value.is_bound()),
+            Self::Count { counts, counted } => {
+                let partial = || dictionary.integer(value).unwrap_or(0);
+                counts[group] = match counted {
+                    Counted::Partial(Partial::DistinctCount) => partial(),
+                    Counted::Partial(_) => counts[group].saturating_add(partial()),
+                    Counted::Values if !value.is_bound() => return,
+                    Counted::Rows | Counted::Values => counts[group].saturating_add(times),
+                };
+            }
             Self::Pick { picks, direction } => {
                 let (best, key) = (picks[group], |id| dictionary.term(id).map(SortKey::new));
                 let competes = direction.is_ne() && value.is_bound() && value != best;
@@ -75,10 +100,12 @@ impl<'a> Accumulator<'a> {
                     picks[group] = value;
                 }
             }
-            Self::Sum { sums, .. } => {
-                sums[group] = sums[group]
-                    .take()
-                    .and_then(|(sum, count)| Some((sum.plus(Number::of(dictionary.term(value)?)?)?, count + 1)));
+            Self::Sum { sums, is_partial, .. } => {
+                sums[group] = sums[group].take().and_then(|(sum, count)| {
+                    let value = Number::of(dictionary.term(value)?)?;
+                    let value = if *is_partial || times == 1 { value } else { value.times(times.into())? };
+                    Some((sum.plus(value)?, count.saturating_add(times)))
+                });
             }
             Self::Concatenation { texts, separator, bytes } => {
                 let part = match dictionary.term(value) {
@@ -87,8 +114,14 @@ impl<'a> Accumulator<'a> {
                     Some(TermRef::BlankNode(_)) | None => return texts[group] = None,
                 };
                 if let Some(text) = &mut texts[group] {
-                    text.extend([*separator, part]);
-                    *bytes += separator.len() + part.len();
+                    let length = separator.len() + part.len();
+                    for _ in 0..usize::try_from(times)
+                        .unwrap_or(0)
+                        .min(most_bytes.saturating_sub(*bytes) / length.max(1) + 1)
+                    {
+                        text.extend([*separator, part]);
+                        *bytes += length;
+                    }
                 }
             }
         }
@@ -99,7 +132,7 @@ impl<'a> Accumulator<'a> {
         let term: Option<Term> = match self {
             Self::Count { counts, .. } => Some(Literal::from(counts[group]).into()),
             Self::Pick { picks, .. } => return picks[group],
-            Self::Sum { sums, is_average } => sums[group]
+            Self::Sum { sums, is_average, .. } => sums[group]
                 .take()
                 .and_then(
                     |(sum, count)| if *is_average && count > 0 { sum.divided_by(count.into()) } else { Some(sum) },

@@ -12,6 +12,7 @@ pub(super) fn solutions<'a>(
     mut rows: Rows<'a>,
     keys: &'a [Slot],
     aggregates: &'a [(Slot, Aggregate)],
+    weight: Option<Slot>,
 ) -> Rows<'a> {
     let groups = async move {
         let terms = &scope.context.terms;
@@ -33,7 +34,7 @@ pub(super) fn solutions<'a>(
             };
             let places: Vec<_> = batch.rows().map(place).collect();
             memory.resize(numbers.bytes() + groups.bytes());
-            columns.iter_mut().for_each(|column| column.add(&scope, &batch, &places, groups.len()));
+            columns.iter_mut().for_each(|column| column.add(&scope, &batch, &places, weight, groups.len()));
         }
         terms.write(|dictionary| {
             for Column { slot, mut accumulator, .. } in columns {
@@ -61,12 +62,13 @@ impl<'a> Column<'a> {
         let seen = match aggregate {
             Aggregate::CountSolutions { distinct } => distinct.as_ref().map(|slots| RowSet::new(1 + slots.len())),
             Aggregate::Function { distinct, .. } => distinct.then(|| RowSet::new(2)),
+            Aggregate::Combined { .. } => None,
         };
         Self { slot, aggregate, accumulator: Accumulator::new(aggregate), seen, memory }
     }
 
     /// `places` has the number of each row's group.
-    fn add(&mut self, scope: &Scope<'_>, batch: &Table, places: &[usize], groups: usize) {
+    fn add(&mut self, scope: &Scope<'_>, batch: &Table, places: &[usize], weight: Option<Slot>, groups: usize) {
         self.accumulator.grow(groups);
         let dictionary = scope.context.terms.read();
         let limit = self.bytes().saturating_add(scope.context.terms.memory.available());
@@ -75,14 +77,18 @@ impl<'a> Column<'a> {
             entry.clear();
             entry.push(Id(group as u32));
             match self.aggregate {
-                Aggregate::Function { argument, .. } => entry.push(scope.value(row, *argument)),
+                Aggregate::Function { argument, .. } | Aggregate::Combined { argument, .. } => {
+                    entry.push(scope.value(row, *argument))
+                }
                 Aggregate::CountSolutions { distinct: Some(slots) } => {
                     entry.extend(slots.iter().map(|slot| row[*slot]))
                 }
                 Aggregate::CountSolutions { distinct: None } => {}
             }
             if self.seen.as_mut().is_none_or(|seen| seen.insert(&entry).1) {
-                self.accumulator.add(group, entry.get(1).copied().unwrap_or_default(), &dictionary);
+                let times =
+                    weight.filter(|_| self.seen.is_none()).and_then(|slot| dictionary.integer(row[slot])).unwrap_or(1);
+                self.accumulator.add(group, entry.get(1).copied().unwrap_or_default(), times, &dictionary, limit);
             }
             // One batch can make a concatenation of any length.
             if self.bytes() > limit {

@@ -8,14 +8,17 @@ mod formula;
 mod group;
 mod join;
 mod molecules;
+mod partial_counts;
 mod pipeline;
 mod plans;
 mod record;
+mod request;
 mod scope;
 mod service;
 mod sort;
 mod spelling;
 mod synonyms;
+mod waves;
 
 pub(crate) use forms::in_form;
 pub(crate) use record::{record_estimates, record_plan};
@@ -64,8 +67,15 @@ fn start<'a>(scope: Scope<'a>, node: &'a Node, input: Option<InputBindings>) -> 
         Operator::Extend { inner, assignments } => extend(&scope, below(inner), assignments),
         Operator::Values { slots, rows } => values(&scope, slots, rows),
         Operator::Graph { name, active, graphs, inner } => graph(scope, name, *active, graphs, inner, input),
-        Operator::Group { inner, keys, aggregates } => group::solutions(scope.clone(), below(inner), keys, aggregates),
-        Operator::Sort(sort) => sort::solutions(scope.clone(), below(&sort.inner), &sort.keys),
+        Operator::Group { inner, keys, aggregates, weight } => {
+            group::solutions(scope.clone(), below(inner), keys, aggregates, *weight)
+        }
+        Operator::Sort(sort) => sort::solutions(scope.clone(), below(&sort.inner), sort),
+        Operator::Request(request) => request::solutions(scope, node.id, request, input),
+        Operator::PartialCounts(counts) => partial_counts::solutions(scope, node.id, counts),
+        Operator::Waves(waves) => waves::solutions(scope, node.id, waves),
+        Operator::Wave => scope.batches(scope.wave.clone().unwrap_or_default()),
+        Operator::Prefetch { inner, atoms } => molecules::prefetch(&scope, below(inner), atoms, &inner.certain),
         Operator::Project { inner, slots } => project(below(inner), slots),
         Operator::Distinct(inner) => distinct(&scope, below(inner), &inner.possible),
         Operator::Slice { inner, start, length } => slice(below(inner), *start, *length),

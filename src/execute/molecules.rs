@@ -1,6 +1,6 @@
 //! Basic graph patterns: drives the [pipeline](super::pipeline) of their molecules.
 
-use super::pipeline::{Advance, Pipeline};
+use super::pipeline::{Advance, Pipeline, demand_properties};
 use super::plans::Plans;
 use super::{InputBindings, Rows, Scope, spelling};
 use crate::access::Input;
@@ -30,6 +30,16 @@ pub(super) fn solutions<'a>(
 pub(super) fn lookup<'a>(scope: &Scope<'a>, atom: &'a Atom, slot: Slot, keys: Vec<Id>) -> Rows<'a> {
     let input = InputBindings::from_values(scope, slot, keys);
     extend(scope.clone(), 0, std::slice::from_ref(atom), scope.batches(input.rows), input.slots)
+}
+
+/// `rows`, which all bind `bound`. As they pass, their subjects are demanded of `atoms`.
+pub(super) fn prefetch<'a>(scope: &Scope<'a>, rows: Rows<'a>, atoms: &[Atom], bound: &'a SlotSet) -> Rows<'a> {
+    let inputs: Vec<_> =
+        atoms.iter().map(|atom| Input { atom: atom.clone(), relation: scope.relation(atom) }).collect();
+    scope
+        .merge_ready(rows)
+        .inspect(move |batch| inputs.iter().for_each(|input| _ = demand_properties(input, batch, bound)))
+        .boxed()
 }
 
 /// Joins `rows`, which all bind `bound` and none of the pattern's other slots, with the pattern of the operator `id`.

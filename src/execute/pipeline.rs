@@ -230,7 +230,7 @@ impl<'a> Pipeline<'a> {
 
 /// Other properties of subjects that are known go in the same request, which saves each its own round trip.
 /// Tells whether `input` is one of them.
-fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &SlotSet) -> bool {
+pub(super) fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &SlotSet) -> bool {
     let is_known_subject = |column: &usize| atom.molecule.is_subject(*column) && bound.contains(atom.slots[*column]);
     let Some(column) = (0..atom.slots.len()).find(is_known_subject) else { return false };
     let hosts = relation.lock().open_sources().len();

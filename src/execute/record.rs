@@ -1,7 +1,7 @@
 //! Writes down the plan, how its basic graph patterns are joined, and what they gave.
 
 use super::{Scope, plans};
-use crate::access::Input;
+use crate::access::{Input, Unusable};
 use crate::{Cardinality, JoinExplanation, Molecule, OperatorExplanation, Plan, SourceStatistics};
 use sluff_planner::physical::order::Step;
 use sluff_planner::physical::{self, Line, Operator, search};
@@ -13,12 +13,24 @@ pub(crate) fn record_plan(scope: &Scope<'_>, above: &[Line], plan: Option<&physi
     let lines = above.iter().cloned().chain(below.map(|line| Line { depth: line.depth + above.len(), ..line }));
     let explained = |Line { depth, node, operator, detail, sources, request }| {
         let sources = sources.into_iter().filter_map(statistics::SourceId::reported).collect();
-        (node, OperatorExplanation { depth, name: operator.to_owned(), detail, sources, request, join: None })
+        (
+            node,
+            OperatorExplanation {
+                depth,
+                name: operator.to_owned(),
+                detail,
+                sources,
+                request,
+                fallback: None,
+                join: None,
+            },
+        )
     };
     let operators = lines.map(explained).collect();
     let mut entries = scope.context.journal.entries();
     entries.operators = operators;
     entries.join_of.clear();
+    entries.fallbacks.clear();
 }
 
 /// Records the statistics and estimates of each basic graph pattern of a plan that does not run.
@@ -90,4 +102,10 @@ fn molecule(scope: &Scope<'_>, input: &Input, step: &Step) -> Molecule {
         estimated_rows: step.rows,
         rows: None,
     }
+}
+
+/// Records that the operator `id` does its work here.
+pub(super) fn fallback(scope: &Scope<'_>, id: usize, reason: &Unusable) {
+    tracing::debug!(%reason, "falling back");
+    scope.context.journal.entries().fallbacks.insert(id, sluff_endpoints::http::without_keys(&reason.to_string()));
 }

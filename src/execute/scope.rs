@@ -26,6 +26,8 @@ pub(crate) struct Scope<'a> {
     pub(super) dataset: &'a dyn Dataset,
     /// The number of slots in a row.
     pub(super) width: usize,
+    /// The rows of the current wave of an ordered join.
+    pub(super) wave: Option<Arc<Table>>,
     /// Values that stand in for their variables: initial bindings, the row of an `EXISTS`, the active graph.
     outer: Option<Arc<[Id]>>,
     /// Present where operators run again for each batch of another. It holds the solutions of those that must run only once.
@@ -35,7 +37,8 @@ pub(crate) struct Scope<'a> {
 impl<'a> Scope<'a> {
     pub(crate) fn outermost(access: &'a Access, dataset: &'a dyn Dataset) -> Self {
         let context = &*access.context;
-        let scope = Self { context, access, dataset, width: context.program.names.len(), outer: None, memo: None };
+        let scope =
+            Self { context, access, dataset, width: context.program.names.len(), wave: None, outer: None, memo: None };
         let bindings: Vec<_> = context.bindings().map(|(slot, term)| (slot, scope.constant(term))).collect();
         if bindings.is_empty() { scope } else { scope.with_bindings(bindings) }
     }
@@ -90,6 +93,11 @@ impl<'a> Scope<'a> {
 
     pub(super) fn outer(&self, slot: Slot) -> Id {
         self.outer.as_ref().map_or(Id::UNBOUND, |outer| outer.get(slot).copied().unwrap_or_default())
+    }
+
+    /// Whether any of `slots` has a value from outside.
+    pub(super) fn binds_any(&self, slots: &[Slot]) -> bool {
+        slots.iter().any(|slot| self.outer(*slot).is_bound())
     }
 
     /// The value of a variable in a row, or else outside it.

@@ -5,29 +5,49 @@
 
 use super::{Rows, Scope};
 use crate::compute::Number;
-use crate::terms::{Id, Table};
+use crate::terms::{Id, RowSet, Table};
 use futures::{FutureExt, StreamExt};
 use oxrdf::TermRef;
 use oxsdatatypes::{DateTime, DayTimeDuration, TimezoneOffset, YearMonthDuration};
 use rustc_hash::FxHashMap;
+use sluff_planner::physical::Sort;
 use sluff_planner::slots::Slot;
 use spareval::ExpressionTerm;
 use std::cmp::Ordering;
 
-pub(super) fn solutions<'a>(scope: Scope<'a>, rows: Rows<'a>, keys: &'a [(Slot, bool)]) -> Rows<'a> {
+pub(super) fn solutions<'a>(scope: Scope<'a>, mut rows: Rows<'a>, sort: &'a Sort) -> Rows<'a> {
     let sorted = async move {
-        let table = scope.collect(rows).await;
-        let ranks: Vec<_> =
-            keys.iter().map(|(slot, is_descending)| ranks(&scope, &table, *slot, *is_descending)).collect();
-        let mut order: Vec<usize> = (0..table.len()).collect();
-        order.sort_by(|a, b| ranks.iter().map(|ranks| ranks[*a]).cmp(ranks.iter().map(|ranks| ranks[*b])));
-        scope.batches(table.select(order).into())
+        let (mut table, mut memory) = (scope.table(), scope.context.terms.memory.reserve());
+        while let Some(batch) = rows.next().await {
+            table.append(&batch);
+            if let Some(top) = sort.top.filter(|top| table.len() / 2 > (*top).max(scope.batch_rows())) {
+                table = first(&scope, &table, sort, top);
+            }
+            memory.resize(table.bytes());
+        }
+        scope.batches(sorted(&scope, &table, &sort.keys).into())
     };
     sorted.flatten_stream().boxed()
 }
 
+fn first(scope: &Scope<'_>, table: &Table, sort: &Sort, rows: usize) -> Table {
+    let mut table = sorted(scope, table, &sort.keys);
+    if let Some(slots) = &sort.distinct {
+        let mut seen = RowSet::new(slots.len());
+        table.retain(|_, row| seen.insert_projected(row, slots).1);
+    }
+    table.select(0..rows.min(table.len()))
+}
+
+pub(super) fn sorted(scope: &Scope<'_>, table: &Table, keys: &[(Slot, bool)]) -> Table {
+    let ranks: Vec<_> = keys.iter().map(|(slot, is_descending)| ranks(scope, table, *slot, *is_descending)).collect();
+    let mut order: Vec<usize> = (0..table.len()).collect();
+    order.sort_by(|a, b| ranks.iter().map(|ranks| ranks[*a]).cmp(ranks.iter().map(|ranks| ranks[*b])));
+    table.select(order)
+}
+
 /// For each row, the place of its value among those of `slot`. Each distinct term is looked at once.
-fn ranks(scope: &Scope<'_>, table: &Table, slot: Slot, is_descending: bool) -> Vec<u32> {
+pub(super) fn ranks(scope: &Scope<'_>, table: &Table, slot: Slot, is_descending: bool) -> Vec<u32> {
     let dictionary = scope.context.terms.read();
     let mut rank_of: FxHashMap<Id, u32> = table.rows().map(|row| (row[slot], 0)).collect();
     let mut keys: Vec<_> = rank_of.keys().map(|id| (dictionary.term(*id).map(SortKey::new), *id)).collect();

@@ -21,6 +21,10 @@ pub struct Tuning {
     pub fetches_whole: bool,
     /// Whether the patterns that only one source has are joined there.
     pub joins_at_source: bool,
+    /// From how many matches on a source is sent operators, and not just triple patterns.
+    pub shipping_rows: usize,
+    /// The rows that an ordered join starts with, where that should not follow from the limit.
+    pub first_ordered_wave: Option<usize>,
     /// Whether a query whose only source is one endpoint is sent as it is.
     pub sends_whole_query: bool,
     /// Whether cooperating hosts are used wherever they can be, whatever it costs.
@@ -42,6 +46,8 @@ impl Default for Tuning {
             sample_rows: 400,
             fetches_whole: true,
             joins_at_source: true,
+            shipping_rows: 1_000,
+            first_ordered_wave: None,
             sends_whole_query: true,
             always_cooperates: false,
             concurrent_plans: None,

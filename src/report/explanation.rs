@@ -34,6 +34,8 @@ pub struct OperatorExplanation {
     pub sources: Vec<usize>,
     /// What it asks sources, in SPARQL.
     pub request: Option<String>,
+    /// Why its sources could not do the work, so that the operators below it did.
+    pub fallback: Option<String>,
     /// The number of its basic graph pattern, if it is one.
     pub join: Option<usize>,
 }

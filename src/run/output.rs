@@ -2,10 +2,11 @@
 
 use super::{Row, Run};
 use crate::QueryForm;
-use crate::access::{Dataset, TermRow, WholeAnswer};
+use crate::access::{Dataset, WholeAnswer};
 use crate::context::Context;
 use crate::execute::{self, Rows};
 use crate::reason;
+use crate::source::TermRow;
 use crate::terms::{Id, Table};
 use async_stream::stream;
 use futures::StreamExt;
@@ -49,6 +50,7 @@ impl Run {
             wanted: query.first.map(|rows| usize::try_from(rows).unwrap_or(usize::MAX)),
             has_synonyms: self.reasoner.has_synonyms(),
             joins_at_source: query.tuning.joins_at_source,
+            shipping_rows: query.tuning.shipping_rows as f64,
         };
         let plan = self.access.plan(&self.reasoner, &options).await;
         self.record(Some(&plan));

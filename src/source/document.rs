@@ -2,16 +2,18 @@
 
 use super::endpoint::EndpointSource;
 use super::store::StoreSource;
-use super::{Failure, FailureKind, Lookup, Member, Paging, Probe, Probed, Reply, SourceId};
+use super::{Failure, FailureKind, Lookup, Member, Paging, Probe, Probed, Reply, SourceId, TermRow};
 use crate::terms::Id;
 use crate::{Event, SourceKind};
 use futures::stream::BoxStream;
+use oxrdf::Term;
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use sluff_endpoints::documents::{Document, DocumentError, names_a_document};
 use sluff_endpoints::http::{Meter, Trust, Url, without_keys};
 use sluff_endpoints::sparql::{Batch, Endpoint, EndpointError};
 use sluff_endpoints::store::MemoryStore;
+use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality};
 use spargebra::algebra::GraphPattern;
@@ -160,6 +162,15 @@ impl Member for EndpointOrDocument {
 
     fn select<'a>(&'a self, text: &'a str, paging: Paging) -> BoxStream<'a, Result<Batch, Failure>> {
         self.source.select(text, paging)
+    }
+
+    fn evaluate<'a>(
+        &'a self,
+        fragment: &'a Fragment,
+        keys: Option<Vec<Term>>,
+        most_rows: usize,
+    ) -> Reply<'a, Vec<TermRow>> {
+        self.current().evaluate(fragment, keys, most_rows)
     }
 
     fn repeats_triples(&self, patterns: Vec<GraphPattern>) -> Reply<'_, bool> {

@@ -24,14 +24,18 @@ use crate::terms::{Id, Table};
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
+use oxrdf::Term;
 use sluff_endpoints::http::Meter;
 use sluff_endpoints::sparql::{Batch, Endpoint};
+use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality, SourceId};
 use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
 use std::time::Duration;
 
+/// Values, some of which may be unbound.
+pub(crate) type TermRow = Vec<Option<Term>>;
 pub(crate) type Reply<'a, T> = BoxFuture<'a, Result<T, Failure>>;
 
 /// A source as it takes part in one query. Only the first three methods are needed.
@@ -64,6 +68,11 @@ pub(crate) trait Member: Send + Sync {
     /// The answer to a SPARQL query, and then the failure if that is not all of it.
     fn select<'a>(&'a self, _text: &'a str, _: Paging) -> BoxStream<'a, Result<Batch, Failure>> {
         futures::stream::iter([Err(Failure::other("it answers no SPARQL queries"))]).boxed()
+    }
+
+    /// The rows of a fragment for `keys`, or more than `most_rows` of them. It is asked only for the operators it states.
+    fn evaluate<'a>(&'a self, _: &'a Fragment, _keys: Option<Vec<Term>>, _most_rows: usize) -> Reply<'a, Vec<TermRow>> {
+        futures::future::err(Failure::other("it evaluates no subqueries")).boxed()
     }
 
     /// Whether one of these triple patterns matches a triple twice.

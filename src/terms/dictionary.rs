@@ -93,6 +93,11 @@ impl Dictionary {
         self.term(id).map(TermRef::into_owned)
     }
 
+    /// The value of a count.
+    pub(crate) fn integer(&self, id: Id) -> Option<i64> {
+        self.parts(id)?.0.parse().ok()
+    }
+
     /// The length of the text of `ids`.
     pub(crate) fn text_bytes(&self, ids: impl IntoIterator<Item = Id>) -> usize {
         ids.into_iter().filter_map(|id| self.parts(id)).map(|(text, _)| text.len()).sum()

@@ -19,6 +19,7 @@ use super::keys::{Matching, restrict};
 use super::part::Part;
 use super::prefixes::abbreviated;
 use super::rewrite::{Rewriter, XSD_BASE, bind, union};
+use super::subquery::first_element;
 
 /// One page of a part's rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,6 +43,8 @@ pub(super) struct Layout {
     pub tag: Tag,
     /// The variables of the cells, after the first if that is not a variable.
     pub variables: Vec<Variable>,
+    /// Whether cells after the first may be unbound.
+    pub has_gaps: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,12 +65,12 @@ impl Layout {
                 variables.push(variable);
             }
         }
-        let tag = match (positioned, variables.is_empty()) {
+        let tag = match (positioned, variables.is_empty() || part.shape.is_subquery) {
             (Some(_), _) => Tag::KeyPosition,
             (None, true) => Tag::Constant,
             (None, false) => Tag::FirstVariable,
         };
-        Self { tag, variables }
+        Self { tag, variables, has_gaps: part.shape.is_subquery }
     }
 
     /// The number of cells.
@@ -129,7 +132,15 @@ impl Member {
         rewriter.pattern(&mut pattern);
         if let Some((keys, variable)) = part.keys.as_ref().zip(part.key_variable()) {
             let position = (layout.tag == Tag::KeyPosition).then(|| tag.clone());
-            pattern = restrict(pattern, keys, rewriter.name(variable.as_str()), position, shape.keys, &mut rewriter);
+            let target = if part.shape.is_subquery { first_element(&mut pattern) } else { &mut pattern };
+            *target = restrict(
+                std::mem::take(target),
+                keys,
+                rewriter.name(variable.as_str()),
+                position,
+                shape.keys,
+                &mut rewriter,
+            );
         }
         // Outside the join with the keys, so that the server can start from those.
         for expr in rewriter.into_filters() {

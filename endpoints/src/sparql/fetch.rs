@@ -130,6 +130,16 @@ impl<'a> Fetch<'a> {
         receipt: &Receipt,
         dialect: &Dialect,
     ) -> Result<(), EndpointError> {
+        if let Some(part) = parts.first().filter(|part| part.shape.is_subquery) {
+            // Its caller has another plan, so nothing is tried that would cost the server as much again.
+            return match (&error, divide(&parts, 4)) {
+                (EndpointError::Capped(cap), _) if !matches!(part.shape.body, GraphPattern::Slice { .. }) => {
+                    self.recover_from_cap(parts, *cap, receipt).await
+                }
+                (EndpointError::TooLong | EndpointError::GaveUp(_), Some(pieces)) => self.run_pieces(pieces).await,
+                _ => Err(error),
+            };
+        }
         match &error {
             EndpointError::Capped(cap) => return self.recover_from_cap(parts, *cap, receipt).await,
             EndpointError::NoNamedGraphs if parts.iter().any(|part| names_graph(part.shape.body)) => {

@@ -26,6 +26,7 @@ mod results;
 mod rewrite;
 mod select;
 mod shape;
+mod subquery;
 mod text;
 
 mod transport;

@@ -13,6 +13,7 @@ use super::compose::{Order, Window};
 use super::dialect::Syntax;
 use super::fetch::{Fetch, REQUESTS_AT_ONCE};
 use super::part::Part;
+use super::receive::has_passing_label;
 
 /// A server that fails on pages this short is not worth the requests.
 pub(super) const SHORTEST_PAGE: usize = 4;
@@ -84,7 +85,8 @@ impl Fetch<'_> {
                     }
                 };
                 // Rows with passing labels cannot be compared, so only sorting keeps their pages apart.
-                let is_unchecked = order == Order::Unsorted && !receipt.held.is_empty();
+                let is_unchecked =
+                    order == Order::Unsorted && receipt.held.iter().any(|(_, row)| has_passing_label(row));
                 if is_unchecked || rows > window.length || !receipt.fingerprints.drain().all(|row| seen.insert(row)) {
                     return Err(EndpointError::UnstablePages);
                 }

@@ -17,6 +17,8 @@ pub(super) struct Shape<'a> {
     pub branch: &'a Branch,
     pub body: &'a GraphPattern,
     pub limit: Option<usize>,
+    /// Whether it is one for [`Endpoint::evaluate`](super::Endpoint::evaluate).
+    pub is_subquery: bool,
 }
 
 impl<'a> Shape<'a> {
@@ -33,7 +35,7 @@ impl<'a> Shape<'a> {
             }
         }
         let limit = if branch.columns.is_empty() { Some(limit.unwrap_or(1).min(1)) } else { limit };
-        Self { index, branch, body, limit }
+        Self { index, branch, body, limit, is_subquery: false }
     }
 
     pub fn parts(&self) -> Vec<Part<'_>> {

@@ -3,6 +3,7 @@
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term};
 use serde::{Deserialize, Serialize};
+use sluff_planner::statistics::Operators;
 
 /// The software behind an endpoint.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +57,17 @@ impl Product {
     /// The product that gives a `COUNT` as this term. The specification says `xsd:integer`.
     pub(super) fn of_count(count: &Term) -> Option<Self> {
         matches!(count, Term::Literal(literal) if literal.datatype() == xsd::INT).then_some(Self::Qlever)
+    }
+
+    /// The operators that it gets right, as the property test shows against the real server. One that cannot be run there,
+    /// and an unknown one, gets what all of those do.
+    pub(super) fn operators(self) -> Operators {
+        Operators::all()
+    }
+
+    /// Whether its default graph has each triple once, however many graphs hold it.
+    pub fn has_set_semantics(self) -> bool {
+        matches!(self, Self::Blazegraph | Self::Jena)
     }
 
     /// Undoes a spelling that the product gives to all values of a type, whatever it was loaded with.

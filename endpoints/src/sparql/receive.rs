@@ -19,7 +19,15 @@ pub(super) fn sort_cells(mut cells: Cells<'_>, layouts: &[Layout]) -> Option<(us
         cells.sort_unstable_by_key(|(name, _)| position(name));
     }
     let Role::Tag(part) = Role::of(&cells.first()?.0)? else { return None };
-    if layouts.get(part)?.width() != cells.len() {
+    let layout = layouts.get(part)?;
+    if layout.has_gaps {
+        let mut terms = vec![Term::from(super::subquery::UNBOUND); layout.width()];
+        for (name, term) in cells {
+            *terms.get_mut(position(&name))? = term;
+        }
+        return Some((part, terms));
+    }
+    if layout.width() != cells.len() {
         return None;
     }
     // Collecting in place would keep the larger allocation for as long as the row lives.
@@ -129,7 +137,9 @@ impl<'a> Receiver<'a> {
         }
         self.receipt.keys.extend(self.key_cell.map(|cell| fingerprint(&cells[cell])));
         let row = build_row(&self.parts[part], &self.layouts[part], cells)?;
-        let rows = if must_wait { &mut self.receipt.held } else { &mut self.ready };
+        // An aggregate in a response that turns out to be cut may be one of only some rows.
+        let rows =
+            if must_wait || self.parts[part].shape.is_subquery { &mut self.receipt.held } else { &mut self.ready };
         rows.push((self.parts[part].shape.index, row));
         Some(())
     }

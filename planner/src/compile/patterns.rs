@@ -129,7 +129,7 @@ impl<'a> Compiler<'a> {
         };
         let patterns = vec![QuadPattern { subject, predicate, object, graph }];
         let is_column = |slot| Some(slot) != merged_graph && (!context.is_set || self.is_read(slot));
-        Atom::new(Molecule { patterns, domains, filters: Vec::new(), columns: 0 }, is_column)
+        Atom::new(Molecule { patterns, domains, ..Molecule::default() }, is_column)
     }
 
     fn join(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Compiled {
@@ -204,7 +204,7 @@ impl<'a> Compiler<'a> {
             compiled.push((self.slot(result), aggregate));
         }
         let keys = keys.iter().map(|key| self.slot(key)).collect();
-        Ok(Operator::Group { inner: Box::new(extended(inner, assignments)), keys, aggregates: compiled })
+        Ok(Operator::Group { inner: Box::new(extended(inner, assignments)), keys, aggregates: compiled, weight: None })
     }
 
     /// The slot that holds the value of `expression` once `assignments` are made.

@@ -56,3 +56,12 @@ pub(crate) fn connected_groups(mut atoms: Vec<Atom>, most: usize) -> Vec<Vec<Ato
     }
     groups
 }
+
+/// The parts of a join, with each molecule apart. Of any other operator, just that.
+pub(crate) fn pieces(node: &Node) -> Vec<Node> {
+    match &node.operator {
+        Operator::Join(parts) => parts.iter().flat_map(pieces).collect(),
+        Operator::Bgp(atoms) => atoms.iter().map(|atom| Node::new(Operator::Bgp(vec![atom.clone()]))).collect(),
+        _ => vec![node.clone()],
+    }
+}

@@ -1,11 +1,17 @@
 //! The logical plan: a query as a tree of operators over slots, which says what to compute and not how.
 
+mod delegated;
+pub(crate) mod exact;
 mod formula;
 mod join;
+mod sparql;
 mod walk;
 
+pub use delegated::{PartialCounts, Remote, Waves};
 pub use formula::{Exists, Formula};
-pub(crate) use join::joined;
+pub(crate) use join::{joined, pieces};
+pub(crate) use sparql::Guide;
+pub use sparql::{Column, Fragment};
 
 use crate::molecule::{Atom, Position};
 use crate::slots::{Slot, SlotSet};
@@ -134,10 +140,12 @@ pub enum Operator {
         graphs: Box<Node>,
         inner: Box<Node>,
     },
+    /// A solution of `inner` stands for as many as its value in `weight` says.
     Group {
         inner: Box<Node>,
         keys: Vec<Slot>,
         aggregates: Vec<(Slot, Aggregate)>,
+        weight: Option<Slot>,
     },
     /// A key is a slot, and whether it sorts in descending order.
     OrderBy {
@@ -155,6 +163,14 @@ pub enum Operator {
         length: Option<usize>,
     },
     Service(Box<Service>),
+    Remote(Box<Remote>),
+    PartialCounts(Box<PartialCounts>),
+    Waves(Box<Waves>),
+    /// The rows of the current wave of the [`Waves`] above.
+    Wave {
+        certain: SlotSet,
+        possible: SlotSet,
+    },
 }
 
 /// An aggregate over a group.
@@ -170,6 +186,24 @@ pub enum Aggregate {
         argument: Slot,
         distinct: bool,
     },
+    /// Combines what an earlier grouping has left in `argument`.
+    Combined {
+        partial: Partial,
+        argument: Slot,
+    },
+}
+
+/// What an earlier grouping has computed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Partial {
+    /// A count, to be added up.
+    Count,
+    /// The count of distinct values of a whole group.
+    DistinctCount,
+    /// A sum, to be added up.
+    Sum,
+    /// A sum, to be added up and divided by the weights.
+    Average,
 }
 
 /// The repetition of a path.
@@ -250,7 +284,7 @@ impl Node {
                 };
                 (named(&inner.certain), named(&inner.possible), named(&inner.seedable))
             }
-            Operator::Group { inner, keys, aggregates } => {
+            Operator::Group { inner, keys, aggregates, .. } => {
                 let keys: SlotSet = keys.iter().copied().collect();
                 let results = aggregates.iter().map(|(slot, _)| *slot).collect();
                 (inner.certain.intersection(&keys), keys.union(&results), inner.seedable.intersection(&keys))
@@ -261,6 +295,12 @@ impl Node {
                 inner.seedable.intersection(slots),
             ),
             Operator::Slice { inner, .. } => (inner.certain.clone(), inner.possible.clone(), SlotSet::default()),
+            Operator::Remote(remote) => like(&remote.fallback),
+            Operator::PartialCounts(counts) => {
+                (counts.fallback.certain.clone(), counts.fallback.possible.clone(), SlotSet::default())
+            }
+            Operator::Waves(waves) => (waves.body.certain.clone(), waves.body.possible.clone(), SlotSet::default()),
+            Operator::Wave { certain, possible } => (certain.clone(), possible.clone(), SlotSet::default()),
             // The compiler knows more, from the clause's own algebra.
             Operator::Service(service) => {
                 (SlotSet::default(), service.variables.iter().map(|(_, slot)| *slot).collect(), SlotSet::default())

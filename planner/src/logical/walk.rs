@@ -8,7 +8,14 @@ impl Node {
     /// The operators whose solutions this one reads. Those inside paths and expressions are not among them.
     pub fn children(&self) -> Vec<&Self> {
         match &self.operator {
-            Operator::Bgp(_) | Operator::Closure(_) | Operator::Values { .. } | Operator::Service(_) => Vec::new(),
+            Operator::Bgp(_)
+            | Operator::Closure(_)
+            | Operator::Values { .. }
+            | Operator::Service(_)
+            | Operator::Wave { .. } => Vec::new(),
+            Operator::Remote(remote) => vec![&remote.fallback],
+            Operator::PartialCounts(counts) => vec![&counts.fallback],
+            Operator::Waves(waves) => vec![&waves.driver, &waves.body],
             Operator::Join(parts) | Operator::Union(parts) => parts.iter().collect(),
             Operator::LeftJoin { left, right, .. } | Operator::Minus { left, right, .. } => vec![left, right],
             Operator::Filter { inner, .. }
@@ -29,7 +36,14 @@ impl Node {
 
     pub(crate) fn children_mut(&mut self) -> Vec<&mut Self> {
         match &mut self.operator {
-            Operator::Bgp(_) | Operator::Closure(_) | Operator::Values { .. } | Operator::Service(_) => Vec::new(),
+            Operator::Bgp(_)
+            | Operator::Closure(_)
+            | Operator::Values { .. }
+            | Operator::Service(_)
+            | Operator::Wave { .. } => Vec::new(),
+            Operator::Remote(remote) => vec![&mut remote.fallback],
+            Operator::PartialCounts(counts) => vec![&mut counts.fallback],
+            Operator::Waves(waves) => vec![&mut waves.driver, &mut waves.body],
             Operator::Join(parts) | Operator::Union(parts) => parts.iter_mut().collect(),
             Operator::LeftJoin { left, right, .. } | Operator::Minus { left, right, .. } => vec![left, right],
             Operator::Filter { inner, .. }
@@ -134,7 +148,7 @@ impl Aggregate {
     pub(crate) fn arguments(&self) -> Vec<Slot> {
         match self {
             Self::CountSolutions { distinct } => distinct.iter().flat_map(|slots| slots.to_vec()).collect(),
-            Self::Function { argument, .. } => vec![*argument],
+            Self::Function { argument, .. } | Self::Combined { argument, .. } => vec![*argument],
         }
     }
 }

@@ -2,11 +2,11 @@
 
 use super::{Formula, Molecules, Node, Operator, Plan};
 use crate::expression::transformed;
-use crate::logical::Aggregate;
+use crate::logical::{Aggregate, Fragment};
 use crate::molecule::Position;
 use crate::slots::{Slot, readable_name, slot_of};
 use crate::statistics::SourceId;
-use crate::syntax::{expression_text, group_text};
+use crate::syntax::{expression_text, group_text, select_text};
 use spargebra::algebra::Expression;
 use std::fmt;
 
@@ -46,7 +46,8 @@ impl Plan {
         let bare = |operator| line(operator, String::new());
         match &node.operator {
             Operator::Molecules(molecules) => {
-                line("Molecules", molecules.wanted.map(|rows| format!("in waves, for {rows} rows")).unwrap_or_default())
+                let wanted = molecules.wanted.filter(|_| molecules.bound.is_empty());
+                line("Molecules", wanted.map(|rows| format!("for about {rows} rows")).unwrap_or_default())
             }
             Operator::BindJoin { .. } => bare("BindJoin"),
             Operator::LeftJoin { condition, .. } => {
@@ -68,19 +69,42 @@ impl Plan {
             }
             Operator::Values { slots, rows } => line("Values", format!("{}: {} rows", self.slots(slots), rows.len())),
             Operator::Graph { name, .. } => line("Graph", self.position(name)),
-            Operator::Group { keys, aggregates, .. } => {
+            Operator::Group { keys, aggregates, weight, .. } => {
+                let weight = weight.map(|slot| format!("weighted by {}", self.slots(&[slot])));
                 let by = (!keys.is_empty()).then(|| format!("by {}", self.slots(keys)));
                 let values =
                     aggregates.iter().map(|(slot, of)| format!("{} = {}", self.slots(&[*slot]), self.aggregate(of)));
-                line("Group", by.into_iter().chain(values).collect::<Vec<_>>().join(", "))
+                line("Group", by.into_iter().chain(values).chain(weight).collect::<Vec<_>>().join(", "))
             }
-            Operator::Sort(sort) => {
-                let key = |(slot, is_descending): &(Slot, bool)| match self.slots(&[*slot]) {
-                    name if *is_descending => format!("DESC({name})"),
-                    name => name,
-                };
-                line("Sort", sort.keys.iter().map(key).collect::<Vec<_>>().join(" "))
+            Operator::Sort(sort) => match sort.top {
+                Some(rows) => line("TopK", format!("{rows} by {}", self.sort_keys(&sort.keys))),
+                None => line("Sort", self.sort_keys(&sort.keys)),
+            },
+            Operator::Request(request) => {
+                let detail = request.fragment.key.map(|key| format!("by {}", self.slots(&[key]))).unwrap_or_default();
+                Line {
+                    sources: vec![request.source],
+                    request: self.request(&request.fragment),
+                    ..line("Request", detail)
+                }
             }
+            Operator::PartialCounts(counts) => {
+                Line { sources: counts.sources.clone(), request: self.request(&counts.counts), ..bare("PartialCounts") }
+            }
+            Operator::Waves(waves) => {
+                let mut line =
+                    line("Waves", format!("of {} rows and more, by {}", waves.first_wave, self.sort_keys(&waves.keys)));
+                if let Some((source, fragment, kind)) = &waves.sorter {
+                    line.sources.push(*source);
+                    line.request = self.request(&fragment.first(waves.first_wave, waves.lead, waves.keys[0].1, *kind));
+                }
+                line
+            }
+            Operator::Wave => bare("Wave"),
+            Operator::Prefetch { atoms, .. } => line(
+                "Prefetch",
+                atoms.iter().map(|atom| group_text(&atom.to_algebra(&self.names))).collect::<Vec<_>>().join(" "),
+            ),
             Operator::Project { slots, .. } => line("Project", self.slots(slots)),
             Operator::Distinct(_) => bare("Distinct"),
             Operator::Slice { start, length, .. } => {
@@ -105,14 +129,34 @@ impl Plan {
             bound = bound.iter().chain(&atom.slots).copied().collect();
             let patterns = group_text(&atom.to_algebra(&self.names));
             let values = key.as_ref().map(|key| format!("VALUES {key} {{ … }} ")).unwrap_or_default();
+            let narrowed = if atom.molecule.narrowing.is_some() { "narrowed: " } else { "" };
             Line {
                 operator: if key.is_some() { "Lookup" } else { "Scan" },
                 request: Some(format!("SELECT DISTINCT {} WHERE {{ {values}{patterns} }}", self.slots(&atom.slots))),
-                detail: key.map_or(patterns.clone(), |key| format!("by {key}: {patterns}")),
+                detail: format!("{}{narrowed}{patterns}", key.map(|key| format!("by {key}: ")).unwrap_or_default()),
                 sources: atom.placement.iter().flatten().map(|(source, _)| *source).collect(),
                 ..Line::default()
             }
         })
+    }
+
+    fn sort_keys(&self, keys: &[(Slot, bool)]) -> String {
+        let key = |(slot, is_descending): &(Slot, bool)| match self.slots(&[*slot]) {
+            name if *is_descending => format!("DESC({name})"),
+            name => name,
+        };
+        keys.iter().map(key).collect::<Vec<_>>().join(" ")
+    }
+
+    /// The text of a fragment, with the query's names for its variables.
+    fn request(&self, fragment: &Fragment) -> Option<String> {
+        let text = select_text(&fragment.pattern);
+        let mut parts = text.split("?v");
+        let start = parts.next()?.to_owned();
+        Some(parts.fold(start, |text, part| {
+            let (number, rest) = part.split_at(part.find(|c: char| !c.is_ascii_digit()).unwrap_or(part.len()));
+            text + &number.parse().map_or("?v".to_owned(), |slot| self.slots(&[slot])) + rest
+        }))
     }
 
     fn slots(&self, slots: &[Slot]) -> String {
@@ -155,6 +199,9 @@ impl Plan {
         let prefix = |is_distinct| if is_distinct { "DISTINCT " } else { "" };
         match aggregate {
             Aggregate::CountSolutions { distinct } => format!("COUNT({}*)", prefix(distinct.is_some())),
+            Aggregate::Combined { partial, argument } => {
+                format!("{partial:?} of the partial {}", self.slots(&[*argument]))
+            }
             Aggregate::Function { function, argument, distinct } => {
                 format!("{function}({}{})", prefix(*distinct), self.slots(&[*argument]))
             }

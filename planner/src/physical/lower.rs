@@ -2,12 +2,13 @@
 
 use super::join_order::join_order;
 use super::order::{Candidate, best_order};
-use super::{Closure, Formula, Molecules, Node, Operator, Reuse, Sort};
+use super::{Closure, Formula, Molecules, Node, Operator, PartialCounts, Request, Reuse, Sort, Waves};
 use crate::cost;
-use crate::logical::{self, Exists, Operator as Logical};
+use crate::logical::{self, Exists, Fragment, Guide, Operator as Logical};
 use crate::molecule::Atom;
 use crate::rules::Planning;
-use crate::slots::SlotSet;
+use crate::slots::{Slot, SlotSet};
+use crate::source::{SourceId, ValueKind};
 
 pub(super) fn lower(root: logical::Node, planning: &Planning<'_>) -> Node {
     let demand =
@@ -44,15 +45,17 @@ struct Lowering<'a> {
 
 impl Lowering<'_> {
     fn node(&mut self, node: logical::Node, demand: &Demand) -> Node {
+        if let Logical::Remote(remote) = &node.operator
+            && !self.pays_to_send(&remote.shipped, demand)
+        {
+            return self.node(remote.fallback.clone(), demand);
+        }
         let reuse = match &node.operator {
             _ if !demand.is_repeated => Reuse::Never,
-            _ if node.is_volatile() => Reuse::Always,
-            Logical::Group { .. } | Logical::Service(_) => {
-                if demand.input.intersection(&node.seedable).is_empty() {
-                    Reuse::Always
-                } else {
-                    Reuse::WithoutInput
-                }
+            _ if node.is_volatile() || matches!(node.operator, Logical::Waves(_)) => Reuse::Always,
+            Logical::Remote(remote) if remote.shipped.is_volatile() => Reuse::Always,
+            Logical::Group { .. } | Logical::Service(_) | Logical::Remote(_) | Logical::PartialCounts(_) => {
+                if demand.input.intersection(&node.seedable).is_empty() { Reuse::Always } else { Reuse::WithoutInput }
             }
             _ => Reuse::Never,
         };
@@ -96,8 +99,9 @@ impl Lowering<'_> {
             Logical::Closure(closure) => Operator::Closure(Box::new(self.closure(*closure, demand))),
             Logical::Union(parts) => Operator::Union(parts.into_iter().map(|part| self.node(part, demand)).collect()),
             Logical::LeftJoin { left, right, condition } => {
-                let left = self.boxed(*left, demand);
+                let mut left = self.boxed(*left, demand);
                 let right = self.boxed(*right, &demand.correlated(&left.possible, None));
+                self.prefetch(&mut left, &right);
                 let both = left.possible.union(&right.possible);
                 Operator::LeftJoin { left, right, condition: condition.map(|test| self.formula(test, &both, demand)) }
             }
@@ -120,21 +124,111 @@ impl Lowering<'_> {
                 let graphs = self.boxed(*graphs, &Demand { input: SlotSet::default(), ..demand.wanting(None) });
                 Operator::Graph { name, active, graphs, inner: self.boxed(*inner, &inside) }
             }
-            Logical::Group { inner, keys, aggregates } => {
-                Operator::Group { inner: self.boxed(*inner, &demand.wanting(None)), keys, aggregates }
+            Logical::Group { inner, keys, aggregates, weight } => {
+                Operator::Group { inner: self.boxed(*inner, &demand.wanting(None)), keys, aggregates, weight }
             }
-            Logical::OrderBy { inner, keys } => {
-                Operator::Sort(Box::new(Sort { inner: self.node(*inner, &demand.wanting(None)), keys }))
-            }
+            Logical::OrderBy { inner, keys } => Operator::Sort(Box::new(Sort {
+                inner: self.node(*inner, &demand.wanting(None)),
+                keys,
+                top: None,
+                distinct: None,
+            })),
             Logical::Project { inner, slots } => Operator::Project { inner: self.boxed(*inner, demand), slots },
             Logical::Distinct(inner) => Operator::Distinct(self.boxed(*inner, demand)),
             Logical::Slice { inner, start, length } => {
                 let wanted = length.or(demand.wanted).map(|length| length.saturating_add(start));
-                Operator::Slice { inner: self.boxed(*inner, &demand.wanting(wanted)), start, length }
+                let mut inner = self.boxed(*inner, &demand.wanting(wanted));
+                length.into_iter().for_each(|length| keep_top(&mut inner, length.saturating_add(start), None));
+                Operator::Slice { inner, start, length }
             }
+            Logical::Remote(remote) => {
+                let logical::Remote { source, shipped, fallback } = *remote;
+                let (fragment, mentions) = (self.fragment(&shipped, &demand.input, Some(source)), shipped.mentions());
+                Operator::Request(Box::new(Request {
+                    source,
+                    fragment,
+                    mentions,
+                    fallback: self.node(fallback, demand),
+                }))
+            }
+            Logical::PartialCounts(counts) => {
+                let logical::PartialCounts { atom, sources, keys, weight, fallback } = *counts;
+                let subject = atom.slots.iter().copied().take(1).collect();
+                let matches = self.fragment(&logical::Node::new(Logical::Bgp(vec![atom.clone()])), &subject, None);
+                let (counts, fallback) =
+                    (self.fragment(&fallback, &SlotSet::default(), None), self.node(fallback, demand));
+                Operator::PartialCounts(Box::new(PartialCounts {
+                    atom,
+                    sources,
+                    keys,
+                    weight,
+                    counts,
+                    matches,
+                    fallback,
+                }))
+            }
+            Logical::Waves(waves) => {
+                let logical::Waves { driver, lead, sorter, body, keys, wanted } = *waves;
+                let none = SlotSet::default();
+                let sorter =
+                    sorter.map(|(source, sent, kind)| (source, self.fragment(&sent, &none, Some(source)), kind));
+                let (mentions, driver) = (driver.mentions(), self.node(driver, &demand.wanting(None)));
+                let (body, first_wave) =
+                    (self.node(body, &demand.correlated(&none, None)), cost::first_ordered_wave(wanted));
+                Operator::Waves(Box::new(Waves { driver, lead, sorter, mentions, body, keys, first_wave }))
+            }
+            Logical::Wave { .. } => Operator::Wave,
             Logical::Service(mut clause) => {
                 let unnested = clause.unnested.take().map(|parts| self.boxed(parts, demand));
                 Operator::Service { clause, unnested }
+            }
+        }
+    }
+
+    /// A source's answer is used only when it is whole. So with no keys, it should be one that is small or is needed whole.
+    fn pays_to_send(&self, shipped: &logical::Node, demand: &Demand) -> bool {
+        let is_keyed = !demand.input.intersection(&shipped.seedable).is_empty();
+        let is_reduced =
+            !shipped.can_stream() || shipped.limit().is_some() || matches!(shipped.operator, Logical::Closure(_));
+        let drops_rows = shipped.any(&|operator| {
+            matches!(
+                operator,
+                Logical::Filter { .. } | Logical::Minus { .. } | Logical::Distinct(_) | Logical::Closure(_)
+            )
+        });
+        is_keyed
+            || is_reduced
+            || demand.wanted.is_none() && (drops_rows || self.planning.rows(shipped) <= cost::MAX_SAMPLE as f64)
+    }
+
+    /// Where several sources get it, there is no `source`.
+    fn fragment(&self, shipped: &logical::Node, input: &SlotSet, source: Option<SourceId>) -> Fragment {
+        let has_set_semantics =
+            source.is_some_and(|source| self.planning.catalog.capabilities(source).has_set_semantics);
+        Fragment::new(shipped, input, &Statistics { planning: self.planning, has_set_semantics })
+    }
+
+    /// Has the keys for `optional` leave with those for the optional parts before it, which `left` ends in.
+    fn prefetch(&mut self, left: &mut Node, optional: &Node) {
+        let Operator::LeftJoin { left: base, .. } = &mut left.operator else { return };
+        if matches!(base.operator, Operator::LeftJoin { .. }) {
+            return self.prefetch(base, optional);
+        }
+        let Operator::Molecules(pattern) = &optional.operator else { return };
+        let has_known_subject =
+            |atom: &&Atom| atom.key_column(&base.certain).is_some_and(|key| atom.molecule.is_subject(key));
+        let more = pattern.atoms.iter().filter(has_known_subject).cloned().collect::<Vec<_>>();
+        match &mut base.operator {
+            _ if more.is_empty() => {}
+            Operator::Prefetch { atoms, .. } => atoms.extend(more),
+            _ => {
+                self.ids += 1;
+                let (certain, possible, seedable) =
+                    (base.certain.clone(), base.possible.clone(), base.seedable.clone());
+                let outer =
+                    Node { id: self.ids, operator: Operator::Wave, certain, possible, seedable, reuse: Reuse::Never };
+                let inner = std::mem::replace(base, Box::new(outer));
+                base.operator = Operator::Prefetch { inner, atoms: more };
             }
         }
     }
@@ -185,5 +279,34 @@ impl Lowering<'_> {
             Exists { slot, pattern: self.node(pattern, &demand), substituted }
         };
         Formula { expression, slots, exists: exists.into_iter().map(planned).collect(), is_volatile, depth }
+    }
+}
+
+/// Tells a sort whose rows go straight to a slice how many it must keep.
+fn keep_top(node: &mut Node, rows: usize, distinct: Option<SlotSet>) {
+    match &mut node.operator {
+        Operator::Distinct(inner) if distinct.is_none() => keep_top(inner, rows, Some(node.possible.clone())),
+        Operator::Project { inner, .. } => keep_top(inner, rows, distinct),
+        Operator::Sort(sort) => (sort.top, sort.distinct) = (Some(rows), distinct),
+        _ => {}
+    }
+}
+
+struct Statistics<'a> {
+    planning: &'a Planning<'a>,
+    has_set_semantics: bool,
+}
+
+impl Guide for Statistics<'_> {
+    fn has_set_semantics(&self) -> bool {
+        self.has_set_semantics
+    }
+
+    fn kind(&self, slot: Slot) -> ValueKind {
+        self.planning.kind(slot)
+    }
+
+    fn rows(&self, node: &logical::Node) -> f64 {
+        self.planning.rows(node)
     }
 }

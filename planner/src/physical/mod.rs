@@ -16,11 +16,11 @@ mod whole;
 pub use describe::Line;
 pub use whole::WholeQuery;
 
-use crate::logical::{self, Aggregate, Program};
+use crate::logical::{self, Aggregate, Fragment, Program};
 use crate::molecule::{Atom, Position};
 use crate::rules::{self, Options, Planning};
 use crate::slots::{Slot, SlotSet};
-use crate::statistics::Catalog;
+use crate::statistics::{Catalog, SourceId, ValueKind};
 use crate::syntax::with_large_stack;
 use oxrdf::{Term, Variable};
 
@@ -117,8 +117,19 @@ pub enum Operator {
         inner: Box<Node>,
         keys: Vec<Slot>,
         aggregates: Vec<(Slot, Aggregate)>,
+        weight: Option<Slot>,
     },
     Sort(Box<Sort>),
+    Request(Box<Request>),
+    PartialCounts(Box<PartialCounts>),
+    Waves(Box<Waves>),
+    /// The rows of the current wave of the [`Waves`] above.
+    Wave,
+    /// Sends the rows of `inner` as keys for molecules that later operators will join them with, so that all share a round.
+    Prefetch {
+        inner: Box<Node>,
+        atoms: Vec<Atom>,
+    },
     Project {
         inner: Box<Node>,
         slots: SlotSet,
@@ -171,6 +182,61 @@ pub struct Sort {
     pub inner: Node,
     /// A key is a slot, and whether it sorts in descending order.
     pub keys: Vec<(Slot, bool)>,
+    /// How many of the first rows are read. No others are kept.
+    pub top: Option<usize>,
+    /// The slots on which a `DISTINCT` above compares rows, before they count towards `top`.
+    pub distinct: Option<SlotSet>,
+}
+
+/// A subquery that one source evaluates.
+#[derive(Debug)]
+pub struct Request {
+    /// The source.
+    pub source: SourceId,
+    /// What it is asked.
+    pub fragment: Fragment,
+    /// The slots that it reads. It knows nothing of values that they have outside.
+    pub mentions: SlotSet,
+    /// What runs if the source fails, or its answer or the input bindings are of no use.
+    pub fallback: Node,
+}
+
+/// The matches of a triple pattern that several sources have, counted by each. A group may come in several rows.
+#[derive(Debug)]
+pub struct PartialCounts {
+    /// The pattern.
+    pub atom: Atom,
+    /// The sources that count. The matches of all others are fetched.
+    pub sources: Vec<SourceId>,
+    /// The slots that matches are grouped by.
+    pub keys: Vec<Slot>,
+    /// Where their number goes.
+    pub weight: Slot,
+    /// Asks for the counts.
+    pub counts: Fragment,
+    /// Asks for the matches themselves, by subject.
+    pub matches: Fragment,
+    /// What runs if the sources' matches cannot be told apart.
+    pub fallback: Node,
+}
+
+/// `ORDER BY` that takes the rows of one part in the order of the first key, and joins only as many as are read.
+#[derive(Debug)]
+pub struct Waves {
+    /// The part that binds the first key. It runs only if the sorter cannot give enough.
+    pub driver: Node,
+    /// The slot of that key in the driver.
+    pub lead: Slot,
+    /// A source that can give the driver's first rows, what it is asked, and the kind of value that it is trusted to sort.
+    pub sorter: Option<(SourceId, Fragment, ValueKind)>,
+    /// The slots that the driver reads.
+    pub mentions: SlotSet,
+    /// All that is sorted, with a wave in the driver's place.
+    pub body: Node,
+    /// A key is a slot, and whether it sorts in descending order.
+    pub keys: Vec<(Slot, bool)>,
+    /// The rows of the first wave.
+    pub first_wave: usize,
 }
 
 impl Plan {
@@ -181,7 +247,7 @@ impl Plan {
             1 + node.descendants().into_iter().map(size).chain(depths).sum::<usize>()
         }
         let plan = || {
-            let mut planning = Planning { catalog, options, names: program.names.clone() };
+            let mut planning = Planning { catalog, options, names: program.names.clone(), atoms: &program.atoms };
             let mut root = program.root.clone();
             rules::optimize(&mut root, &mut planning);
             Self { root: lower::lower(root, &planning), names: planning.names }
@@ -197,7 +263,10 @@ impl Node {
             formulas.into_iter().flat_map(|formula| &formula.exists).map(|test| &test.pattern)
         }
         match &self.operator {
-            Operator::Molecules(_) | Operator::Values { .. } | Operator::Service { .. } => Vec::new(),
+            Operator::Molecules(_) | Operator::Values { .. } | Operator::Service { .. } | Operator::Wave => Vec::new(),
+            Operator::Request(request) => vec![&request.fallback],
+            Operator::PartialCounts(counts) => vec![&counts.fallback],
+            Operator::Waves(waves) => vec![&waves.driver, &waves.body],
             Operator::BindJoin { parts, .. } | Operator::Union(parts) => parts.iter().collect(),
             Operator::LeftJoin { left, right, condition } => {
                 [&**left, right].into_iter().chain(tests(condition)).collect()
@@ -214,6 +283,7 @@ impl Node {
             | Operator::Project { inner, .. }
             | Operator::Distinct(inner)
             | Operator::Slice { inner, .. }
+            | Operator::Prefetch { inner, .. }
             | Operator::Represent { inner, .. } => vec![inner],
         }
     }

@@ -162,7 +162,7 @@ impl<'a> Summary<'a> {
             1 if atom.slots.len() > 1 => fan_out,
             count => fan_out.min(1.0) * 0.5_f64.powi(count as i32),
         };
-        let rows = (partial.rows * kept).min(1e30);
+        let rows = (partial.rows * kept * cost::selectivity(&atom.molecule)).min(1e30);
         let mut step = Step { candidate, rows, is_fetched_whole: false };
         let local = cost::LOCAL_ROW * (partial.rows + rows);
         if self.unfetched_hosts == 0.0 {

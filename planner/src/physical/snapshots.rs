@@ -24,7 +24,12 @@ impl Catalog for Named {
     }
 
     fn capabilities(&self, _: SourceId) -> Capabilities {
-        Capabilities { is_remote: true, joins: true, ..Capabilities::default() }
+        Capabilities {
+            is_remote: true,
+            joins: true,
+            operators: crate::statistics::Operators::all(),
+            ..Capabilities::default()
+        }
     }
 }
 
@@ -36,8 +41,22 @@ fn plans_are_as_recorded() {
         let recorded = std::fs::read_to_string(&path).unwrap().replace("\r\n", "\n");
         let (query, _) = recorded.split_once("---\n").unwrap();
         let program = parse(&format!("PREFIX : <urn:> {query}"), &Default::default()).unwrap();
-        let plan = Plan::new(&program, &Named, &Options { joins_at_source: true, ..Options::default() });
-        let text = plan.lines().iter().fold(format!("{query}---\n"), |text, line| format!("{text}{line}\n"));
+        let plan = Plan::new(
+            &program,
+            &Named,
+            &Options { joins_at_source: true, shipping_rows: 1_000.0, ..Options::default() },
+        );
+        let text = plan
+            .lines()
+            .iter()
+            .fold(format!("{query}---\n"), |text, line| {
+                let request = line.request.as_ref().filter(|_| !matches!(line.operator, "Scan" | "Lookup"));
+                format!(
+                    "{text}{line}\n{}",
+                    request.map(|request| format!("{}| {request}\n", "  ".repeat(line.depth + 1))).unwrap_or_default()
+                )
+            })
+            .replace("http://www.w3.org/2001/XMLSchema#", "xsd:");
         if std::env::var_os("UPDATE_PLANS").is_some() {
             std::fs::write(&path, text).unwrap();
         } else {

@@ -253,7 +253,7 @@ fn failure(error: EndpointError) -> Failure {
 
 /// Whether `known` reaches all the blank matches that `wanted` does.
 fn covers(known: &AccessPath, wanted: &AccessPath) -> bool {
-    Arc::ptr_eq(known.sink.molecule(), wanted.sink.molecule())
+    known.sink.molecule() == wanted.sink.molecule()
         && match (&known.reach, &wanted.reach) {
             (Reach::All, _) => true,
             (Reach::Blanks { column }, Reach::Through { column: other, .. }) => column == other,

@@ -7,7 +7,7 @@ mod recent;
 
 pub(super) use recent::RecentMatches;
 
-use super::{Connections, Failure, Lookup, Member, Paging, Probe, Probed, Reply, Selection, SourceId};
+use super::{Connections, Failure, Lookup, Member, Paging, Probe, Probed, Reply, Selection, SourceId, TermRow};
 use crate::context::Context;
 use crate::terms::{Id, Table};
 use blank_nodes::{BlankNodes, Unsettled};
@@ -17,8 +17,10 @@ use oxrdf::Term;
 use path::{AccessPath, Reach};
 use recent::Draft;
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Atomicity, Batch, Chunk, Endpoint, Keys, is_triple_term};
+use sluff_endpoints::sparql::{Atomicity, Batch, Branch, Chunk, Endpoint, Keys, is_triple_term};
+use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
+use sluff_planner::slots::variable;
 use sluff_planner::statistics::{Capabilities, Cardinality};
 use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
@@ -172,6 +174,8 @@ impl Member for EndpointSource {
             is_remote: true,
             pushes: false,
             joins: true,
+            operators: self.endpoint.operators(),
+            has_set_semantics: self.endpoint.product().has_set_semantics(),
             tells_strings_apart: self.endpoint.tells_strings_apart(),
             repeats_triples: self.endpoint.may_repeat_triples(),
             has_stable_blank_nodes: self.endpoint.has_stable_blank_labels(),
@@ -198,6 +202,27 @@ impl Member for EndpointSource {
             batch
         };
         batches.map_ok(readable).err_into().boxed()
+    }
+
+    fn evaluate<'a>(
+        &'a self,
+        fragment: &'a Fragment,
+        keys: Option<Vec<Term>>,
+        most_rows: usize,
+    ) -> Reply<'a, Vec<TermRow>> {
+        let branch = Branch {
+            pattern: fragment.pattern.clone(),
+            columns: fragment.columns.iter().map(|(name, _)| name.clone()).collect(),
+            keys: fragment.key.zip(keys).map(|(slot, terms)| Keys { variable: variable(slot), terms }),
+        };
+        Box::pin(async move {
+            let rows = self.endpoint.evaluate(&branch, most_rows.saturating_add(1), &self.meter).await?;
+            if rows.iter().flatten().flatten().any(is_triple_term) {
+                Err(Failure::other(HAS_TRIPLE_TERMS))
+            } else {
+                Ok(rows)
+            }
+        })
     }
 
     fn repeats_triples(&self, patterns: Vec<GraphPattern>) -> Reply<'_, bool> {

@@ -38,6 +38,9 @@ impl EndpointSource {
             return Ok(probed);
         }
         let mut answer = self.endpoint.probe(&questions, &self.meter).await?;
+        for (probe, result) in probes.iter().zip(&mut answer.results) {
+            result.rows.iter_mut().for_each(|row| row.truncate(probe.sink.molecule().columns));
+        }
         let samples: Vec<_> = answer.results.iter().map(|result| SampleSummary::of(&result.rows)).collect();
         self.take_in_samples(&paths, &mut answer).await;
         let probed = |((question, result), sample): ((_, &sparql::ProbeResult), SampleSummary)| {
@@ -130,8 +133,9 @@ impl Remembered {
 }
 
 fn question(molecule: &Molecule, count_cap: usize, sample: usize) -> sparql::Probe {
-    // A filter could make the endpoint read all matches before the count reaches its cap.
-    let pattern = molecule.unfiltered().to_algebra(&variable, false);
+    // A filter or a projection could make the endpoint read all matches before the count reaches its cap.
+    let molecule = if molecule.columns == 0 { molecule.unfiltered() } else { molecule.unfiltered().unprojected() };
+    let pattern = molecule.to_algebra(&variable, false);
     sparql::Probe {
         pattern,
         columns: (0..molecule.columns).map(variable).collect(),

@@ -3,7 +3,7 @@
 use super::data::{self, pick};
 use super::queries::{Generator, SERVICE};
 use super::syntax::Syntax;
-use super::{Property, faults};
+use super::{Property, analytic, faults};
 use crate::conformance::deployment::{Kind, Part};
 use crate::conformance::servers::has_named_graphs;
 use crate::conformance::specification::{self, Expectation};
@@ -37,6 +37,8 @@ const TUNINGS: &[&[Setting<Tuning>]] = &[
     settings![sample_rows = 0],
     settings![fetches_whole = false],
     settings![joins_at_source = false],
+    settings![shipping_rows = 0],
+    settings![first_ordered_wave = Some(2)],
     settings![sends_whole_query = false],
     settings![always_cooperates = true],
     settings![always_cooperates = true],
@@ -99,7 +101,13 @@ impl Case {
             _ => &[Kind::Endpoint, Kind::Cooperating, Kind::Cooperating, Kind::File, Kind::Custom],
         };
         let count = pick(random, &[1, 2, 2, 2, 3, 3, 3, 4]);
-        let hosts = data::statements(random, &literals, count, false).into_iter().map(|mut statements| {
+        let is_analytic = property == Property::Delegated || property != Property::Whole && random.u8(..3) == 0;
+        let statements = if is_analytic {
+            data::owned_statements(random, &literals, count)
+        } else {
+            data::statements(random, &literals, count, false)
+        };
+        let hosts = statements.into_iter().map(|mut statements| {
             let settings = if property == Property::Faults { faults::draw(random) } else { faults::harmless(random) };
             let kind = pick(random, kinds);
             if matches!(kind, Kind::Real(product) if !has_named_graphs(product)) {
@@ -108,7 +116,11 @@ impl Case {
             Host { kind, settings, statements }
         });
         let hosts = hosts.collect();
-        let query = Generator::new(random, &literals, property.is_monotonic()).query();
+        let query = if is_analytic {
+            analytic::query(random, property.is_monotonic())
+        } else {
+            Generator::new(random, &literals, property.is_monotonic()).query()
+        };
         let calls_service = query.to_string().contains(SERVICE);
         let service = if calls_service { data::statements(random, &literals, 1, true).concat() } else { Vec::new() };
         let mut tuning: Vec<_> = TUNINGS
@@ -119,6 +131,11 @@ impl Case {
         if matches!(property, Property::Real(_)) {
             let in_parts: &[Setting<Tuning>] = settings![sends_whole_query = false];
             tuning.extend(in_parts);
+        }
+        if is_analytic {
+            let delegating: &[Setting<Tuning>] =
+                settings![sends_whole_query = false, joins_at_source = true, shipping_rows = 0];
+            tuning.extend(delegating);
         }
         let stop = (property == Property::Stopped).then(|| match random.u8(..4) {
             0 => Stop::First(random.u64(1..6)),

@@ -36,6 +36,7 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     let deployment = Deployment::start(&parts).await;
     let outcome = run(property, case, &deployment).await?;
     let (given, report) = (outcome.bag(), &outcome.report);
+    super::rules::record(property, report);
     let fail = |complaint: &str| {
         let problems: Vec<_> = report.sources.iter().filter_map(|source| source.problem.as_ref()).collect();
         Err(format!("{complaint}\n{report} {problems:?} {:?}\n{}", report.notes, given.difference_from(&expected.rows)))

@@ -106,3 +106,34 @@ pub fn statements(random: &mut Rng, literals: &[&str], hosts: usize, is_plain: b
     }
     parts
 }
+
+/// Statements for hosts that own predicates or own subjects, and overlap a little. Values are mostly numbers.
+pub fn owned_statements(random: &mut Rng, literals: &[&str], hosts: usize) -> Vec<Vec<String>> {
+    const OTHERS: &[&str] = &["<http://other.example/e>", "<http://other.example/f>", "<http://other.example/g>"];
+    const NUMBERS: &[&str] = &["1", "2", "3", "4", "5", "7", "-1", "2.5"];
+    let predicates = [LINKS, ATTRIBUTES].concat();
+    // A predicate with no owner is shared, and its triples mostly lie with the host of their subject.
+    let owners: Vec<_> =
+        predicates.iter().map(|_| pick(random, &[Some(0), Some(0), Some(0), Some(1), None, None])).collect();
+    let [blank_share, odd_share] = [0.15, 0.5].map(|share| pick(random, &[0.0, 0.0, 0.0, share]));
+    let mut parts = vec![Vec::new(); hosts];
+    for _ in 0..random.usize(20..70) {
+        let node = |random: &mut Rng| {
+            let pool = if random.f64() < blank_share { &["_:x", "_:y"] } else { pick(random, &[NODES, OTHERS]) };
+            pick(random, pool)
+        };
+        let (subject, predicate) = (node(random), random.usize(..predicates.len()));
+        let object = match predicate {
+            _ if predicate < LINKS.len() => node(random),
+            _ if random.f64() < odd_share || predicate == LINKS.len() && random.f64() < 0.1 => pick(random, literals),
+            _ => pick(random, NUMBERS),
+        };
+        let home = owners[predicate].unwrap_or(usize::from(subject.starts_with('<'))) % hosts;
+        for (host, part) in parts.iter_mut().enumerate() {
+            if host == home || owners[predicate].is_none() && random.f64() < 0.15 {
+                part.push(format!("{subject} {} {object} .", predicates[predicate]));
+            }
+        }
+    }
+    parts
+}

@@ -2,11 +2,13 @@
 //!
 //! A case follows from its [seed](seeds). One that fails is shrunk until no part of it can go.
 
+mod analytic;
 mod case;
 mod check;
 mod data;
 mod faults;
 mod queries;
+mod rules;
 mod syntax;
 
 use crate::conformance::deployment::Part;
@@ -28,6 +30,8 @@ enum Property {
     Stopped,
     Faults,
     Provenance,
+    /// `Whole`, with hosts and queries for which rules hand work to sources.
+    Delegated,
     /// `Whole`, with datasets of these real servers as the hosts.
     Real(&'static [&'static str]),
 }
@@ -41,6 +45,7 @@ impl Property {
             Self::Faults => 2,
             Self::Provenance => 3,
             Self::Real(_) => 4,
+            Self::Delegated => 5,
         }
     }
 
@@ -73,6 +78,14 @@ async fn under_faults_the_answer_is_whole_or_the_verdict_says_not() {
 async fn the_sources_of_a_row_are_enough_to_make_it() {
     let tally = run(Property::Provenance, 50).await;
     tally.assert_share(Pass::Equal, 0.5);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn work_that_is_handed_to_sources_gives_the_same_answer() {
+    let tally = run(Property::Delegated, 600).await;
+    tally.assert_share(Pass::Equal, 0.5);
+    let fired = rules::fired(Property::Delegated);
+    assert!(tally.0.values().sum::<usize>() < 600 || fired.values().all(|times| *times > 0), "{fired:?}");
 }
 
 on_real_servers!(the_answer_equals_the_merged_store_on);
@@ -135,7 +148,7 @@ async fn run(property: Property, usual_count: u64) -> Tally {
         }
     }
     drop(attempts);
-    println!("{property:?}: {:?}", tally.0);
+    println!("{property:?}: {:?}, with {:?}", tally.0, rules::fired(property));
     let shrunk = stream::iter(failures).map(|(case, complaint)| shrink(property, case, complaint));
     let shrunk: Vec<_> = shrunk.buffered(at_once).collect().await;
     assert!(shrunk.is_empty(), "\n{}", shrunk.join("\n"));

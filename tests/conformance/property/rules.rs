@@ -1,0 +1,43 @@
+//! Which rules have shaped the plans that ran.
+
+use super::Property;
+use parking_lot::Mutex;
+use sluff::{OperatorExplanation, Report};
+use std::collections::BTreeMap;
+
+/// Each rule's name, and the operator and the text in its line or request by which it shows.
+const SIGNS: &[(&str, &str, &str)] = &[
+    ("shipped OPTIONAL", "Request", "OPTIONAL"),
+    ("shipped MINUS", "Request", "MINUS"),
+    ("shipped EXISTS", "Request", "EXISTS"),
+    ("shipped UNION", "Request", "UNION"),
+    ("shipped path", "Request", ")+"),
+    ("shipped count", "Request", "COUNT"),
+    ("shipped sum", "Request", "SUM(?"),
+    ("shipped limit", "Request", "LIMIT"),
+    ("shipped with keys", "Request", "by ?"),
+    ("aggregate before join", "Group", "weighted by"),
+    ("partial counts", "PartialCounts", ""),
+    ("ordered waves", "Waves", "ORDER BY"),
+    ("top k", "TopK", ""),
+    ("equality as join", "Extend", "COALESCE()"),
+    ("narrowed molecule", "", "narrowed"),
+];
+
+static FIRED: Mutex<Vec<(Property, &str)>> = Mutex::new(Vec::new());
+
+/// Counts the rules that show in a run, unless their work was done locally after all.
+pub fn record(property: Property, report: &Report) {
+    let operators = report.explanation().operators;
+    let shows = |(_, name, text): &&(&str, &str, &str)| {
+        operators.iter().any(|OperatorExplanation { name: own, detail, request, fallback, .. }| {
+            own.contains(name) && fallback.is_none() && request.iter().chain([detail]).any(|own| own.contains(text))
+        })
+    };
+    FIRED.lock().extend(SIGNS.iter().filter(shows).map(|(rule, ..)| (property, *rule)));
+}
+
+pub fn fired(property: Property) -> BTreeMap<&'static str, usize> {
+    let fired = FIRED.lock();
+    SIGNS.iter().map(|(rule, ..)| (*rule, fired.iter().filter(|seen| **seen == (property, *rule)).count())).collect()
+}
