@@ -5,12 +5,18 @@ use std::time::Duration;
 
 use clap::{ArgGroup, ValueEnum, value_parser};
 use oxrdf::NamedNode;
-use sluff::{Query, Reachability, Reasoning, Regime, Traversal};
+use sluff::{Query, Ranking, Reachability, Reasoning, Regime, Traversal, Tuning};
 
 use crate::units;
 
 #[derive(clap::Args, Default)]
 pub struct QueryOptions {
+    /// Ask every endpoint of the directory, and not only those that its summaries point to
+    #[arg(long, help_heading = "Sources")]
+    check_summaries: bool,
+    /// Turn a part of the planner off, to measure what it earns
+    #[arg(long, hide = true, value_name = "PART")]
+    without: Vec<Part>,
     #[command(flatten)]
     stops: StopArgs,
     #[command(flatten)]
@@ -19,10 +25,34 @@ pub struct QueryOptions {
     reasoning: ReasoningArgs,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Part {
+    Filters,
+    Authorities,
+    Molecules,
+    Homes,
+    Ranking,
+}
+
 impl QueryOptions {
     pub fn apply(&self, query: Query) -> Query {
         let query = self.stops.apply(query).with_timeout(self.timeout()).with_reasoning(self.reasoning.reasoning());
-        with_given(query, self.traversal(), Query::with_traversal)
+        let query = if self.check_summaries { query.with_summaries_checked() } else { query };
+        with_given(query.with_tuning(self.tuning()), self.traversal(), Query::with_traversal)
+    }
+
+    fn tuning(&self) -> Tuning {
+        let mut tuning = Tuning::default();
+        for part in &self.without {
+            match part {
+                Part::Filters => tuning.uses_filters = false,
+                Part::Authorities => tuning.uses_authorities = false,
+                Part::Molecules => tuning.joins_colocated = false,
+                Part::Homes => tuning.many_sources = usize::MAX,
+                Part::Ranking => tuning.ranking = Ranking::Random(0),
+            }
+        }
+        tuning
     }
 
     pub fn first(&self) -> Option<u64> {

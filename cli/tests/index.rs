@@ -18,7 +18,7 @@ async fn index_writes_a_directory_that_picks_the_right_endpoints() {
     let output = index(&endpoints.each_ref().map(MockEndpoint::url)).await;
     assert!(output.status.success(), "{output:?}");
     assert!(endpoints.iter().all(|endpoint| endpoint.counters().peak_in_flight == 1));
-    assert_eq!(endpoints[1].counters().requests, 4);
+    assert_eq!(endpoints[1].counters().requests, 6);
 
     let directory = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&directory, &output.stdout).unwrap();
@@ -54,4 +54,38 @@ async fn index_writes_a_directory_that_picks_the_right_endpoints() {
     assert!(!String::from_utf8_lossy(&[&partial.stdout[..], &partial.stderr].concat()).contains("hunter2"));
     assert!(partial.status.code() == Some(3) && String::from_utf8_lossy(&partial.stdout).contains(&dead));
     assert_eq!(index(&[&dead]).await.status.code(), Some(1));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn index_resumes_refreshes_and_takes_a_host_s_own_summary() {
+    let triples =
+        |name: &str| (0..2_000).map(|n| format!("<http://{name}.example/{n}> :p 'text {n}' .")).collect::<String>();
+    let endpoints = ["plain", "host", "large"].map(|name| host(&triples(name)));
+    mock_endpoints::cooperate([&endpoints[1]]);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("directory.ttl");
+    let index = async |known: usize, flags: &[&str]| {
+        endpoints.iter().for_each(|endpoint| endpoint.reset_counters());
+        let mut command = tokio::process::Command::new(env!("CARGO_BIN_EXE_sluff"));
+        let urls = endpoints[..known].iter().map(MockEndpoint::url);
+        assert!(
+            command.arg("index").args(urls).args(flags).arg("-o").arg(&path).output().await.unwrap().status.success()
+        );
+        endpoints.each_ref().map(|endpoint| endpoint.counters().rows_sent)
+    };
+    let [plain, own, _] = index(2, &[]).await;
+    assert!(plain > 2_000 && own < 100, "{plain} {own}");
+    let [plain, own, large] = index(3, &["--refresh-after", "1h", "--max-triples", "1000"]).await;
+    assert!((plain, own) == (0, 0) && (1..100).contains(&large), "{large}");
+
+    let federation =
+        Federation::builder().with_private_addresses().with_directory(path.to_str().unwrap()).build().await.unwrap();
+    for (pattern, asked) in [("?s :p 'text 7'", 3), ("?s :p 'other'", 1), ("<http://host.example/7> :p ?o", 1)] {
+        let outcome = support::run(&federation, &support::query(&format!("SELECT * {{ {pattern} }}"))).await;
+        assert_eq!(outcome.report.sources.len(), asked, "{pattern}");
+    }
+
+    std::fs::rename(&path, folder.path().join("directory.ttl.partial.ttl")).unwrap();
+    assert_eq!(index(3, &[]).await, [0; 3]);
+    assert!(index(3, &[]).await[0] > 2_000);
 }

@@ -60,6 +60,7 @@ struct Shared {
     workers: Workers,
     admissions: Arc<Semaphore>,
     statistics: description::Statistics,
+    summary: tokio::sync::OnceCell<cooperation::DataSummary>,
 }
 
 impl Host {
@@ -75,6 +76,7 @@ impl Host {
             workers: Workers::new(concurrency, options.query_memory),
             admissions: Arc::new(Semaphore::new(concurrency * REQUESTS_A_WORKER)),
             statistics: description::Statistics::default(),
+            summary: Default::default(),
             options,
         }))
     }

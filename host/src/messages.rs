@@ -9,7 +9,8 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use futures::{StreamExt, TryStreamExt, stream};
 use sluff_endpoints::cooperation::{
-    Client, Condition, Id, KeyForm, KeySet, KeySource, MEDIA_TYPE, Message, Opened, Reduced, Wire,
+    Client, Condition, DataSummary, Id, KeyForm, KeySet, KeySource, MEDIA_TYPE, Message, Opened, Reduced, Summarizer,
+    Wire,
 };
 use sluff_endpoints::http::Meter;
 use sluff_planner::statistics::Cardinality;
@@ -52,8 +53,21 @@ impl Shared {
                 }
                 terms
             }
+            Message::Summarize => self.summary().await?.encode(),
             Message::Close { tables } => tables.into_iter().filter(|name| self.shelf.remove(*name)).count().encode(),
         })
+    }
+
+    /// Data behind another endpoint may change at any time, so only a store has one.
+    async fn summary(&self) -> Result<Option<DataSummary>, Refusal> {
+        let Backend::Store(store) = self.backend.clone() else { return Ok(None) };
+        let summarize = move || {
+            let mut summarizer = Summarizer::default();
+            let quads = store.quads_for_pattern(None, None, None, Some(oxrdf::GraphNameRef::DefaultGraph));
+            quads.for_each(|quad| summarizer.add(quad.into()));
+            Ok(summarizer.finish())
+        };
+        Ok(Some(self.summary.get_or_try_init(|| self.workers.run(summarize)).await?.renewed()))
     }
 
     async fn parse(&self, texts: Vec<String>) -> Result<Vec<Molecule>, Refusal> {

@@ -49,6 +49,10 @@ const GROUPS: f64 = 0.1;
 pub const COUNTING_FACTOR: f64 = 4.0;
 /// The least rows that a source is asked to sort to the top.
 const FIRST_ORDERED_WAVE: usize = 20;
+/// The share of hosts that a routed key is sent to beside its own.
+const STRAY_KEYS: f64 = 0.01;
+/// Hosts with summaries are small, or they could not have been read, so any plan of theirs will do.
+pub const MAX_COLOCATED_PATTERNS: usize = 16;
 /// Endpoints plan long conjunctions badly.
 pub const MAX_MOLECULE_PATTERNS: usize = 8;
 /// Under a limit, the least rows that a join starts with. A request for fewer costs the same.
@@ -173,4 +177,21 @@ pub fn fan_out(seen: usize, values: usize, total: f64) -> f64 {
     const REPEATS_OF_A_CLASS: usize = 10;
     let rows = if values * REPEATS_OF_A_CLASS <= seen { total.max(seen as f64) } else { seen as f64 };
     rows / values as f64
+}
+
+/// How many of `hosts` a key is sent to, where `routed` of them get only the keys that they are likely to have.
+pub fn spread(hosts: usize, routed: usize) -> f64 {
+    (hosts - routed) as f64 + (routed as f64).min(1.0 + routed as f64 * STRAY_KEYS)
+}
+
+/// Where a probe of one of very many `sources` stops counting. Their work adds up, and one's size matters little.
+pub fn brief_count_cap(count_cap: usize, sources: usize) -> usize {
+    (count_cap.saturating_mul(5) / sources.max(5)).max(count_cap.min(32))
+}
+
+/// Whether plans that have not finished can be left out, because `threshold` of all expected rows have been found.
+///
+/// Utilities are only relative, so those of the finished plans tell how many rows one is worth.
+pub fn is_saturated(threshold: f64, finished_utility: f64, all_utility: f64) -> bool {
+    finished_utility >= threshold * all_utility
 }

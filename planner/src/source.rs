@@ -23,6 +23,8 @@ pub struct Capabilities {
     pub is_remote: bool,
     /// Whether it is never asked, and delivers what it finds until it is closed.
     pub pushes: bool,
+    /// Whether a summary of its data is at hand.
+    pub has_summary: bool,
     /// Whether it joins several triple patterns.
     pub joins: bool,
     /// The operators that it is trusted with.

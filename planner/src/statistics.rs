@@ -11,8 +11,22 @@ pub trait Catalog: Sync {
     /// What is known now of the matches of a molecule of one pattern.
     fn statistics(&self, molecule: &Arc<Molecule>) -> MoleculeStatistics;
 
+    /// For each source that may have matches of a molecule, what its summary says of a column. `None` unless all say.
+    fn origins(&self, _molecule: &Arc<Molecule>, _column: usize) -> Option<Vec<(SourceId, Origins)>> {
+        None
+    }
+
     /// What a source can be asked.
     fn capabilities(&self, source: SourceId) -> Capabilities;
+}
+
+/// Where the values of a column come from. Blank nodes are always the source's own.
+#[derive(Clone, Debug, Default)]
+pub struct Origins {
+    /// The authorities of its IRIs.
+    pub authorities: Vec<String>,
+    /// Whether it has literals, which any source may share.
+    pub has_literals: bool,
 }
 
 /// A molecule on one host that may have matches.
@@ -26,6 +40,8 @@ pub struct HostStatistics {
     pub latency: Duration,
     /// Whether all its matches are here already.
     pub is_fetched: bool,
+    /// Whether it is sent only the keys that it is likely to have.
+    pub is_routed: bool,
     /// For each column, the values fetched so far, where they are few.
     pub keys: Option<Arc<[KeyFilter]>>,
 }
@@ -51,6 +67,7 @@ impl MoleculeStatistics {
             cardinality,
             latency: Duration::ZERO,
             is_fetched: false,
+            is_routed: false,
             keys: None,
         };
         Self { hosts: placement.iter().map(host).collect(), ..Self::default() }

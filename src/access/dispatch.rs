@@ -5,7 +5,7 @@ use super::partition::{Claim, Extent, Probing};
 use super::{Access, OrderedMap, Relation, probe};
 use crate::source::{Failure, Lookup, Member, Selection};
 use crate::{Cause, Tuning};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_planner::statistics::SourceId;
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,6 +24,10 @@ const LARGE_FETCH: f64 = 10_000.0;
 const BULK_KEYS: usize = 1_500;
 /// Until the answer has a row, this many requests for each molecule are urgent.
 const URGENT_REQUESTS: usize = 2;
+/// So few deferred keys of a relation go along with a request that leaves anyway, which may save their source its check.
+const FEW_DEFERRED: usize = 50;
+/// Deferred keys wait for other requests to end, but no longer than so many round trips.
+const LONGEST_DEFERRAL: u32 = 40;
 
 /// A claim on a relation.
 struct Task {
@@ -67,9 +71,17 @@ struct Backlog {
 /// Serves the demands of a query. It ends only when remote work is abandoned, and dropping it cancels all requests.
 pub(crate) async fn dispatch(access: &Arc<Access>) {
     let context = &access.context;
-    let (jobs, under_way, blocks, held) = Default::default();
-    let mut dispatcher =
-        Dispatcher { access, jobs, under_way, blocks, held, can_stream: context.program.root.can_stream() };
+    let (jobs, under_way, blocks, held, checks) = Default::default();
+    let mut dispatcher = Dispatcher {
+        access,
+        jobs,
+        under_way,
+        blocks,
+        held,
+        checks,
+        last_check: Instant::now(),
+        can_stream: context.program.root.can_stream(),
+    };
     tokio::select! {
         biased;
         () = context.stopper.abandoned() => {}
@@ -91,6 +103,9 @@ struct Dispatcher<'a> {
     blocks: FxHashMap<SourceId, usize>,
     /// For each source, since when its demands have been held back.
     held: FxHashMap<SourceId, Instant>,
+    /// The jobs that check deferred keys.
+    checks: FxHashSet<task::Id>,
+    last_check: Instant,
     can_stream: bool,
 }
 
@@ -103,7 +118,13 @@ impl Dispatcher<'_> {
             while let Some(ended) = self.jobs.try_join_next_with_id() {
                 self.ended(ended);
             }
+            let relations = self.access.relations();
+            relations.iter().for_each(|relation| relation.route());
             let retry = self.send_due(last_activity);
+            let check_due = self.last_check + LONGEST_DEFERRAL * self.access.round_trip();
+            if self.jobs.len() == self.checks.len() && retry.is_none() || check_due <= Instant::now() {
+                self.send_checks(&relations);
+            }
             if self.jobs.is_empty() && retry.is_none() {
                 signals.rest();
             }
@@ -113,16 +134,34 @@ impl Dispatcher<'_> {
                     self.ended(ended);
                     last_activity = Instant::now();
                 }
+                () = tokio::time::sleep_until(self.last_check + LONGEST_DEFERRAL * self.access.round_trip()), if !self.jobs.is_empty() => {}
                 () = tokio::time::sleep_until(retry.unwrap_or(last_activity)), if retry.is_some() => {}
             }
         }
     }
 
     fn ended(&mut self, ended: Result<(task::Id, ()), task::JoinError>) {
-        let job = self.under_way.remove(&ended.as_ref().map_or_else(task::JoinError::id, |(id, ())| *id));
+        let id = ended.as_ref().map_or_else(task::JoinError::id, |(id, ())| *id);
+        let job = self.under_way.remove(&id);
+        self.checks.remove(&id);
         if let (Err(error), Some(job)) = (ended, job) {
             self.access.context.journal.fail(Cause::Evaluation, format!("reading a source ended abnormally: {error}"));
             self.access.close(job.source);
+        }
+    }
+
+    /// Checks each source that has deferred keys, unless it is being checked.
+    fn send_checks(&mut self, relations: &[Arc<Relation>]) {
+        self.last_check = Instant::now();
+        let busy: FxHashSet<_> = self.checks.iter().map(|check| self.under_way[check].source).collect();
+        let mut deferred: OrderedMap<_, FxHashSet<_>> = OrderedMap::default();
+        for relation in relations {
+            relation.deferred(&busy, |source, role, key| _ = deferred.entry(source).or_default().insert((role, key)));
+        }
+        for (source, keys) in deferred.into_iter().take(MAX_JOBS.saturating_sub(self.jobs.len())) {
+            let (access, Some(member)) = (Arc::clone(self.access), self.access.member(source)) else { continue };
+            let check = self.spawn(source, false, async move { access.check(&*member, keys).await });
+            self.checks.insert(check);
         }
     }
 
@@ -248,6 +287,7 @@ impl Dispatcher<'_> {
         // Few keys do not queue behind many.
         relations.sort_by_cached_key(|relation| relation.lock().unclaimed(source));
         for relation in &relations {
+            relation.advance_deferred(source, FEW_DEFERRED);
             if requests[0].len() >= MAX_BRANCHES {
                 break;
             }
@@ -267,8 +307,10 @@ impl Dispatcher<'_> {
         requests
     }
 
-    fn spawn(&mut self, source: SourceId, is_bulk: bool, work: impl Future<Output = ()> + Send + 'static) {
-        self.under_way.insert(self.jobs.spawn(work).id(), Job { source, sent: Instant::now(), is_bulk });
+    fn spawn(&mut self, source: SourceId, is_bulk: bool, work: impl Future<Output = ()> + Send + 'static) -> task::Id {
+        let id = self.jobs.spawn(work).id();
+        self.under_way.insert(id, Job { source, sent: Instant::now(), is_bulk });
+        id
     }
 }
 

@@ -15,6 +15,7 @@ mod pace;
 mod partition;
 mod probe;
 mod relation;
+mod routing;
 mod service;
 mod signals;
 mod statistics;
@@ -51,6 +52,7 @@ pub(crate) struct Access {
     pub(crate) sources: Sources,
     registry: Mutex<Registry>,
     signals: Arc<Signals>,
+    router: Arc<routing::Router>,
     pace: Mutex<pace::Pace>,
     services: service::Ledgers,
 }
@@ -66,8 +68,8 @@ struct Registry {
 impl Access {
     /// Opens the declared sources.
     pub(crate) fn new(context: &Arc<Context>, sources: Sources) -> Arc<Self> {
-        let (registry, signals, pace, services) = Default::default();
-        let access = Self { context: Arc::clone(context), sources, registry, signals, pace, services };
+        let (registry, signals, router, pace, services) = Default::default();
+        let access = Self { context: Arc::clone(context), sources, registry, signals, router, pace, services };
         access.sources.declared.iter().for_each(|declared| access.add(access.sources.open(declared)));
         Arc::new(access)
     }
@@ -91,14 +93,12 @@ impl Access {
         self.registry.lock().members.values().map(|(member, _)| Arc::clone(member)).collect()
     }
 
-    fn member(&self, source: SourceId) -> Option<Arc<dyn Member>> {
-        self.registry.lock().members.get(&source).map(|(member, _)| Arc::clone(member))
+    fn relations(&self) -> Vec<Arc<Relation>> {
+        self.registry.lock().relations.values().cloned().collect()
     }
 
-    /// Whether an endpoint may have matches in `relation`.
-    pub(crate) fn has_remote_source(&self, relation: &Relation) -> bool {
-        let mut members = relation.statistics(false).hosts.into_iter().filter_map(|host| self.member(host.source));
-        members.any(|member| member.capabilities().is_remote)
+    fn member(&self, source: SourceId) -> Option<Arc<dyn Member>> {
+        self.registry.lock().members.get(&source).map(|(member, _)| Arc::clone(member))
     }
 
     /// The endpoint at `url`, if it takes part already.

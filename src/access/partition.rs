@@ -1,11 +1,13 @@
 //! One source's part in a relation: what it has, and what it has been asked.
 
 use super::relation::log_of;
-use crate::source::{Probed, SampleSummary};
+use super::routing::Route;
+use crate::source::{Probed, SampleSummary, Summary};
 use crate::terms::Id;
 use sluff_planner::bloom::KeyFilter;
 use sluff_planner::cost::worth_of_keys;
 use sluff_planner::statistics::Cardinality;
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -27,7 +29,7 @@ pub(crate) enum Extent {
 pub(crate) enum Claim {
     All,
     Sample(usize),
-    /// The keys of a log from `start` on. They are all blank nodes, or none is.
+    /// Keys of a log, the first of which is at `start`. They are all blank nodes, or none is.
     Keys {
         column: usize,
         start: usize,
@@ -57,15 +59,26 @@ pub(crate) struct Partition {
     pub(super) filters: Option<(usize, Arc<[KeyFilter]>)>,
     /// What its probe's rows were like, in this query or an earlier one.
     pub(super) sample: SampleSummary,
-    /// For each log, how many blocks of keys it has been sent.
-    blocks: Vec<usize>,
+    pub(super) summary: Option<Summary>,
+    pub(super) is_remote: bool,
     wanted: Extent,
     claimed: Extent,
     obtained: Extent,
-    /// For each log, how many keys have been claimed.
-    cursors: Vec<usize>,
+    /// Its place in each log of keys.
+    cursors: Vec<Cursor>,
     /// The log and start of each claim that is not finished.
     open: Vec<(usize, usize)>,
+}
+
+/// A source's place in one log. Keys are routed in order, and then wait by their positions.
+#[derive(Clone, Default)]
+struct Cursor {
+    routed: usize,
+    due: VecDeque<u32>,
+    deferred: Vec<u32>,
+    /// How many keys it has been sent, and in how many requests.
+    sent: usize,
+    blocks: usize,
 }
 
 impl Partition {
@@ -81,7 +94,8 @@ impl Partition {
             recount: None,
             filters: None,
             sample: SampleSummary::default(),
-            blocks: Vec::new(),
+            summary: None,
+            is_remote: false,
             wanted: Extent::Nothing,
             claimed: Extent::Nothing,
             obtained: Extent::Nothing,
@@ -160,28 +174,63 @@ impl Partition {
 
     /// The most requests that it has been sent with keys for one column.
     pub(super) fn requests(&self) -> usize {
-        self.blocks.iter().copied().max().unwrap_or(0)
-    }
-
-    fn cursor(&self, log: usize) -> usize {
-        self.cursors.get(log).copied().unwrap_or(0)
+        self.cursors.iter().map(|cursor| cursor.blocks).max().unwrap_or(0)
     }
 
     /// How many keys of a log are answered, with no gap.
     pub(super) fn answered(&self, log: usize) -> usize {
-        self.open.iter().filter(|(open, _)| *open == log).map(|(_, start)| *start).min().unwrap_or(self.cursor(log))
+        let Some(cursor) = self.cursors.get(log) else { return 0 };
+        let waiting = cursor.due.front().into_iter().chain(cursor.deferred.first()).map(|position| *position as usize);
+        let open = self.open.iter().filter(|(open, _)| *open == log).map(|(_, start)| *start);
+        waiting.chain(open).fold(cursor.routed, usize::min)
     }
 
     fn takes_claims(&self) -> bool {
         self.probing == Probing::Done && !self.is_whole() && self.claimed != Extent::All
     }
 
-    pub(super) fn unclaimed(&self, lengths: impl Iterator<Item = usize>, wants_all: bool) -> Option<usize> {
-        if !self.takes_claims() {
-            return None;
+    /// The first key of a log that it has no route for, if it takes keys.
+    pub(super) fn unrouted(&self, log: usize) -> Option<usize> {
+        self.takes_claims().then(|| self.cursors.get(log).map_or(0, |cursor| cursor.routed))
+    }
+
+    /// Routes the keys of a log up to `end`, each by its position.
+    pub(super) fn route(&mut self, log: usize, end: usize, route: impl Fn(usize) -> Route) {
+        self.cursors.resize(self.cursors.len().max(log + 1), Cursor::default());
+        let cursor = &mut self.cursors[log];
+        for position in std::mem::replace(&mut cursor.routed, end)..end {
+            match route(position) {
+                Route::Now => cursor.due.push_back(position as u32),
+                Route::Deferred => cursor.deferred.push(position as u32),
+                Route::Never => {}
+            }
         }
-        let keys: usize = lengths.enumerate().map(|(log, length)| length - self.cursor(log)).sum();
-        (keys > 0 || wants_all || self.wanted > self.claimed).then_some(keys)
+    }
+
+    /// The log and position of each deferred key.
+    pub(super) fn deferred(&self) -> impl Iterator<Item = (usize, usize)> {
+        let cursors = self.cursors.iter().enumerate().filter(|_| self.takes_claims());
+        cursors.flat_map(|(log, cursor)| cursor.deferred.iter().map(move |position| (log, *position as usize)))
+    }
+
+    /// Routes the deferred keys anew, each by its log and position.
+    pub(super) fn reroute(&mut self, route: impl Fn(usize, usize) -> Route) {
+        for (log, Cursor { due, deferred, .. }) in
+            self.cursors.iter_mut().enumerate().filter(|(_, at)| !at.deferred.is_empty())
+        {
+            deferred.retain(|position| {
+                let route = route(log, *position as usize);
+                due.extend((route == Route::Now).then_some(*position));
+                route == Route::Deferred
+            });
+            due.make_contiguous().sort_unstable();
+        }
+    }
+
+    /// How many routed keys are due, or `None` if nothing at all is.
+    pub(super) fn unclaimed(&self, wants_all: bool) -> Option<usize> {
+        let keys: usize = self.cursors.iter().map(|cursor| cursor.due.len()).sum();
+        (self.takes_claims() && (keys > 0 || wants_all || self.wanted > self.claimed)).then_some(keys)
     }
 
     pub(super) fn claim(
@@ -195,11 +244,14 @@ impl Partition {
         if !self.takes_claims() {
             return Vec::new();
         }
-        self.blocks.resize(logs.len(), 0);
-        let with_new_keys = logs.iter().enumerate().step_by(2).filter(|(log, keys)| keys.len() > self.cursor(*log));
-        let rounds = with_new_keys.map(|(log, _)| self.blocks[log]).max().filter(|_| may_fetch_whole);
+        let of_terms = || self.cursors.iter().step_by(2);
+        let rounds = of_terms()
+            .filter(|cursor| !cursor.due.is_empty())
+            .map(|cursor| cursor.blocks)
+            .max()
+            .filter(|_| may_fetch_whole);
         // All keys so far count, so that what is spent on keys never passes the cost of the whole by much.
-        let keys: usize = logs.iter().step_by(2).map(|log| log.len()).sum();
+        let keys: usize = of_terms().map(|cursor| cursor.sent + cursor.due.len()).sum();
         match (self.cardinality, rounds.map(|rounds| worth_of_keys(keys, rounds, hosts))) {
             _ if wants_all => self.wanted = Extent::All,
             (Cardinality::Exact(count), Some(spent)) if count <= spent => self.wanted = Extent::All,
@@ -218,18 +270,17 @@ impl Partition {
                 _ => return vec![Claim::All],
             }
         }
-        self.cursors.resize(logs.len(), 0);
-        for (log, keys) in logs.iter().enumerate() {
-            let start = self.cursors[log];
+        for (log, cursor) in self.cursors.iter_mut().enumerate() {
             // Blank keys are never sent, so they take no room.
-            let end = if log % 2 == 1 { keys.len() } else { keys.len().min(start.saturating_add(*keys_left)) };
-            if end > start {
-                *keys_left -= if log % 2 == 1 { 0 } else { end - start };
-                self.blocks[log] += usize::from(log % 2 == 0);
-                self.cursors[log] = end;
-                self.open.push((log, start));
-                claims.push(Claim::Keys { column: log / 2, start, keys: keys[start..end].to_vec() });
+            let is_sent = log % 2 == 0;
+            let count = if is_sent { cursor.due.len().min(*keys_left) } else { cursor.due.len() };
+            let Some(start) = cursor.due.front().filter(|_| count > 0).map(|first| *first as usize) else { continue };
+            if is_sent {
+                (*keys_left, cursor.sent, cursor.blocks) = (*keys_left - count, cursor.sent + count, cursor.blocks + 1);
             }
+            self.open.push((log, start));
+            let keys = cursor.due.drain(..count).map(|position| logs[log][position as usize]).collect();
+            claims.push(Claim::Keys { column: log / 2, start, keys });
         }
         claims
     }

@@ -14,7 +14,9 @@ pub(super) fn start(
     member: &Arc<dyn Member>,
     relations: &[Arc<Relation>],
 ) -> impl Future<Output = ()> + use<> {
-    let (source, sources) = (member.id(), access.registry.lock().members.len());
+    let (source, tuning) = (member.id(), &access.context.query.tuning);
+    let sources = access.registry.lock().members.values().filter(|(member, _)| member.summary().is_none()).count();
+    let is_brief = sources >= tuning.many_sources;
     let probe = |relation: &Arc<Relation>| {
         let partition = &mut relation.lock().partitions[&source];
         let (count_cap, sample) = match &mut partition.recount {
@@ -24,10 +26,13 @@ pub(super) fn start(
             }
             None => {
                 partition.probing = Probing::Sent;
-                (access.context.query.tuning.count_cap, sample_size(&access.context, relation, sources))
+                let is_sampled =
+                    !is_brief || relation.molecule.is_anchored() || access.context.program.atoms.len() == 1;
+                let sample = if is_sampled { sample_size(&access.context, relation, sources) } else { 0 };
+                (if is_brief { cost::brief_count_cap(tuning.count_cap, sources) } else { tuning.count_cap }, sample)
             }
         };
-        Probe { sink: relation.sink(source), count_cap, sample }
+        Probe { sink: relation.sink(source), count_cap, sample, is_brief }
     };
     let probes: Vec<_> = relations.iter().map(probe).collect();
     let (access, member, relations) = (Arc::clone(access), Arc::clone(member), relations.to_vec());

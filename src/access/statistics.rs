@@ -7,7 +7,9 @@ use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
 use sluff_planner::logical::Node;
 use sluff_planner::molecule::{Atom, Molecule};
 use sluff_planner::physical::Plan;
-use sluff_planner::statistics::{Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, SourceId};
+use sluff_planner::statistics::{
+    Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, Origins, SourceId,
+};
 use sluff_planner::{Options, cost};
 use std::sync::Arc;
 
@@ -21,12 +23,23 @@ const STRAGGLER_TIME: std::time::Duration = std::time::Duration::from_secs(1);
 struct QueryCatalog<'a> {
     access: &'a Access,
     relations: rustc_hash::FxHashMap<&'a Arc<Molecule>, Arc<Relation>>,
+    /// All rules see the same statistics, whatever arrives meanwhile.
+    seen: parking_lot::Mutex<rustc_hash::FxHashMap<Arc<Molecule>, MoleculeStatistics>>,
 }
 
 impl Catalog for QueryCatalog<'_> {
     fn statistics(&self, molecule: &Arc<Molecule>) -> MoleculeStatistics {
         let unknown = || MoleculeStatistics::of_placement(&[(SourceId::DERIVED, Cardinality::Unknown)]);
-        self.relations.get(molecule).map_or_else(unknown, |relation| relation.statistics(false))
+        let now = || self.relations.get(molecule).map_or_else(unknown, |relation| relation.statistics(false));
+        self.seen.lock().entry(Arc::clone(molecule)).or_insert_with(now).clone()
+    }
+
+    fn origins(&self, molecule: &Arc<Molecule>, column: usize) -> Option<Vec<(SourceId, Origins)>> {
+        let state = self.relations.get(molecule)?.lock();
+        let origins = |(source, partition): (_, &Partition)| {
+            Some((source, partition.summary.as_ref()?.origins(molecule, column)?))
+        };
+        state.partitions().filter(|(_, partition)| partition.may_match()).map(origins).collect()
     }
 
     fn capabilities(&self, source: SourceId) -> Capabilities {
@@ -47,7 +60,7 @@ impl Access {
     pub(crate) async fn plan(&self, dataset: &dyn Dataset, options: &Options) -> Plan {
         let program = &self.context.program;
         let relations = program.atoms.iter().map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
-        let catalog = QueryCatalog { access: self, relations };
+        let catalog = QueryCatalog { access: self, relations, seen: Default::default() };
         let relations: Vec<_> = catalog.relations.values().cloned().collect();
         self.await_probes(&relations, || catalog.may_have_rows(&program.root)).await;
         // A source that has not answered might have anything, and then no work can be handed to another.
@@ -62,8 +75,7 @@ impl Access {
 
     /// Waits until every source has been probed for every molecule so far, or has failed.
     pub(crate) async fn await_all_probes(&self) {
-        let relations: Vec<_> = self.registry.lock().relations.values().cloned().collect();
-        self.await_probes(&relations, || false).await;
+        self.await_probes(&self.relations(), || false).await;
     }
 
     /// Waits until there are statistics enough to join `relations`.
@@ -95,6 +107,7 @@ impl Relation {
 
     /// What is known now. Bloom filters take a little time, and only ranking plans needs them.
     pub(crate) fn statistics(&self, with_filters: bool) -> MoleculeStatistics {
+        let goes_home = self.sends_keys_home();
         let mut state = self.lock();
         let typical = typical_cardinality(state.partitions.values());
         let mut hosts = Vec::new();
@@ -122,6 +135,7 @@ impl Relation {
                 source,
                 cardinality: if partition.is_probed() { partition.cardinality } else { typical },
                 latency: partition.latency,
+                is_routed: goes_home || partition.summary.is_some(),
                 is_fetched: state.is_coming_whole(partition),
                 keys: partition.filters.as_ref().map(|(_, filters)| Arc::clone(filters)),
             });

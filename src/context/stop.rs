@@ -72,13 +72,14 @@ impl Stopper {
         self.rows.fetch_add(rows as u64, Ordering::Relaxed) + rows as u64
     }
 
-    /// Stops if there is a row, and the last plans have added no more than `1 - threshold` of all rows.
-    pub(crate) fn check_saturation(&self, threshold: f64) {
+    /// Stops if there is a row, the last plans have added no more than `1 - threshold` of all rows, and the rest promise
+    /// no more.
+    pub(crate) fn check_saturation(&self, threshold: f64, rest_promise_little: bool) {
         let mut history = self.rows_by_plan.lock();
         let rows = self.rows.load(Ordering::Relaxed);
         history.push(rows);
         let before = history.len().checked_sub(SATURATION_WINDOW + 1).map_or(0, |index| history[index]);
-        if rows > 0 && before as f64 >= threshold * rows as f64 {
+        if rows > 0 && rest_promise_little && before as f64 >= threshold * rows as f64 {
             self.stop(Cause::Saturation);
         }
     }

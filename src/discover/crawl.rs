@@ -316,7 +316,7 @@ impl<'a> Crawl<'a> {
             let url = publisher.endpoint.url();
             match answer {
                 Ok(known) => {
-                    super::join(self.access, &publisher.endpoint, publisher.name.as_deref(), None);
+                    super::join(self.access, &publisher.endpoint, publisher.name.as_deref(), None, None);
                     for triple in &known.links {
                         let NamedOrBlankNode::NamedNode(subject) = &triple.subject else { continue };
                         let depth = depths.get(subject.as_str()).map_or(1, |depth| depth + 1);

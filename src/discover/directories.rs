@@ -7,6 +7,7 @@
 use super::patterns::{Pattern, Patterns, iri_at};
 use crate::access::Access;
 use crate::access::Relation;
+use crate::source::Summary;
 use crate::{Cause, FederationError};
 use oxrdf::{NamedNode, TermRef};
 use sluff_endpoints::directory::{Directory, PatternIris};
@@ -14,6 +15,7 @@ use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::Trust;
 use sluff_endpoints::sparql::{Endpoint, EndpointConfig, Limits, QueryMethod};
 use sluff_planner::molecule::{Molecule, Position, QuadPattern};
+use sluff_planner::statistics::Cardinality;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
@@ -43,7 +45,10 @@ impl Directories {
     pub fn endpoint(&self, access: &Access, number: usize) -> Option<Arc<Endpoint>> {
         let entry = &self.directory.entries()[number];
         let count = |limit: Option<u64>| limit.and_then(|limit| limit.try_into().ok()).filter(|limit| *limit > 0);
+        // A cap would have shown when the endpoint was read whole, in a response with an end marker.
+        let read = entry.summary.as_ref().filter(|_| entry.limits.max_rows.is_none()).map(|summary| summary.triples());
         let limits = Limits {
+            uncut_rows: count(read).map_or(0, |rows: usize| rows.saturating_add(1)),
             max_rows: count(entry.limits.max_rows),
             max_concurrency: count(entry.limits.max_concurrency),
             method: entry.limits.get_only.then_some(QueryMethod::Get),
@@ -114,6 +119,7 @@ impl<'a> Shortlist<'a> {
              to a match were not asked. It lists {}.",
             directories.endpoints.len()
         ));
+        shortlist.note_summaries();
         if patterns.needs_every_source {
             (0..directories.endpoints.len()).for_each(|entry| shortlist.take(entry));
         } else if access.context.query.reasoning.is_on() {
@@ -122,6 +128,36 @@ impl<'a> Shortlist<'a> {
             shortlist.choose(patterns);
         }
         shortlist
+    }
+
+    fn note_summaries(&self) {
+        let ages = (0..self.directories.endpoints.len()).filter(|entry| self.summary(*entry).is_some());
+        let oldest =
+            ages.filter_map(|entry| Some(self.directories.directory.entries()[entry].summary.as_ref()?.age())).max();
+        if let Some(seconds) = oldest.map(|age| age.as_secs()) {
+            let units = [(86_400, "days"), (3_600, "hours"), (60, "minutes")];
+            let (length, unit) = units.into_iter().find(|(length, _)| seconds >= 2 * length).unwrap_or((1, "seconds"));
+            self.access.context.journal.note(format!(
+                "Endpoints were ruled out by summaries that are up to {} {unit} old; --check-summaries asks them all.",
+                seconds / length
+            ));
+        }
+    }
+
+    fn summary(&self, entry: usize) -> Option<Summary> {
+        let (data, query) = (self.directories.directory.entries()[entry].summary.as_ref()?, &self.access.context.query);
+        (!query.checks_summaries).then(|| Summary::new(data, &query.tuning))
+    }
+
+    /// The entries whose summaries, or the check of them, call for asking about `pattern`.
+    fn summarized(&self, pattern: &Pattern<'_>) -> impl Iterator<Item = usize> {
+        let may_match = |summary: Summary| summary.count(&pattern.atom.molecule) != Some(Cardinality::Exact(0));
+        (0..self.directories.endpoints.len())
+            .filter(move |entry| self.is_summarized(*entry, pattern) && self.summary(*entry).is_none_or(may_match))
+    }
+
+    fn is_summarized(&self, entry: usize, pattern: &Pattern<'_>) -> bool {
+        pattern.triple.graph.is_none() && self.directories.directory.entries()[entry].summary.is_some()
     }
 
     pub fn may_grow(&self) -> bool {
@@ -171,7 +207,9 @@ impl<'a> Shortlist<'a> {
             if leader.is_some() {
                 waiting.extend(possible.iter().filter(|(_, has_spaces)| **has_spaces).map(|(entry, _)| *entry));
             }
-            if candidates[index].is_empty() && waiting.is_empty() {
+            let summarized: Vec<_> = self.summarized(&patterns.all[index]).collect();
+            taken.extend(&summarized);
+            if candidates[index].is_empty() && waiting.is_empty() && summarized.is_empty() {
                 taken.extend(self.guess(&patterns.all[index], possible));
             }
             match leader {
@@ -188,8 +226,12 @@ impl<'a> Shortlist<'a> {
         taken.into_iter().for_each(|entry| self.take(entry));
     }
 
+    /// Among the entries that no summary speaks for.
     fn search(&self, search: Search, pattern: &Pattern<'_>) -> BTreeMap<usize, bool> {
-        self.directories.candidates(search, &pattern.atom.molecule, pattern.triple, |place| pattern.listed(place))
+        let mut found =
+            self.directories.candidates(search, &pattern.atom.molecule, pattern.triple, |place| pattern.listed(place));
+        found.retain(|entry, _| !self.is_summarized(*entry, pattern));
+        found
     }
 
     /// The entries to ask for a pattern that no description points to. If that is none, the report names the pattern.
@@ -215,6 +257,7 @@ impl<'a> Shortlist<'a> {
         let choices = Arc::new(Choices::default());
         for (number, entry) in self.directories.directory.entries().iter().enumerate() {
             let (directories, choices) = (Arc::clone(self.directories), Arc::clone(&choices));
+            let is_checked = entry.summary.is_some() && self.access.context.query.checks_summaries;
             let may_have = move |molecule: &Molecule| {
                 let mut choices = choices.lock();
                 if !choices.contains_key(molecule) {
@@ -227,7 +270,13 @@ impl<'a> Shortlist<'a> {
                 choices[molecule].contains(&number)
             };
             if let Some(endpoint) = self.directories.endpoint(self.access, number) {
-                super::join(self.access, &endpoint, entry.name.as_deref(), Some(Box::new(may_have)));
+                super::join(
+                    self.access,
+                    &endpoint,
+                    entry.name.as_deref(),
+                    Some(Box::new(may_have) as _).filter(|_| !is_checked),
+                    self.summary(number),
+                );
             }
         }
     }
@@ -235,7 +284,13 @@ impl<'a> Shortlist<'a> {
     /// An endpoint is asked for all patterns, not only its own: that is the same one probe, and descriptions fall short.
     fn take(&self, entry: usize) {
         if let Some(endpoint) = self.directories.endpoint(self.access, entry) {
-            super::join(self.access, &endpoint, self.directories.directory.entries()[entry].name.as_deref(), None);
+            super::join(
+                self.access,
+                &endpoint,
+                self.directories.directory.entries()[entry].name.as_deref(),
+                None,
+                self.summary(entry),
+            );
         }
     }
 }

@@ -20,7 +20,7 @@ pub(crate) use directories::Directories;
 use crate::SourceKind;
 use crate::access::Access;
 use crate::query::{Link, Reachability, Traversal};
-use crate::source::{Feed, Relevance};
+use crate::source::{Feed, Relevance, Summary};
 use crawl::Crawl;
 use directories::Shortlist;
 use patterns::Patterns;
@@ -82,9 +82,15 @@ pub(crate) fn start<'a>(access: &'a Access, directories: Option<&'a Arc<Director
 }
 
 /// Has an endpoint take part in the query from now on, unless it does already.
-fn join(access: &Access, endpoint: &Arc<Endpoint>, name: Option<&str>, may_have: Option<Relevance>) {
+fn join(
+    access: &Access,
+    endpoint: &Arc<Endpoint>,
+    name: Option<&str>,
+    may_have: Option<Relevance>,
+    summary: Option<Summary>,
+) {
     if access.endpoint(endpoint.url()).is_none() {
         let source = access.sources.open_endpoint(endpoint, name, SourceKind::Endpoint);
-        access.add(Arc::new(source.only_for(may_have)));
+        access.add(Arc::new(source.with_listing(may_have, summary)));
     }
 }

@@ -137,6 +137,6 @@ async fn inputs(scope: &Scope<'_>, atoms: &[Atom]) -> Vec<Input> {
     scope.access.await_statistics(&relations).await;
     let inputs: Vec<_> =
         atoms.iter().cloned().zip(relations).map(|(atom, relation)| Input { atom, relation }).collect();
-    spelling::note_respelled_keys(scope, &inputs);
+    spelling::note_respelled_literals(scope, &inputs);
     inputs
 }

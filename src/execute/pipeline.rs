@@ -233,9 +233,9 @@ impl<'a> Pipeline<'a> {
 pub(super) fn demand_properties(Input { atom, relation }: &Input, rows: &Table, bound: &SlotSet) -> bool {
     let is_known_subject = |column: &usize| atom.molecule.is_subject(*column) && bound.contains(atom.slots[*column]);
     let Some(column) = (0..atom.slots.len()).find(is_known_subject) else { return false };
-    let hosts = relation.lock().open_sources().len();
     let keys: FxHashSet<Id> = rows.rows().map(|row| row[atom.slots[column]]).collect();
-    let is_cheap = keys.len() * hosts <= PREFETCHED_KEYS;
+    let spread = keys.iter().next().map_or(0.0, |key| relation.spread(*key));
+    let is_cheap = keys.len() as f64 * spread <= PREFETCHED_KEYS as f64;
     if is_cheap {
         relation.demand_keys(column, keys);
     }

@@ -10,9 +10,9 @@ use sluff_planner::cost;
 use sluff_planner::logical::{PLAN, SOURCES};
 use sluff_planner::physical::Molecules;
 use sluff_planner::physical::order::Step;
-use sluff_planner::physical::search::PlanSearch;
+use sluff_planner::physical::search::{self, PlanSearch};
 use sluff_planner::statistics::SourceId;
-use std::iter::Peekable;
+use std::collections::VecDeque;
 use tokio::time::Instant;
 
 pub(super) struct Plans<'a> {
@@ -20,7 +20,13 @@ pub(super) struct Plans<'a> {
     first: Input,
     is_alone: bool,
     wanted: Option<usize>,
-    search: Peekable<PlanSearch>,
+    /// The plans that have not started, the best first.
+    waiting: VecDeque<search::Plan>,
+    /// The rows that all plans are expected to give, and those that the finished ones were.
+    utility: f64,
+    finished_utility: f64,
+    /// The matches of the first molecule that the started plans are expected to have.
+    started_rows: f64,
     /// How many of the first molecule's sources the plans so far cover.
     sources: usize,
     /// The pattern's number in the explanation. One that is run again and again has no plans there.
@@ -53,9 +59,18 @@ impl<'a> Plans<'a> {
         let sources = first.relation.lock().partitions().len();
         let is_alone = steps.len() == 1;
         let rows = pattern.wanted.map(|wanted| cost::first_wave(wanted, steps.len()));
+        let mut waiting: VecDeque<_> = search(scope, steps, !pattern.is_repeated).collect();
+        if is_alone && rows.is_some() {
+            // The rows that came with the probes may be enough.
+            let state = first.relation.lock();
+            waiting.make_contiguous().sort_by_key(|plan| state.partition(plan.source).rows().is_empty());
+        }
         Self {
             wanted: pattern.wanted,
-            search: search(scope, steps, !pattern.is_repeated).peekable(),
+            utility: waiting.iter().map(|plan| plan.utility).sum(),
+            finished_utility: 0.0,
+            started_rows: 0.0,
+            waiting,
             join: (!pattern.is_repeated).then(|| record::planned(scope, id, steps)),
             scope: scope.clone(),
             first,
@@ -78,6 +93,8 @@ impl<'a> Plans<'a> {
         let window = query.tuning.concurrent_plans.unwrap_or(by_default).max(1);
         let before = self.running.len();
         while self.running.len() < window
+            && self.wave_needs_next_plan()
+            && !self.awaits_saturation()
             && let Some(plan) = self.next_plan()
         {
             let (journal, source) = (&self.scope.context.journal, plan.source);
@@ -87,22 +104,38 @@ impl<'a> Plans<'a> {
                 journal.emit(|| Event::PlanStarted(plan.clone()));
             }
             self.running.push(self.started.len());
+            self.started_rows += self.first.relation.lock().partition(source).cardinality().estimate();
             let (since, requests_before) = (Instant::now(), journal.budget.used());
             self.started.push(Started { source, plan, fed: 0, solutions: 0, since, requests_before });
         }
-        // The rows that came with the probes may be enough.
         let has_enough = self.wanted.is_some_and(|limit| self.given == 0 && self.unfed() >= limit.max(1));
         if self.running.len() > before && !has_enough {
             self.demand();
         }
     }
 
-    fn next_plan(&mut self) -> Option<sluff_planner::physical::search::Plan> {
-        self.search.next().or_else(|| {
+    /// Where only some solutions are wanted, a later plan's source is not asked while the earlier ones can fill the wave.
+    fn wave_needs_next_plan(&self) -> bool {
+        let is_free = |plan: &search::Plan| self.first.relation.lock().partition(plan.source).is_whole();
+        self.wave.as_ref().is_none_or(|wave| self.started_rows < wave.rows as f64)
+            || self.waiting.front().is_none_or(is_free)
+    }
+
+    /// Whether the plans that are running will bring saturation, if they give what is expected.
+    fn awaits_saturation(&self) -> bool {
+        let started = self.utility - self.waiting.iter().map(|plan| plan.utility).sum::<f64>();
+        let is_enough = |threshold| cost::is_saturated(threshold, started, self.utility);
+        !self.running.is_empty()
+            && !self.waiting.is_empty()
+            && self.scope.context.query.saturation.is_some_and(is_enough)
+    }
+
+    fn next_plan(&mut self) -> Option<search::Plan> {
+        self.waiting.pop_front().or_else(|| {
             // Sources that have joined since have no statistics to rank them by.
             let (source, _) = self.first.relation.lock().partitions().nth(self.sources)?;
             self.sources += 1;
-            Some(sluff_planner::physical::search::Plan { source, utility: 0.0, cost: 1.0 })
+            Some(search::Plan { source, utility: 0.0, cost: 1.0 })
         })
     }
 
@@ -194,8 +227,9 @@ impl<'a> Plans<'a> {
             plan.outcome = Some(PlanOutcome { rows: *solutions, requests, elapsed: since.elapsed() });
             journal.entries().joins[join].plans[*number] = plan.clone();
             journal.emit(|| Event::PlanFinished(plan.clone()));
+            self.finished_utility += plan.utility;
             if let Some(threshold) = query.saturation.filter(|_| has_more) {
-                stopper.check_saturation(threshold);
+                stopper.check_saturation(threshold, cost::is_saturated(threshold, self.finished_utility, self.utility));
             }
         }
         !finished.is_empty()
@@ -203,7 +237,7 @@ impl<'a> Plans<'a> {
 
     pub(super) fn are_finished(&mut self) -> bool {
         self.running.is_empty()
-            && self.search.peek().is_none()
+            && self.waiting.is_empty()
             && self.sources == self.first.relation.lock().partitions().len()
     }
 

@@ -15,7 +15,7 @@ use sluff_planner::slots::{Slot, SlotSet};
 use std::sync::Arc;
 
 /// The most batches that wait for their matches in one operator.
-const WAITING_BATCHES: usize = 16;
+const WAITING_BATCHES: usize = 64;
 
 type Memo<'a> = Mutex<FxHashMap<usize, Shared<BoxFuture<'a, Arc<Table>>>>>;
 

@@ -46,6 +46,7 @@ pub struct Query {
     pub(crate) memory_limit: usize,
     pub(crate) has_provenance: bool,
     pub(crate) is_untrusted: bool,
+    pub(crate) checks_summaries: bool,
     pub(crate) reasoning: Reasoning,
     pub(crate) traversal: Option<Traversal>,
     pub(crate) tuning: Tuning,
@@ -90,6 +91,7 @@ impl Query {
             memory_limit: 2 << 30,
             has_provenance: false,
             is_untrusted: false,
+            checks_summaries: false,
             reasoning: Reasoning::default(),
             traversal: None,
             tuning: Tuning::default(),
@@ -172,6 +174,13 @@ impl Query {
     /// not allow. For queries that somebody else wrote.
     pub fn with_untrusted_addresses(mut self) -> Self {
         self.is_untrusted = true;
+        self
+    }
+
+    /// Asks every endpoint of the directories that has a summary, and not only those that it points to. That finds what
+    /// they have gained since they were indexed.
+    pub fn with_summaries_checked(mut self) -> Self {
+        self.checks_summaries = true;
         self
     }
 

@@ -21,6 +21,14 @@ pub struct Tuning {
     pub fetches_whole: bool,
     /// Whether the patterns that only one source has are joined there.
     pub joins_at_source: bool,
+    /// Whether that goes for patterns that several sources have, where summaries show that no join crosses them.
+    pub joins_colocated: bool,
+    /// Whether the Bloom filters of summaries rule sources out.
+    pub uses_filters: bool,
+    /// Whether their lists of authorities do.
+    pub uses_authorities: bool,
+    /// From how many sources on, probes are brief and a key goes first to the source whose authority it has.
+    pub many_sources: usize,
     /// From how many matches on a source is sent operators, and not just triple patterns.
     pub shipping_rows: usize,
     /// The rows that an ordered join starts with, where that should not follow from the limit.
@@ -46,6 +54,10 @@ impl Default for Tuning {
             sample_rows: 400,
             fetches_whole: true,
             joins_at_source: true,
+            joins_colocated: true,
+            uses_filters: true,
+            uses_authorities: true,
+            many_sources: 32,
             shipping_rows: 1_000,
             first_ordered_wave: None,
             sends_whole_query: true,

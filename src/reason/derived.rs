@@ -112,6 +112,7 @@ impl Derivation {
     }
 
     fn take_claims(&mut self, evaluation: &mut Evaluation) {
+        self.output.route();
         for claim in self.output.claim(SourceId::DERIVED, &mut { usize::MAX }, false) {
             match &claim {
                 Claim::All => evaluation.demand(Demand::All),

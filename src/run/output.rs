@@ -50,6 +50,7 @@ impl Run {
             wanted: query.first.map(|rows| usize::try_from(rows).unwrap_or(usize::MAX)),
             has_synonyms: self.reasoner.has_synonyms(),
             joins_at_source: query.tuning.joins_at_source,
+            joins_colocated: query.tuning.joins_colocated,
             shipping_rows: query.tuning.shipping_rows as f64,
         };
         let plan = self.access.plan(&self.reasoner, &options).await;

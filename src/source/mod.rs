@@ -12,6 +12,7 @@ mod feed;
 mod local;
 mod sample;
 mod store;
+mod summary;
 
 pub(crate) use connections::{Backend, Connections, Declared, Sources};
 pub use custom::{Source, SourceError, TriplePattern};
@@ -19,6 +20,7 @@ pub(crate) use endpoint::Relevance;
 pub(crate) use failure::{Failure, FailureKind};
 pub(crate) use feed::Feed;
 pub(crate) use sample::SampleSummary;
+pub(crate) use summary::{Key, Summary};
 
 use crate::terms::{Id, Table};
 use futures::future::BoxFuture;
@@ -59,6 +61,11 @@ pub(crate) trait Member: Send + Sync {
 
     /// Tells it of a molecule that the query needs, so that it can deliver matches unasked.
     fn subscribe(&self, _: &Arc<dyn Sink>) {}
+
+    /// What it held when it was last indexed.
+    fn summary(&self) -> Option<&Summary> {
+        None
+    }
 
     /// Whether a lookup of these blank nodes may find anything.
     fn may_know(&self, _blank_nodes: &[Id]) -> bool {
@@ -127,6 +134,8 @@ pub(crate) struct Probe {
     pub(crate) count_cap: usize,
     /// How many matches to deliver.
     pub(crate) sample: usize,
+    /// Whether it is one of so many sources that every byte of the probe counts.
+    pub(crate) is_brief: bool,
 }
 
 /// What a probe has found out.

@@ -12,6 +12,8 @@ pub enum Kind {
     Endpoint,
     /// An endpoint that also speaks the host protocol, with all others of its kind as peers.
     Cooperating,
+    /// An endpoint that is known only from a directory, with its summary.
+    Indexed,
     File,
     Custom,
     /// A dataset of the real server of this name.
@@ -35,8 +37,12 @@ impl Part {
             // RDF4J's default graph is the union of all.
             Kind::Real("rdf4j") => merged.chain(self.quads.clone()).collect(),
             Kind::Real(_) => self.quads.clone(),
-            Kind::Endpoint | Kind::Cooperating if !self.behaviour.union_default_graph => self.quads.clone(),
-            Kind::Endpoint | Kind::Cooperating | Kind::File => merged.chain(self.quads.clone()).collect(),
+            Kind::Endpoint | Kind::Cooperating | Kind::Indexed if !self.behaviour.union_default_graph => {
+                self.quads.clone()
+            }
+            Kind::Endpoint | Kind::Cooperating | Kind::Indexed | Kind::File => {
+                merged.chain(self.quads.clone()).collect()
+            }
         }
     }
 }
@@ -66,9 +72,11 @@ impl Deployment {
                     names.push(host.url.clone());
                     real_hosts.push((names.len() - 1, host));
                 }
-                Kind::Endpoint | Kind::Cooperating => {
+                Kind::Endpoint | Kind::Cooperating | Kind::Indexed => {
                     let endpoint = MockEndpoint::start(part.quads.clone(), part.behaviour.clone());
-                    builder = builder.with_source(endpoint.url());
+                    if part.kind != Kind::Indexed {
+                        builder = builder.with_source(endpoint.url());
+                    }
                     names.push(endpoint.url().to_owned());
                     endpoints.push((part.kind, endpoint));
                 }
@@ -87,6 +95,12 @@ impl Deployment {
             }
         }
         cooperate(endpoints.iter().filter(|(kind, _)| *kind == Kind::Cooperating).map(|(_, endpoint)| endpoint));
+        let indexed: Vec<_> =
+            endpoints.iter().filter(|(kind, _)| *kind == Kind::Indexed).map(|(_, endpoint)| endpoint).collect();
+        if !indexed.is_empty() {
+            files.push(crate::support::directory(indexed).await);
+            builder = builder.with_directory(crate::support::location(&files[files.len() - 1]));
+        }
         let federation = builder.build().await.expect("the federation builds");
         Self { federation, names, _endpoints: endpoints, _files: files, real_hosts }
     }

@@ -9,6 +9,10 @@ use std::sync::LazyLock;
 
 pub const PRODUCTS: [&str; 5] = ["fuseki", "rdf4j", "blazegraph", "virtuoso", "oxigraph"];
 
+/// TDB2 shows the decimal `5` as `5.0`, and so does not find it when it drops a graph.
+const DROP_DECIMALS: &str = "DELETE { ?s ?p ?stored } WHERE { ?s ?p ?o VALUES ?zeros { '' '0' '00' } \
+                             BIND(STRDT(CONCAT(REPLACE(STR(?o), '[.]0$', ''), ?zeros), DATATYPE(?o)) AS ?stored) }";
+
 #[derive(Deserialize)]
 struct Server {
     query: String,
@@ -71,6 +75,7 @@ impl RealHost {
                 format!("CLEAR SILENT GRAPH <{graph}>"),
                 format!("INSERT {{ GRAPH <{graph}> {{ {data} }} }} WHERE {{ }}"),
             ],
+            None if product == "fuseki" => [format!("DROP ALL; {DROP_DECIMALS}"), format!("INSERT DATA {{ {data} }}")],
             None if has_named_graphs(product) => ["DROP ALL".to_owned(), format!("INSERT DATA {{ {data} }}")],
             None => ["DELETE WHERE { ?s ?p ?o }".to_owned(), format!("INSERT DATA {{ {data} }}")],
         };

@@ -1,6 +1,8 @@
 //! How the engine spends requests, stops, and shares work between queries. These tests count, and never time.
 
+mod delegation;
 mod economy;
+mod many_hosts;
 mod sharing;
 mod stops;
 

@@ -1,6 +1,7 @@
 //! Helpers for all integration tests.
 
 mod bag;
+mod indexing;
 mod isomorphism;
 mod oracle;
 mod run;
@@ -9,6 +10,7 @@ pub mod split;
 pub mod w3c;
 
 pub use bag::{Bag, Solution, short};
+pub use indexing::directory;
 pub use oracle::{oracle, oracle_with};
 pub use run::{Outcome, answer, eventually, federation, hosts, location, numbered, query, run, turtle_file};
 pub use seeds::{FAILURES_SHOWN, for_each_seed, seeds};

@@ -66,6 +66,11 @@ impl Client {
         self.endpoint.url()
     }
 
+    /// Sends [`Message::Summarize`].
+    pub async fn summary(&self) -> Result<Option<super::DataSummary>, CooperationError> {
+        self.send(Message::Summarize, |_| true).await
+    }
+
     /// Sends [`Message::Count`].
     pub async fn count(&self, molecules: Vec<String>, cap: usize) -> Result<Vec<Cardinality>, CooperationError> {
         let asked = molecules.len();

@@ -28,6 +28,13 @@ impl FilterShape {
         Self { bytes: 1_024, hashes: 1, sampling: keys.div_ceil(SAMPLED_KEYS).next_power_of_two().ilog2() as u8 }
     }
 
+    /// A filter of `keys` keys that admits about one in five hundred others.
+    pub(super) fn for_summary(keys: usize) -> Self {
+        const BITS_A_KEY: usize = 13;
+        // With an odd number of bytes, few steps share a large factor with the number of bits.
+        Self { bytes: ((BITS_A_KEY * keys).div_ceil(8).clamp(16, MAX_FILTER_BYTES - 1)) | 1, hashes: 8, sampling: 0 }
+    }
+
     /// The filter of `keys` keys that costs least if each false hit among `candidates` keys is later sent as an id.
     fn for_semi_join(keys: usize, candidates: usize) -> Self {
         let keys = keys.max(1) as f64;

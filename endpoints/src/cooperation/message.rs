@@ -60,6 +60,8 @@ pub enum Message {
         /// The tables.
         tables: Vec<TableName>,
     },
+    /// Send a summary of the data. The reply is an optional [`DataSummary`](super::DataSummary), and a host may refuse.
+    Summarize,
 }
 
 /// A semi-join: the key in `column` must be in one of `sources`.
@@ -132,6 +134,7 @@ impl Wire for Message {
             Self::Ids { table, columns } => write_all!(output: b'I', table, columns),
             Self::Terms { table, rows, closes } => write_all!(output: b'T', table, rows, closes),
             Self::Close { tables } => write_all!(output: b'X', tables),
+            Self::Summarize => output.push(b'S'),
         }
     }
 
@@ -148,6 +151,7 @@ impl Wire for Message {
             b'I' => Self::Ids { table: Wire::read(input)?, columns: read_list(input, MAX_ITEMS)? },
             b'T' => Self::Terms { table: Wire::read(input)?, rows: Wire::read(input)?, closes: Wire::read(input)? },
             b'X' => Self::Close { tables: read_list(input, MAX_ITEMS)? },
+            b'S' => Self::Summarize,
             _ => return Err(DecodeError::Malformed("the operation is unknown")),
         })
     }

@@ -4,6 +4,7 @@
 //! others lack, and fetches the terms of what is left. This module holds the messages and the [`Client`].
 
 mod client;
+mod data_summary;
 mod id;
 mod keys;
 mod message;
@@ -14,6 +15,7 @@ mod wire;
 
 use crate::http::header::{CONTENT_TYPE, HeaderMap};
 pub use client::{Client, CooperationError};
+pub use data_summary::{DataSummary, PredicateSummary, Summarizer, TermSummary, filtered_id};
 pub use id::{Id, TableName, ViewName, spell};
 pub use keys::{Filter, FilterShape, KeyForm, KeySet};
 pub use message::{Condition, KeySource, Message, Opened, Reduced, Summary};

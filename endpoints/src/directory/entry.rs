@@ -1,7 +1,9 @@
 //! What a directory says of one endpoint.
 
+use crate::cooperation::DataSummary;
 use oxrdf::vocab::rdf;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use url::Url;
 
 /// An endpoint in a directory.
@@ -16,6 +18,8 @@ pub struct Entry {
     pub limits: EntryLimits,
     /// The datasets that it serves. There is at least one, though it may say nothing.
     pub datasets: Vec<Description>,
+    /// What its default graph held when it was indexed.
+    pub summary: Option<Arc<DataSummary>>,
 }
 
 /// The limits that a directory states for an endpoint.
@@ -55,7 +59,13 @@ impl Entry {
     pub(super) fn at(url: &str) -> Option<Self> {
         let mut url = Url::parse(url.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
         url.set_fragment(None);
-        Some(Self { url, name: None, limits: EntryLimits::default(), datasets: vec![Description::default()] })
+        Some(Self {
+            url,
+            name: None,
+            limits: EntryLimits::default(),
+            datasets: vec![Description::default()],
+            summary: None,
+        })
     }
 
     pub(super) fn says_nothing(&self) -> bool {
@@ -68,6 +78,7 @@ impl Entry {
         self.limits.max_concurrency = self.limits.max_concurrency.or(other.limits.max_concurrency);
         self.limits.get_only |= other.limits.get_only;
         self.datasets.extend(other.datasets);
+        self.summary = self.summary.take().into_iter().chain(other.summary).min_by_key(|summary| summary.age());
     }
 }
 

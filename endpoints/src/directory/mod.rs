@@ -6,6 +6,7 @@ mod lists;
 mod load;
 mod profile;
 mod rdf;
+mod summarize;
 #[cfg(test)]
 mod tests;
 mod vocabulary;
@@ -20,6 +21,7 @@ pub use load::DirectoryError;
 use oxrdf::{Quad, Term};
 pub use profile::{Profile, profile};
 use std::collections::BTreeMap;
+pub use summarize::summarize;
 use url::Url;
 use vocabulary::void;
 pub use write::write_void;
@@ -36,7 +38,8 @@ impl Directory {
     pub fn within(quads: &[Quad]) -> Option<Self> {
         quads.iter().find(|quad| quad.predicate == void::SPARQL_ENDPOINT)?;
         let mut entries = rdf::entries(quads.to_vec()).ok().filter(|entries| !entries.is_empty())?;
-        entries.iter_mut().for_each(|entry| entry.url = without_userinfo(entry.url.clone()));
+        // Anyone may have written it, so it does not get to rule an endpoint out.
+        entries.iter_mut().for_each(|entry| (entry.url, entry.summary) = (without_userinfo(entry.url.clone()), None));
         Some(Self::new(entries))
     }
 

@@ -26,6 +26,8 @@ pub struct Profile {
     pub gaps: Vec<String>,
     /// Whether it answered any question.
     pub has_answered: bool,
+    /// What its default graph holds.
+    pub(super) default_graph: Description,
 }
 
 /// Asks for predicates, classes and IRI spaces, one question at a time.
@@ -35,8 +37,14 @@ pub async fn profile(endpoint: &Endpoint, meter: &Meter) -> Profile {
     let mut gaps = Vec::new();
     let default = Asker { endpoint, meter, graph: "" };
     let Some(mut datasets) = default.describe(&mut gaps).await.map(Vec::from_iter) else {
-        return Profile { entry: entry(endpoint, vec![Description::default()]), gaps, has_answered: false };
+        return Profile {
+            entry: entry(endpoint, vec![Description::default()]),
+            gaps,
+            has_answered: false,
+            default_graph: Description::default(),
+        };
     };
+    let default_graph = datasets.first().cloned().unwrap_or_default();
     let named = Asker { graph: "GRAPH ?g ", ..default };
     let has_graphs = match named.rows("SELECT ?g WHERE { GRAPH ?g { ?s ?p ?o } }", 0).await {
         Ok(rows) => rows.is_none(),
@@ -52,12 +60,12 @@ pub async fn profile(endpoint: &Endpoint, meter: &Meter) -> Profile {
         datasets.push(Description::default());
     }
     gaps.dedup();
-    Profile { entry: entry(endpoint, datasets), gaps, has_answered: true }
+    Profile { entry: entry(endpoint, datasets), gaps, has_answered: true, default_graph }
 }
 
 fn entry(endpoint: &Endpoint, datasets: Vec<Description>) -> Entry {
     let limits = EntryLimits { max_rows: endpoint.row_cap().map(|rows| rows as u64), ..EntryLimits::default() };
-    Entry { url: endpoint.url().clone(), name: None, limits, datasets }
+    Entry { url: endpoint.url().clone(), name: None, limits, datasets, summary: None }
 }
 
 /// A whole list, or `None` if it is too long.

@@ -4,11 +4,14 @@
 
 use super::vocabulary::{FORMAT_VERSION, dcat, dcterms, sd, sluff, void};
 use super::{Description, Entry, EntryLimits, parse_count};
+use crate::cooperation::{DataSummary, Wire};
 use crate::store::MemoryStore;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use oxrdf::vocab::rdfs;
-use oxrdf::{NamedNodeRef, Quad, TermRef};
-use rustc_hash::FxHashSet;
+use oxrdf::{NamedNodeRef, Quad, Term, TermRef};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// The ways from a service or dataset to a part of what it holds.
 const PARTS: [NamedNodeRef<'_>; 7] = [
@@ -21,7 +24,14 @@ const PARTS: [NamedNodeRef<'_>; 7] = [
     dcat::SERVES_DATASET,
 ];
 
-pub(super) fn entries(quads: Vec<Quad>) -> Result<Vec<Entry>, String> {
+pub(super) fn entries(mut quads: Vec<Quad>) -> Result<Vec<Entry>, String> {
+    // One that cannot be read, as that of a later version, only means that its endpoint is asked.
+    let summary = |quad: Quad| {
+        let bytes = BASE64_STANDARD.decode(text(quad.object.as_ref())).ok()?;
+        Some((Term::from(quad.subject), Arc::new(DataSummary::decode(&bytes).ok()?)))
+    };
+    let summaries: FxHashMap<_, _> =
+        quads.extract_if(.., |quad| quad.predicate == sluff::SUMMARY).filter_map(summary).collect();
     let graph = Graph(quads.into_iter().collect());
     let mut versions = graph.pairs(sluff::FORMAT_VERSION).map(|(_, version)| text(version));
     if let Some(version) = versions.find(|version| parse_count(version) != Some(FORMAT_VERSION)) {
@@ -45,6 +55,7 @@ pub(super) fn entries(quads: Vec<Quad>) -> Result<Vec<Entry>, String> {
             && graph.subjects(void::SPARQL_ENDPOINT, url).next().is_some();
         entry.datasets = if is_bare_service { Vec::new() } else { datasets };
         entry.name = graph.texts(node, dcterms::TITLE).chain(graph.texts(node, rdfs::LABEL)).next();
+        entry.summary = summaries.get(&node.into_owned()).cloned();
         entry.limits = EntryLimits {
             max_rows: graph.count(node, sluff::MAX_ROWS),
             max_concurrency: graph.count(node, sluff::MAX_CONCURRENCY),

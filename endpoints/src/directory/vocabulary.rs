@@ -19,7 +19,7 @@ terms!(dcat "http://www.w3.org/ns/dcat#": ENDPOINT_URL "endpointURL", SERVES_DAT
     DISTRIBUTION "distribution", ACCESS_SERVICE "accessService", ACCESS_URL "accessURL", MEDIA_TYPE "mediaType");
 terms!(dcterms "http://purl.org/dc/terms/": TITLE "title", CONFORMS_TO "conformsTo", FORMAT "format");
 terms!(sluff "urn:sluff:directory#": FORMAT_VERSION "formatVersion", MAX_ROWS "maxRows",
-    MAX_CONCURRENCY "maxConcurrency", GET_ONLY "getOnly");
+    MAX_CONCURRENCY "maxConcurrency", GET_ONLY "getOnly", SUMMARY "summary");
 
 /// The version of what `sluff index` adds to VoID.
 pub(super) const FORMAT_VERSION: u64 = 1;

@@ -2,6 +2,8 @@
 
 use super::Entry;
 use super::vocabulary::{FORMAT_VERSION, dcterms, sluff, void};
+use crate::cooperation::Wire;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term, Triple};
 use oxrdfio::{RdfFormat, RdfSerializer};
@@ -36,6 +38,9 @@ pub fn write_void(entries: &[Entry], output: impl Write) -> io::Result<()> {
         ];
         for (predicate, value) in facts {
             value.map_or(Ok(()), |value| write(&node, predicate, value.into()))?;
+        }
+        if let Some(summary) = entry.summary.as_ref().filter(|_| std::ptr::eq(dataset, &entry.datasets[0])) {
+            write(&node, sluff::SUMMARY, Literal::from(BASE64_STANDARD.encode(summary.encode())).into())?;
         }
         for space in &dataset.iri_spaces {
             write(&node, void::URI_SPACE, Literal::from(space.as_str()).into())?;

@@ -58,6 +58,8 @@ pub struct Limits {
     pub requests_per_second: Option<f64>,
     /// The number of rows at which it cuts a result.
     pub max_rows: Option<usize>,
+    /// A number of rows that it has given uncut, so that no shorter result need be checked for a cap.
+    pub uncut_rows: usize,
     /// Join keys in one request.
     pub max_values: Option<usize>,
     /// The length of a URL.

@@ -158,6 +158,7 @@ impl Endpoint {
                 tighten(learned, stated);
             }
         }
+        dialect.most_rows = dialect.most_rows.max(limits.uncut_rows);
         dialect.only_method = limits.method.or(dialect.only_method);
         dialect
     }

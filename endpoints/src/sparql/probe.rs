@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use oxrdf::{Term, Variable};
+use oxrdf::{Literal, Term, Variable};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, GraphPattern};
@@ -90,6 +90,15 @@ impl Endpoint {
     ///
     /// A count that cannot be had is [`Count::Unknown`]. An error means that the endpoint cannot be used.
     pub async fn probe(&self, probes: &[Probe], meter: &Meter) -> Result<Probed, EndpointError> {
+        self.probe_with(probes, Extras::All, meter).await
+    }
+
+    /// The same in half the bytes, for one of very many endpoints. It learns less of where a response ends.
+    pub async fn probe_briefly(&self, probes: &[Probe], meter: &Meter) -> Result<Probed, EndpointError> {
+        self.probe_with(probes, Extras::Brief, meter).await
+    }
+
+    async fn probe_with(&self, probes: &[Probe], extras: Extras, meter: &Meter) -> Result<Probed, EndpointError> {
         let branch =
             |probe: &Probe| Branch { pattern: probe.pattern.clone(), columns: probe.columns.clone(), keys: None };
         let branches: Vec<_> = probes.iter().map(branch).collect();
@@ -98,7 +107,7 @@ impl Endpoint {
         let mut prober = Prober { endpoint: self, meter, probes, branches: &branches, probed };
         let indices: Vec<_> = (0..probes.len()).collect();
         for indices in indices.chunks(PATTERNS_PER_REQUEST) {
-            prober.learn_about(indices, Extras::All).await?;
+            prober.learn_about(indices, extras).await?;
         }
         let probed = prober.probed;
         for (branch, result) in branches.iter().zip(&probed.results) {
@@ -111,7 +120,10 @@ impl Endpoint {
 /// What a counting request asks for beside the counts.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Extras {
+    /// Samples, and end markers as branches.
     All,
+    /// Samples, and the markers as one table, which only shows that there is no cap so low.
+    Brief,
     None,
 }
 
@@ -141,7 +153,7 @@ impl Prober<'_> {
             match self.count(indices, extras).await {
                 Ok(missing) if missing.is_empty() => Ok(()),
                 // A cap cut the response. What came is true.
-                Ok(missing) if extras == Extras::All || missing.len() < indices.len() => {
+                Ok(missing) if extras != Extras::None || missing.len() < indices.len() => {
                     self.learn_about(&missing, Extras::None).await
                 }
                 Err(EndpointError::NoNamedGraphs) if !dialect.lacks_named_graphs => {
@@ -155,7 +167,7 @@ impl Prober<'_> {
                     self.learn_about(first, extras).await?;
                     self.learn_about(second, extras).await
                 }
-                Err(EndpointError::TooLong | EndpointError::Broken(_)) if extras == Extras::All => {
+                Err(EndpointError::TooLong | EndpointError::Broken(_)) if extras != Extras::None => {
                     self.learn_about(indices, Extras::None).await
                 }
                 outcome => {
@@ -195,7 +207,7 @@ impl Prober<'_> {
                     .unwrap_or(usize::MAX)
                     .max(probe.sample.saturating_add(1))
                     .min(i32::MAX as usize);
-                let sample = if extras == Extras::All { probe.sample.min(room) } else { 0 };
+                let sample = if extras != Extras::None { probe.sample.min(room) } else { 0 };
                 (cap, sample.min(cap).min(shape.limit.unwrap_or(usize::MAX)))
             })
             .collect();
@@ -214,9 +226,15 @@ impl Prober<'_> {
                 variables.extend(member.cells);
             }
         }
-        let tries_markers = extras == Extras::All && dialect.marker.is_none() && dialect.row_cap.is_none();
+        let tries_markers = extras != Extras::None && dialect.marker.is_none() && dialect.row_cap.is_none();
         let markers = if tries_markers { MARKERS } else { 0 };
-        branches.extend((0..markers).map(marker));
+        let is_table = tries_markers && extras == Extras::Brief && dialect.syntax == Syntax::Full;
+        if is_table {
+            let bindings = (0..markers).map(|number| vec![Some(Literal::from(number.to_string()).into())]).collect();
+            branches.push(GraphPattern::Values { variables: vec![Role::Marker.variable()], bindings });
+        } else {
+            branches.extend((0..markers).map(marker));
+        }
         variables.extend(tries_markers.then(|| Role::Marker.variable()));
         let query = query_text(select_union(branches, variables));
         if encoded_length(&query) > self.endpoint.query_bytes_allowed(&dialect) {
@@ -260,7 +278,7 @@ impl Prober<'_> {
         self.endpoint.learn(|dialect| {
             if (is_cut || !missing.is_empty()) && reading.may_be_cap {
                 dialect.row_cap = Some(reading.rows);
-            } else if tries_markers {
+            } else if tries_markers && !is_table {
                 dialect.marker = tally.markers.last().copied();
             }
         });

@@ -27,6 +27,8 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b':')
     .remove(b'/')
+    .remove(b'?')
+    .remove(b'*')
     .remove(b'(')
     .remove(b')');
 

@@ -112,6 +112,8 @@ struct Summary<'a> {
     total: f64,
     unfetched_rows: f64,
     unfetched_hosts: f64,
+    /// How many hosts a key is sent to.
+    spread: f64,
     /// Blank nodes are of no use ahead of their keys: to join them, a host must send them again.
     may_come_early: bool,
 }
@@ -124,6 +126,7 @@ impl<'a> Summary<'a> {
             total: candidate.statistics.total(),
             unfetched_rows: unfetched().map(|host| host.cardinality.estimate()).sum(),
             unfetched_hosts: unfetched().count() as f64,
+            spread: cost::spread(unfetched().count(), unfetched().filter(|host| host.is_routed).count()),
             may_come_early: !candidate.statistics.has_blank_nodes
                 && unfetched().all(|host| matches!(host.cardinality, Cardinality::Exact(_))),
         }
@@ -168,8 +171,6 @@ impl<'a> Summary<'a> {
         if self.unfetched_hosts == 0.0 {
             return Move { step, cost: local, starts_round: false };
         }
-        let round = cost::ROUND + cost::REQUEST * self.unfetched_hosts;
-        let whole = self.unfetched_rows + if partial.round.is_some() { 0.0 } else { round };
         let shares_round = partial.round.as_ref().is_some_and(|known| {
             keys.iter().any(|column| atom.molecule.is_subject(*column) && known.contains(atom.slots[*column]))
         });
@@ -179,9 +180,13 @@ impl<'a> Summary<'a> {
             earlier.fold(partial.rows, f64::min)
         };
         let sent = keys.iter().map(values).fold(0.0, f64::max);
-        let by_keys = cost::KEY * sent * self.unfetched_hosts
+        let asked = self.unfetched_hosts.min(sent.max(1.0) * self.spread);
+        // In a later round, only the hosts that would get no keys cost a request.
+        let round = if partial.round.is_some() { -cost::REQUEST * asked } else { cost::ROUND };
+        let whole = self.unfetched_rows + cost::REQUEST * self.unfetched_hosts + round;
+        let by_keys = cost::KEY * sent * self.spread
             + (sent * fan_out).min(self.unfetched_rows)
-            + if shares_round { 0.0 } else { round };
+            + if shares_round { 0.0 } else { cost::ROUND + cost::REQUEST * asked };
         step.is_fetched_whole = keys.is_empty() || self.may_come_early && whole <= by_keys;
         if step.is_fetched_whole {
             Move { step, cost: whole + local, starts_round: partial.round.is_none() }

@@ -174,6 +174,7 @@ mod tests {
             cardinality: Cardinality::Exact(keys.len() as u64),
             latency: Duration::from_millis(50),
             is_fetched: false,
+            is_routed: false,
             keys: Some([KeyFilter::new(keys.clone(), 1.0), KeyFilter::new(keys.clone(), 1.0)].into()),
         };
         MoleculeStatistics { hosts: keys.iter().enumerate().map(host).collect(), ..Default::default() }

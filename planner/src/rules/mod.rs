@@ -1,6 +1,7 @@
 //! Rewrites of the logical plan. None changes its solutions. A rule is one file here and one line in a list below.
 
 mod aggregate_first;
+mod colocate_molecules;
 mod equality_joins;
 mod group_molecules;
 mod narrow_molecules;
@@ -26,6 +27,7 @@ const NORMALIZING: &[fn(&mut Node)] = &[push_graph::apply, push_filters::apply];
 /// The rules that need statistics, in the order in which they run.
 const OPTIMIZING: &[fn(&mut Node, &mut Planning<'_>)] = &[
     equality_joins::apply,
+    colocate_molecules::apply,
     group_molecules::apply,
     narrow_molecules::apply,
     aggregate_first::apply,
@@ -45,6 +47,8 @@ pub struct Options {
     pub has_synonyms: bool,
     /// Whether a source may be asked for more than one triple pattern at a time.
     pub joins_at_source: bool,
+    /// Whether that goes for patterns that several sources have, where summaries show that no join crosses them.
+    pub joins_colocated: bool,
     /// From how many matches on a source is asked to do the work. Fewer are as cheap to fetch, and can be cached.
     pub shipping_rows: f64,
 }
@@ -62,7 +66,14 @@ pub(crate) struct Planning<'a> {
 impl Planning<'_> {
     pub fn statistics(&self, atom: &Atom) -> MoleculeStatistics {
         match &atom.placement {
-            Some(placement) => MoleculeStatistics::of_placement(placement),
+            Some(placement) => {
+                let mut statistics = MoleculeStatistics::of_placement(placement);
+                statistics
+                    .hosts
+                    .iter_mut()
+                    .for_each(|host| host.is_routed = self.catalog.capabilities(host.source).has_summary);
+                statistics
+            }
             None => self.catalog.statistics(&atom.molecule),
         }
     }

@@ -7,7 +7,9 @@ mod recent;
 
 pub(super) use recent::RecentMatches;
 
-use super::{Connections, Failure, Lookup, Member, Paging, Probe, Probed, Reply, Selection, SourceId, TermRow};
+use super::{
+    Connections, Failure, Lookup, Member, Paging, Probe, Probed, Reply, Selection, SourceId, Summary, TermRow,
+};
 use crate::context::Context;
 use crate::terms::{Id, Table};
 use blank_nodes::{BlankNodes, Unsettled};
@@ -37,6 +39,7 @@ pub(crate) struct EndpointSource {
     pub(super) endpoint: Arc<Endpoint>,
     pub(super) meter: Meter,
     relevance: Option<Relevance>,
+    summary: Option<Summary>,
     blank_nodes: BlankNodes,
 }
 
@@ -49,11 +52,21 @@ impl EndpointSource {
         meter: Meter,
     ) -> Self {
         let (context, connections, endpoint) = (Arc::clone(context), Arc::clone(connections), Arc::clone(endpoint));
-        Self { id, context, connections, endpoint, meter, relevance: None, blank_nodes: BlankNodes::default() }
+        Self {
+            id,
+            context,
+            connections,
+            endpoint,
+            meter,
+            relevance: None,
+            summary: None,
+            blank_nodes: BlankNodes::default(),
+        }
     }
 
-    pub(crate) fn only_for(self, relevance: Option<Relevance>) -> Self {
-        Self { relevance, ..self }
+    /// With what a directory says of it.
+    pub(crate) fn with_listing(self, relevance: Option<Relevance>, summary: Option<Summary>) -> Self {
+        Self { relevance, summary, ..self }
     }
 
     async fn fetch_directly(&self, paths: Vec<AccessPath>) -> Result<(), Failure> {
@@ -145,7 +158,15 @@ impl Member for EndpointSource {
     }
 
     fn known_count(&self, molecule: &Molecule) -> Option<Cardinality> {
-        self.relevance.as_ref().filter(|may_have| !may_have(molecule)).map(|_| Cardinality::Exact(0))
+        let is_ruled_out = || self.relevance.as_ref().is_some_and(|may_have| !may_have(molecule));
+        self.summary
+            .as_ref()
+            .and_then(|summary| summary.count(molecule))
+            .or_else(|| is_ruled_out().then_some(Cardinality::Exact(0)))
+    }
+
+    fn summary(&self) -> Option<&Summary> {
+        self.summary.as_ref()
     }
 
     fn fetch<'a>(&'a self, lookups: &'a [Lookup]) -> Reply<'a, ()> {
@@ -173,6 +194,7 @@ impl Member for EndpointSource {
         Capabilities {
             is_remote: true,
             pushes: false,
+            has_summary: self.summary.is_some(),
             joins: true,
             operators: self.endpoint.operators(),
             has_set_semantics: self.endpoint.product().has_set_semantics(),

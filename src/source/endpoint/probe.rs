@@ -37,7 +37,11 @@ impl EndpointSource {
         if let Some(probed) = self.recall_counts(&paths, &questions) {
             return Ok(probed);
         }
-        let mut answer = self.endpoint.probe(&questions, &self.meter).await?;
+        let mut answer = if probes.iter().any(|probe| probe.is_brief) {
+            self.endpoint.probe_briefly(&questions, &self.meter).await?
+        } else {
+            self.endpoint.probe(&questions, &self.meter).await?
+        };
         for (probe, result) in probes.iter().zip(&mut answer.results) {
             result.rows.iter_mut().for_each(|row| row.truncate(probe.sink.molecule().columns));
         }

@@ -38,6 +38,7 @@ const TUNINGS: &[&[Setting<Tuning>]] = &[
     settings![fetches_whole = false],
     settings![joins_at_source = false],
     settings![shipping_rows = 0],
+    settings![many_sources = 2],
     settings![first_ordered_wave = Some(2)],
     settings![sends_whole_query = false],
     settings![always_cooperates = true],
@@ -95,6 +96,8 @@ impl Case {
                 real = products.iter().copied().map(Kind::Real).collect();
                 &real
             }
+            (Property::Summarized, 0) => &[Kind::Indexed, Kind::Indexed, Kind::Endpoint, Kind::File],
+            (Property::Summarized, _) => &[Kind::Indexed],
             (Property::Faults, 0) => &[Kind::Endpoint, Kind::Cooperating, Kind::Cooperating],
             (Property::Faults, _) | (_, 0 | 1) => &[Kind::Endpoint],
             (_, 2) => &[Kind::Cooperating],
@@ -102,7 +105,9 @@ impl Case {
         };
         let count = pick(random, &[1, 2, 2, 2, 3, 3, 3, 4]);
         let is_analytic = property == Property::Delegated || property != Property::Whole && random.u8(..3) == 0;
-        let statements = if is_analytic {
+        let statements = if property == Property::Summarized && random.bool() {
+            data::local_statements(random, &literals, count)
+        } else if is_analytic {
             data::owned_statements(random, &literals, count)
         } else {
             data::statements(random, &literals, count, false)

@@ -137,3 +137,20 @@ pub fn owned_statements(random: &mut Rng, literals: &[&str], hosts: usize) -> Ve
     }
     parts
 }
+
+/// Statements for hosts that each link IRIs of their own. In half the cases, one says something of another's.
+pub fn local_statements(random: &mut Rng, literals: &[&str], hosts: usize) -> Vec<Vec<String>> {
+    let node = |random: &mut Rng, host: usize| format!("<http://host{host}.example/{}>", random.u8(..4));
+    let statement = |random: &mut Rng, host: usize| match random.u8(..10) {
+        0..=4 => format!("{} {} {} .", node(random, host), pick(random, LINKS), node(random, host)),
+        5 => format!("{} {} {} .", node(random, host), pick(random, LINKS), pick(random, &[":a", ":b", "_:x"])),
+        _ => format!("{} {} {} .", node(random, host), pick(random, ATTRIBUTES), pick(random, literals)),
+    };
+    let mut parts: Vec<Vec<_>> =
+        (0..hosts).map(|host| (0..random.usize(4..16)).map(|_| statement(random, host)).collect()).collect();
+    for _ in 0..pick(random, &[0, 0, 1, 2]) {
+        let about = random.usize(..hosts);
+        parts[random.usize(..hosts)].push(statement(random, about));
+    }
+    parts
+}

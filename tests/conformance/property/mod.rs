@@ -32,6 +32,8 @@ enum Property {
     Provenance,
     /// `Whole`, with hosts and queries for which rules hand work to sources.
     Delegated,
+    /// `Whole`, with hosts that are known from their summaries.
+    Summarized,
     /// `Whole`, with datasets of these real servers as the hosts.
     Real(&'static [&'static str]),
 }
@@ -46,6 +48,7 @@ impl Property {
             Self::Provenance => 3,
             Self::Real(_) => 4,
             Self::Delegated => 5,
+            Self::Summarized => 6,
         }
     }
 
@@ -86,6 +89,13 @@ async fn work_that_is_handed_to_sources_gives_the_same_answer() {
     tally.assert_share(Pass::Equal, 0.5);
     let fired = rules::fired(Property::Delegated);
     assert!(tally.0.values().sum::<usize>() < 600 || fired.values().all(|times| *times > 0), "{fired:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn summaries_rule_out_no_match() {
+    let tally = run(Property::Summarized, 200).await;
+    tally.assert_share(Pass::Equal, 0.5);
+    assert!(tally.0.values().sum::<usize>() < 200 || rules::fired(Property::Summarized)[rules::COLOCATED] > 0);
 }
 
 on_real_servers!(the_answer_equals_the_merged_store_on);

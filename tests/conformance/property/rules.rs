@@ -26,6 +26,8 @@ const SIGNS: &[(&str, &str, &str)] = &[
 
 static FIRED: Mutex<Vec<(Property, &str)>> = Mutex::new(Vec::new());
 
+pub const COLOCATED: &str = "co-located molecule";
+
 /// Counts the rules that show in a run, unless their work was done locally after all.
 pub fn record(property: Property, report: &Report) {
     let operators = report.explanation().operators;
@@ -34,10 +36,18 @@ pub fn record(property: Property, report: &Report) {
             own.contains(name) && fallback.is_none() && request.iter().chain([detail]).any(|own| own.contains(text))
         })
     };
+    let is_colocated =
+        |operator: &OperatorExplanation| operator.sources.len() > 1 && operator.detail.matches(" .").count() > 1;
+    FIRED.lock().extend(operators.iter().any(is_colocated).then_some((property, COLOCATED)));
     FIRED.lock().extend(SIGNS.iter().filter(shows).map(|(rule, ..)| (property, *rule)));
 }
 
 pub fn fired(property: Property) -> BTreeMap<&'static str, usize> {
     let fired = FIRED.lock();
-    SIGNS.iter().map(|(rule, ..)| (*rule, fired.iter().filter(|seen| **seen == (property, *rule)).count())).collect()
+    SIGNS
+        .iter()
+        .map(|(rule, ..)| *rule)
+        .chain((property == Property::Summarized).then_some(COLOCATED))
+        .map(|rule| (rule, fired.iter().filter(|seen| **seen == (property, rule)).count()))
+        .collect()
 }

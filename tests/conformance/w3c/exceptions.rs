@@ -63,4 +63,10 @@ pub(super) const ORACLE: &[Exception] = &[Exception {
 }];
 
 /// The tests that may fail with one of a product's datasets among the hosts.
-pub(super) const ON_REAL_SERVERS: &[(&str, Exception)] = &[];
+pub(super) const ON_REAL_SERVERS: &[(&str, Exception)] = &[(
+    "blazegraph",
+    Exception {
+        reason: "its dictionary takes the normal forms of an IRI for one",
+        tests: &["sparql10/i18n/normalization-1"],
+    },
+)];

@@ -4,7 +4,10 @@
 //! *finish* their claims. Keys go into a log that only grows, and each source has its place in it. So no source is asked
 //! for a key twice, one that joins late catches up by itself, and a ticket is a position that all must pass.
 
+mod routes;
+
 use super::partition::{Claim, Extent, Partition};
+use super::routing::Router;
 use super::signals::Signals;
 use super::{Access, OrderedMap};
 use crate::context::Context;
@@ -22,6 +25,7 @@ pub(crate) struct Relation {
     pub(crate) is_stated: bool,
     state: Mutex<State>,
     signals: Arc<Signals>,
+    router: Arc<Router>,
     context: Arc<Context>,
 }
 
@@ -79,13 +83,23 @@ impl Relation {
             partitions: OrderedMap::default(),
         };
         let (signals, context) = (Arc::clone(&access.signals), Arc::clone(&access.context));
-        Arc::new(Self { molecule: Arc::clone(molecule), is_stated, state: Mutex::new(state), signals, context })
+        Arc::new(Self {
+            molecule: Arc::clone(molecule),
+            is_stated,
+            state: Mutex::new(state),
+            signals,
+            router: Arc::clone(&access.router),
+            context,
+        })
     }
 
     /// Gives a member its partition, unless it is known to have no match. With no `count` it will be probed.
     pub(super) fn admit(self: &Arc<Self>, member: &dyn Member, count: Option<Cardinality>) {
         if count != Some(Cardinality::Exact(0)) {
-            self.lock().partitions.insert(member.id(), Partition::new(count));
+            let mut partition = Partition::new(count);
+            (partition.summary, partition.is_remote) = (member.summary().cloned(), member.capabilities().is_remote);
+            partition.sample = member.summary().and_then(|summary| summary.sample(&self.molecule)).unwrap_or_default();
+            self.lock().partitions.insert(member.id(), partition);
             member.subscribe(&self.sink(member.id()));
         }
     }
@@ -267,7 +281,7 @@ impl State {
 
     /// How many keys `source` has yet to claim, or `None` if nothing at all waits for it.
     pub(super) fn unclaimed(&self, source: SourceId) -> Option<usize> {
-        self.partitions.get(&source)?.unclaimed(self.logs.iter().map(|log| log.keys.len()), self.wants_all)
+        self.partitions.get(&source)?.unclaimed(self.wants_all)
     }
 }
 
@@ -295,6 +309,9 @@ impl Sink for PartitionSink {
         // Traversal counts the documents that it reads.
         if origin == self.source {
             context.journal.count_rows(origin, matches.len());
+        }
+        if self.relation.is_crowded() {
+            self.relation.router.learn(self.source, matches, &context.terms.read());
         }
         let sources = context.terms.source_sets.single(origin);
         self.relation.insert(self.source, matches.rows().map(|row| (row, sources)));
