@@ -165,6 +165,12 @@ def virtuoso(setup: Setup) -> Server:
     )
     setup.launch(["virtuoso-t", "+foreground"], http)
     script = "GRANT SPARQL_UPDATE TO \"SPARQL\";\nDB.DBA.RDF_DEFAULT_USER_PERMS_SET('nobody', 7);\n"
+    if not setup.files:
+        # Thousands of small updates corrupt these indexes while they are stored by column.
+        for columns in ("S, P", "O, P", "G, S"):
+            index = "RDF_QUAD_" + columns.replace(", ", "")
+            script += f"DROP INDEX {index};\n"
+            script += f"CREATE DISTINCT NO PRIMARY KEY REF INDEX {index} ON DB.DBA.RDF_QUAD ({columns});\n"
     for file in setup.files:
         (setup.folder / file.name).symlink_to(file.resolve())
         script += f"DB.DBA.TTLP_MT(file_to_string_output('./{file.name}'), '', 'urn:host:{file.stem}');\n"

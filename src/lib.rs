@@ -52,7 +52,7 @@ pub use error::{FederationError, QueryError};
 pub use federation::Loading;
 pub use federation::{Endpoint, Federation, FederationBuilder};
 pub use oxrdf;
-pub use query::{Link, Query, QueryForm, Reachability, Reasoning, Regime, Traversal};
+pub use query::{Link, Query, QueryForm, QueryParser, Reachability, Reasoning, Regime, Traversal};
 #[doc(hidden)]
 pub use query::{Ranking, Tuning};
 pub use report::{

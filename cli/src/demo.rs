@@ -59,7 +59,7 @@ pub async fn run(args: Args) -> Result<ExitCode, Failure> {
     print(&introduction(&hosts, args.papers))?;
 
     if args.serve {
-        let gateway = Gateway { federation, options: QueryOptions::default() };
+        let gateway = Gateway { parser: sluff::QueryParser::default(), federation, options: QueryOptions::default() };
         let server = Server::bind(args.server, gateway, examples.into()).await?;
         if io::stdout().is_terminal() {
             open_browser(&server.page_url());
@@ -148,7 +148,7 @@ impl Scene {
 }
 
 fn first_rows(query: &Query, text: &str, rows: &[Row], report: &Report) -> String {
-    let (prefixes, variables) = (Prefixes::of_query(text), query.variables());
+    let (prefixes, variables) = (Prefixes::of_query(text, query), query.variables());
     let header: Vec<&str> = variables.iter().map(|variable| variable.as_str()).chain(["from"]).collect();
     let name = |url: &String| {
         report.sources.iter().find(|source| source.url == *url).map_or(url, |source| &source.name).clone()

@@ -8,7 +8,7 @@ use console::Style;
 use sluff::{Explanation, JoinExplanation, Molecule, Plan, SourceReport};
 
 use crate::failure::Failure;
-use crate::job::{Job, JobArgs};
+use crate::job::{Job, JobArgs, Reading};
 use crate::output::{Prefixes, Screen, Table};
 use crate::terminal::{number, printable, size, time};
 use crate::verdict::Versioned;
@@ -42,12 +42,10 @@ enum FormatName {
 }
 
 pub async fn run(args: Args) -> Result<ExitCode, Failure> {
-    let (text, query) = args.job.read_query()?;
-    let Job { federation, query, report_file, .. } = args.job.prepare(query).await?;
+    let Reading { query, prefixes, sources, .. } = args.job.read_query(false)?;
+    let Job { federation, query, report_file, .. } = args.job.prepare(sources, query).await?;
     let print = |explanation: &Explanation| match args.format {
-        FormatName::Table => {
-            stdout::print(&render(explanation, &Prefixes::of_query(&text), args.requests, Screen::of_stdout()))
-        }
+        FormatName::Table => stdout::print(&render(explanation, &prefixes, args.requests, Screen::of_stdout())),
         FormatName::Json => stdout::print(&Versioned::new(explanation).to_json()?),
     };
     if !args.analyze {

@@ -1,11 +1,12 @@
 //! A federation that answers other people's queries, under the operator's rules. `serve` and `mcp` stand on it.
 
-use sluff::{Federation, Query};
+use sluff::{Federation, Query, QueryParser};
 use url::Url;
 
 use crate::failure::{Failure, with_excerpt};
 use crate::options::QueryOptions;
 use crate::sources::SourceArgs;
+use crate::syntax::SyntaxArgs;
 
 #[derive(clap::Args)]
 pub struct GatewayArgs {
@@ -18,10 +19,13 @@ pub struct GatewayArgs {
     #[arg(long, help_heading = "Addresses")]
     allow_public: bool,
     #[command(flatten)]
+    syntax: SyntaxArgs,
+    #[command(flatten)]
     options: QueryOptions,
 }
 
 pub struct Gateway {
+    pub parser: QueryParser,
     pub federation: Federation,
     pub options: QueryOptions,
 }
@@ -40,14 +44,15 @@ impl GatewayArgs {
             .into_iter()
             .fold(self.sources.builder()?, |builder, url| builder.with_allowed_origin(url));
         let builder = if allows_any { builder } else { builder.with_only_allowed_origins() };
-        Ok(Gateway { federation: builder.build().await.map_err(Failure::error)?, options: self.options })
+        let parser = self.syntax.parser(&builder)?;
+        Ok(Gateway { parser, federation: builder.build().await.map_err(Failure::error)?, options: self.options })
     }
 }
 
 impl Gateway {
     /// Parses a client's query and puts the operator's limits on it. The error is a message for the client.
     pub fn parse(&self, text: &str, base_iri: Option<&str>) -> Result<Query, String> {
-        let parsed = base_iri.map_or_else(|| Query::parse(text), |base_iri| Query::parse_with_base(text, base_iri));
+        let parsed = base_iri.into_iter().fold(self.parser.clone(), QueryParser::with_base_iri).parse(text);
         Ok(self.options.apply(parsed.map_err(|error| with_excerpt(&error, text))?).with_untrusted_addresses())
     }
 

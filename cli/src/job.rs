@@ -5,13 +5,16 @@ use std::path::{Path, PathBuf};
 use std::pin::pin;
 use std::time::Instant;
 
-use sluff::{Federation, Loading, Query};
+use sluff::{Federation, FederationBuilder, Loading, Query, QueryError};
+
 use sluff_endpoints::files::{decode_text, read_text};
 use tokio_util::sync::CancellationToken;
 
 use crate::failure::{Failure, with_excerpt};
 use crate::options::QueryOptions;
+use crate::output::Prefixes;
 use crate::sources::SourceArgs;
+use crate::syntax::SyntaxArgs;
 use crate::verdict::ReportFile;
 use crate::{progress, signals};
 
@@ -35,6 +38,8 @@ pub struct JobArgs {
     #[command(flatten)]
     sources: SourceArgs,
     #[command(flatten)]
+    syntax: SyntaxArgs,
+    #[command(flatten)]
     options: QueryOptions,
 }
 
@@ -46,9 +51,18 @@ pub struct Job {
     pub report_file: Option<ReportFile>,
 }
 
+/// A query with its options, before its sources are loaded.
+pub struct Reading {
+    pub query: Query,
+    pub prefixes: Prefixes,
+    /// What is wrong with it, if it does not parse and goes to its one endpoint all the same.
+    pub mistake: Option<String>,
+    pub sources: FederationBuilder,
+}
+
 impl JobArgs {
-    /// The query's text, and the query with its options. This is quick, so mistakes show before any data is loaded.
-    pub fn read_query(&self) -> Result<(String, Query), Failure> {
+    /// This is quick, so mistakes show before any data is loaded.
+    pub fn read_query(&self, may_send_unparsed: bool) -> Result<Reading, Failure> {
         let file = self.file.as_deref().filter(|path| *path != Path::new("-"));
         let text = match (&self.query, file) {
             (Some(text), _) => text.clone(),
@@ -60,15 +74,26 @@ impl JobArgs {
         if text.trim().is_empty() {
             return Err(Failure::usage(format!("{place}there is no query; give one with -q, -f or on standard input")));
         }
-        let query = Query::parse(&text).map_err(|error| Failure::usage(place + &with_excerpt(&error, &text)))?;
-        let query = self.options.apply(query);
-        Ok((text, if self.provenance { query.with_provenance() } else { query }))
+        let sources = self.sources.builder()?;
+        let parser = self.syntax.parser(&sources)?;
+        let (query, mistake) = match parser.parse(&text) {
+            Ok(query) => (query, None),
+            Err(error) => {
+                let mistake = place + &with_excerpt(&error, &text);
+                let is_alone = sources.has_lone_endpoint() && !self.options.needs_parsed_query();
+                let may_send =
+                    may_send_unparsed && is_alone && !self.syntax.strict && matches!(error, QueryError::Syntax { .. });
+                (parser.unparsed(&text).filter(|_| may_send).ok_or_else(|| Failure::usage(&mistake))?, Some(mistake))
+            }
+        };
+        let (prefixes, query) = (Prefixes::of_query(&text, &query), self.options.apply(query));
+        Ok(Reading { query: if self.provenance { query.with_provenance() } else { query }, prefixes, mistake, sources })
     }
 
     /// Loads the sources. That is on the query's clock: at the timeout or at Ctrl-C, it goes on with what was read.
-    pub async fn prepare(&self, query: Query) -> Result<Job, Failure> {
+    pub async fn prepare(&self, sources: FederationBuilder, query: Query) -> Result<Job, Failure> {
         let (started, timeout, loading) = (Instant::now(), self.options.timeout(), Loading::default());
-        let mut building = pin!(self.sources.builder()?.with_loading(loading.clone()).build());
+        let mut building = pin!(sources.with_loading(loading.clone()).build());
         let interrupted = CancellationToken::new();
         let _interrupts = signals::on_interrupt({
             let interrupted = interrupted.clone();

@@ -21,6 +21,7 @@ mod progress;
 mod signals;
 mod sources;
 mod stdout;
+mod syntax;
 mod terminal;
 mod units;
 mod verdict;

@@ -35,6 +35,11 @@ enum Part {
 }
 
 impl QueryOptions {
+    /// Whether they ask for more than an endpoint can do with the query's text.
+    pub fn needs_parsed_query(&self) -> bool {
+        self.traversal().is_some() || self.reasoning.reason.is_some() || self.reasoning.same_as
+    }
+
     pub fn apply(&self, query: Query) -> Query {
         let query = self.stops.apply(query).with_timeout(self.timeout()).with_reasoning(self.reasoning.reasoning());
         let query = if self.check_summaries { query.with_summaries_checked() } else { query };

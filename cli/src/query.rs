@@ -9,8 +9,8 @@ use sluff::Query;
 use sparesults::QueryResultsFormat;
 
 use crate::failure::Failure;
-use crate::job::{Job, JobArgs};
-use crate::output::{Encoder, Format, Prefixes, Screen, gives_triples};
+use crate::job::{Job, JobArgs, Reading};
+use crate::output::{Encoder, Format, Screen, gives_triples};
 use crate::progress::Progress;
 use crate::stdout::{Reader, print_answer};
 use crate::{signals, verdict};
@@ -50,12 +50,12 @@ enum FormatName {
 }
 
 pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
-    let (text, query) = args.job.read_query()?;
+    let Reading { query, prefixes, mistake, sources } = args.job.read_query(true)?;
     let format = format(args.format, &query)?;
-    let Job { federation, query, is_interrupted, report_file } = args.job.prepare(query).await?;
+    let Job { federation, query, is_interrupted, report_file } = args.job.prepare(sources, query).await?;
     let mut buffer = Vec::new();
-    let encoder = Encoder::start(format, &query, Prefixes::of_query(&text), args.job.provenance, &mut buffer)
-        .map_err(Failure::error)?;
+    let mut encoder =
+        Encoder::start(format, &query, prefixes, args.job.provenance, &mut buffer).map_err(Failure::error)?;
 
     // Only a table leaves whole lines on the screen, under which the progress line can be redrawn.
     let screen_is_free = matches!(format, Format::Table(_)) || !io::stdout().is_terminal();
@@ -70,11 +70,24 @@ pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
         canceller.cancel();
     }
     let _interrupts = signals::on_interrupt(move || canceller.cancel());
+    // Until the endpoint has taken a query that does not parse, nothing is printed: the mistake may be a real one.
+    if let Some(mistake) = &mistake {
+        match answer.next_row().await {
+            Some(row) => encoder.row(&row, &mut buffer).map_err(Failure::error)?,
+            None => answer.failure().map_or(Ok(()), |problem| {
+                Err(Failure::usage(format!("{mistake}\nThe endpoint was sent it as it is, to no avail: {problem}")))
+            })?,
+        }
+    }
     let reader = print_answer(&mut answer, encoder, buffer, progress.as_ref()).await?;
     drop(progress);
 
     let report = answer.report().await;
     if reader == Reader::Present {
+        if let Some(cause) = mistake.as_deref().and_then(|mistake| mistake.lines().next()) {
+            let cause = crate::terminal::printable(cause);
+            crate::terminal::say(format!("note: The query was sent as it is, as Sluff cannot parse it: {cause}"));
+        }
         verdict::announce(&report);
     }
     report_file.map(|file| file.write(&report)).transpose()?;

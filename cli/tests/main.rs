@@ -24,3 +24,4 @@ mod protocol;
 mod query;
 mod serve;
 mod serve_access;
+mod syntax;

@@ -122,6 +122,7 @@ pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64
         Operator::Union(_) => below().sum(),
         Operator::Wave { .. } => 1.0,
         Operator::Group { .. } => below().sum::<f64>() * GROUPS,
+        Operator::Distinct(inner) if inner.mentions().len() > inner.possible.len() => below().sum::<f64>() * GROUPS,
         // A path is where a join starts, but a source that does the join gives all its rows.
         Operator::Remote(remote) if matches!(remote.shipped.operator, Operator::Join(_)) => remote
             .shipped

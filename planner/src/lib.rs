@@ -19,8 +19,10 @@ mod source;
 pub mod statistics;
 mod syntax;
 
-pub use compile::{Setting, integer_range, is_address, parse};
+pub use compile::{Setting, integer_range, is_address, parse, unparsed};
 pub use expression::{balanced, is_short_number, operands, transformed};
 pub use rules::Options;
 pub use source::authority;
-pub use syntax::{ParseError, expression_text, group_text, parse_syntax, select_text, with_large_stack};
+pub use syntax::{
+    Leniency, ParseError, Prefix, expression_text, group_text, parse_syntax, select_text, with_large_stack,
+};

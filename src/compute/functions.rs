@@ -11,6 +11,8 @@ use std::sync::Arc;
 pub(crate) const INVALID_REGEX: &str =
     "A pattern or the flags of REGEX or REPLACE are not valid. That error fails a filter and leaves a value unbound.";
 
+const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+
 impl<'a> Calculator<'a> {
     pub(super) fn call(&mut self, function: &Function, operands: &[Value<'a>]) -> Option<Value<'a>> {
         use Function as F;
@@ -52,6 +54,11 @@ impl<'a> Calculator<'a> {
                 let (text, language) = text.text()?;
                 let replaced = self.regex(pattern, flags)?.replace(text, replacement.simple_text()?, self.room);
                 replaced.map_or_else(|obstacle| self.give_up(obstacle), |text| Some(Value::string(text, language)))
+            }
+            (F::Custom(name), _)
+                if self.environment.functions.contains_key(name) || !name.as_str().starts_with(XSD) =>
+            {
+                self.call_extension(name, operands)
             }
             (F::Custom(datatype), [a]) => casts::cast(a, datatype.as_ref()),
             _ => stock::call(function.clone(), operands),

@@ -4,6 +4,7 @@
 //! [spareval](stock). Logic, numbers and regular expressions are not, as it gives errors there for what has a value.
 
 mod casts;
+mod extensions;
 mod functions;
 mod number;
 mod operators;
@@ -11,6 +12,7 @@ mod regex;
 mod stock;
 mod value;
 
+pub(crate) use extensions::{Functions, is_built_in};
 pub(crate) use functions::INVALID_REGEX;
 pub(crate) use number::Number;
 pub(crate) use value::Value;
@@ -40,14 +42,15 @@ pub(crate) struct Environment {
     /// The value of `NOW()`.
     now: Literal,
     base_iri: Option<Iri<String>>,
+    functions: Functions,
     regexes: Regexes,
     pub(crate) has_met_invalid_regex: AtomicBool,
 }
 
 impl Environment {
-    pub(crate) fn new(base_iri: Option<Iri<String>>) -> Self {
+    pub(crate) fn new(base_iri: Option<Iri<String>>, functions: Functions) -> Self {
         let now = oxsdatatypes::DateTime::now().into();
-        Self { now, base_iri, regexes: Regexes::default(), has_met_invalid_regex: AtomicBool::new(false) }
+        Self { now, base_iri, functions, regexes: Regexes::default(), has_met_invalid_regex: AtomicBool::new(false) }
     }
 }
 

@@ -10,6 +10,7 @@ use oxrdf::{Literal, Term, TermRef};
 use sluff_planner::logical::{Aggregate, Partial};
 use spargebra::algebra::AggregateFunction;
 use std::cmp::Ordering;
+use std::collections::BTreeSet;
 use std::mem;
 
 /// The state of one aggregate in each group. A state that is `None` has met an error.
@@ -28,6 +29,11 @@ pub(super) enum Accumulator<'a> {
         is_average: bool,
         /// Whether a value is already the sum of the rows that it stands for.
         is_partial: bool,
+    },
+    /// The place of the best language so far, and the values in it.
+    Labels {
+        best: Vec<(usize, Vec<Id>)>,
+        languages: &'a [String],
     },
     /// Each text has a separator before each of its parts.
     Concatenation {
@@ -50,6 +56,7 @@ impl<'a> Accumulator<'a> {
         let sum = |is_average, is_partial| Self::Sum { sums: Vec::new(), is_average, is_partial };
         let function = match aggregate {
             Aggregate::Function { function, .. } => function,
+            Aggregate::BestLabel { languages, .. } => return Self::Labels { best: Vec::new(), languages },
             Aggregate::CountSolutions { .. } => return count(Counted::Rows),
             Aggregate::Combined { partial: partial @ (Partial::Sum | Partial::Average), .. } => {
                 return sum(*partial == Partial::Average, true);
@@ -77,6 +84,7 @@ impl<'a> Accumulator<'a> {
             Self::Count { counts, .. } => counts.resize(groups, 0),
             Self::Pick { picks, .. } => picks.resize(groups, Id::UNBOUND),
             Self::Sum { sums, .. } => sums.resize(groups, Some((Number::from(0), 0))),
+            Self::Labels { best, .. } => best.resize(groups, (usize::MAX, Vec::new())),
             Self::Concatenation { texts, .. } => texts.resize(groups, Some(String::new())),
         }
     }
@@ -106,6 +114,14 @@ impl<'a> Accumulator<'a> {
                     let value = if *is_partial || times == 1 { value } else { value.times(times.into())? };
                     Some((sum.plus(value)?, count.saturating_add(times)))
                 });
+            }
+            Self::Labels { best, languages } => {
+                let Some(TermRef::Literal(label)) = dictionary.term(value) else { return };
+                match languages.iter().position(|tag| label.language() == Some(tag)) {
+                    Some(place) if place < best[group].0 => best[group] = (place, vec![value]),
+                    Some(place) if place == best[group].0 => best[group].1.push(value),
+                    _ => {}
+                }
             }
             Self::Concatenation { texts, separator, bytes } => {
                 let part = match dictionary.term(value) {
@@ -138,6 +154,16 @@ impl<'a> Accumulator<'a> {
                     |(sum, count)| if *is_average && count > 0 { sum.divided_by(count.into()) } else { Some(sum) },
                 )
                 .map(|number| Literal::from(number).into()),
+            Self::Labels { best, languages } => {
+                let (place, labels) = &best[group];
+                let text = |id: &Id| {
+                    if let TermRef::Literal(label) = dictionary.term(*id)? { Some(label.value()) } else { None }
+                };
+                let texts = Vec::from_iter(labels.iter().filter_map(text).collect::<BTreeSet<_>>());
+                languages
+                    .get(*place)
+                    .map(|tag| Literal::new_language_tagged_literal_unchecked(texts.join(", "), tag).into())
+            }
             Self::Concatenation { texts, separator, .. } => mem::take(&mut texts[group])
                 .map(|text| Literal::from(text.get(separator.len()..).unwrap_or_default()).into()),
         };
@@ -149,6 +175,7 @@ impl<'a> Accumulator<'a> {
             Self::Count { counts, .. } => size_of_val(&counts[..]),
             Self::Pick { picks, .. } => size_of_val(&picks[..]),
             Self::Sum { sums, .. } => size_of_val(&sums[..]),
+            Self::Labels { best, .. } => 2 * size_of_val(&best[..]),
             Self::Concatenation { texts, bytes, .. } => size_of_val(&texts[..]) + bytes,
         }
     }

@@ -62,7 +62,7 @@ impl<'a> Column<'a> {
         let seen = match aggregate {
             Aggregate::CountSolutions { distinct } => distinct.as_ref().map(|slots| RowSet::new(1 + slots.len())),
             Aggregate::Function { distinct, .. } => distinct.then(|| RowSet::new(2)),
-            Aggregate::Combined { .. } => None,
+            Aggregate::Combined { .. } | Aggregate::BestLabel { .. } => None,
         };
         Self { slot, aggregate, accumulator: Accumulator::new(aggregate), seen, memory }
     }
@@ -77,9 +77,9 @@ impl<'a> Column<'a> {
             entry.clear();
             entry.push(Id(group as u32));
             match self.aggregate {
-                Aggregate::Function { argument, .. } | Aggregate::Combined { argument, .. } => {
-                    entry.push(scope.value(row, *argument))
-                }
+                Aggregate::Function { argument, .. }
+                | Aggregate::Combined { argument, .. }
+                | Aggregate::BestLabel { argument, .. } => entry.push(scope.value(row, *argument)),
                 Aggregate::CountSolutions { distinct: Some(slots) } => {
                     entry.extend(slots.iter().map(|slot| row[*slot]))
                 }

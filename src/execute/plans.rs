@@ -59,12 +59,8 @@ impl<'a> Plans<'a> {
         let sources = first.relation.lock().partitions().len();
         let is_alone = steps.len() == 1;
         let rows = pattern.wanted.map(|wanted| cost::first_wave(wanted, steps.len()));
-        let mut waiting: VecDeque<_> = search(scope, steps, !pattern.is_repeated).collect();
-        if is_alone && rows.is_some() {
-            // The rows that came with the probes may be enough.
-            let state = first.relation.lock();
-            waiting.make_contiguous().sort_by_key(|plan| state.partition(plan.source).rows().is_empty());
-        }
+        let waiting: VecDeque<_> = search(scope, steps, !pattern.is_repeated).collect();
+
         Self {
             wanted: pattern.wanted,
             utility: waiting.iter().map(|plan| plan.utility).sum(),
@@ -104,10 +100,15 @@ impl<'a> Plans<'a> {
                 journal.emit(|| Event::PlanStarted(plan.clone()));
             }
             self.running.push(self.started.len());
-            self.started_rows += self.first.relation.lock().partition(source).cardinality().estimate();
+            // A large source's rows may all fail to join, so each wave brings in further sources.
+            let matches = self.first.relation.lock().partition(source).cardinality().estimate();
+            self.started_rows += self.wanted.map_or(matches, |wanted| {
+                matches.min(cost::first_wave(wanted, 1 + usize::from(!self.is_alone)) as f64)
+            });
             let (since, requests_before) = (Instant::now(), journal.budget.used());
             self.started.push(Started { source, plan, fed: 0, solutions: 0, since, requests_before });
         }
+        // The rows that came with the probes may be enough.
         let has_enough = self.wanted.is_some_and(|limit| self.given == 0 && self.unfed() >= limit.max(1));
         if self.running.len() > before && !has_enough {
             self.demand();
@@ -116,7 +117,10 @@ impl<'a> Plans<'a> {
 
     /// Where only some solutions are wanted, a later plan's source is not asked while the earlier ones can fill the wave.
     fn wave_needs_next_plan(&self) -> bool {
-        let is_free = |plan: &search::Plan| self.first.relation.lock().partition(plan.source).is_whole();
+        let state = self.first.relation.lock();
+        let is_free = |plan: &search::Plan| {
+            state.partition(plan.source).is_whole() || !state.partition(plan.source).rows().is_empty()
+        };
         self.wave.as_ref().is_none_or(|wave| self.started_rows < wave.rows as f64)
             || self.waiting.front().is_none_or(is_free)
     }

@@ -6,7 +6,7 @@ use crate::access::ServiceCall;
 use crate::source::{Failure, FailureKind};
 use crate::terms::{Id, Table};
 use async_stream::stream;
-use futures::{StreamExt, stream};
+use futures::{FutureExt, StreamExt, stream};
 use rustc_hash::FxHashMap;
 use sluff_planner::logical::Service;
 use sluff_planner::molecule::Position;
@@ -23,6 +23,12 @@ pub(super) fn solutions<'a>(
     let input = scope.with_outer_values(input, seedable);
     let call = |target, input| Call { scope: scope.clone(), clause, unnested, target, input }.solutions();
     let slot = match &clause.target {
+        // Probes show which product each source runs.
+        Position::Constant(target) if clause.product.is_some() => {
+            let call =
+                Call { scope: scope.clone(), clause, unnested, target: scope.context.terms.intern(target), input };
+            return scope.access.await_all_probes().map(|()| call.solutions()).flatten_stream().boxed();
+        }
         Position::Constant(target) => return call(scope.context.terms.intern(target), input),
         Position::Variable(slot) => *slot,
     };

@@ -4,10 +4,12 @@ use super::{Federation, Loading};
 use crate::discover::Directories;
 use crate::reason::SchemaCache;
 use crate::source::{Backend, Connections, Declared};
-use crate::{Endpoint, FederationError, Source};
+use crate::{Endpoint, FederationError, QueryParser, Source};
 use sluff_endpoints::cache::Cache;
+use sluff_endpoints::files::declared_prefixes;
 use sluff_endpoints::http::{Resolver, Url, Web, WebOptions};
 use sluff_endpoints::store::MemoryStore;
+use sluff_planner::Prefix;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -17,6 +19,8 @@ pub struct FederationBuilder {
     sources: Vec<Given>,
     directories: Vec<String>,
     allowed_origins: Vec<String>,
+    /// Those of federation files.
+    pub(super) prefixes: Vec<Prefix>,
     web: WebOptions,
     cache_directory: Option<PathBuf>,
     uses_cache: bool,
@@ -37,6 +41,7 @@ impl FederationBuilder {
             sources: Vec::new(),
             directories: Vec::new(),
             allowed_origins: Vec::new(),
+            prefixes: Vec::new(),
             web: WebOptions::default(),
             cache_directory: None,
             uses_cache: true,
@@ -158,6 +163,24 @@ impl FederationBuilder {
     pub fn with_loading(mut self, loading: Loading) -> Self {
         self.loading = loading;
         self
+    }
+
+    /// A parser that knows the prefixes of the federation file, and after them those at the top of the Turtle files.
+    pub fn parser(&self) -> QueryParser {
+        let files =
+            self.sources.iter().filter_map(|source| if let Given::File(path) = source { Some(path) } else { None });
+        let declared = files.flat_map(|path| {
+            let prefix = |(name, namespace): (String, String)| {
+                Prefix::new(&name, &namespace, Some(path.display().to_string())).ok()
+            };
+            declared_prefixes(path).into_iter().filter_map(prefix)
+        });
+        QueryParser::default().with_later_prefixes(self.prefixes.iter().cloned().chain(declared))
+    }
+
+    #[doc(hidden)]
+    pub fn has_lone_endpoint(&self) -> bool {
+        matches!(self.sources[..], [Given::Endpoint(_)]) && self.directories.is_empty()
     }
 
     /// Reads the files and directories. No endpoint is contacted before the first query.

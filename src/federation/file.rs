@@ -52,6 +52,8 @@ struct File {
     contact: Option<String>,
     proxy: Option<Text>,
     ca_file: Option<PathBuf>,
+    #[serde(default)]
+    prefixes: BTreeMap<String, Spanned<String>>,
     #[serde(default, rename = "source")]
     sources: Vec<Spanned<Source>>,
 }
@@ -108,7 +110,11 @@ impl File {
         }
     }
 
-    fn apply(self, builder: FederationBuilder, folder: &Path) -> Result<FederationBuilder, Mistake> {
+    fn apply(self, mut builder: FederationBuilder, folder: &Path) -> Result<FederationBuilder, Mistake> {
+        for (name, namespace) in &self.prefixes {
+            let prefix = sluff_planner::Prefix::new(name, namespace.get_ref(), None);
+            builder.prefixes.push(prefix.map_err(|message| Mistake::at(namespace, message))?);
+        }
         let mut names = HashSet::new();
         let mut given = self.sources.iter().filter_map(|source| source.get_ref().name.as_ref());
         if let Some(name) = given.find(|name| !names.insert(name.get_ref())) {

@@ -1,15 +1,18 @@
 //! A parsed query and the terms on which it runs.
 
+mod parser;
 mod reasoning;
 mod traversal;
 mod tuning;
 
+pub use parser::QueryParser;
 pub(crate) use reasoning::Location;
 pub use reasoning::{Reasoning, Regime};
 pub use traversal::{Link, Reachability, Traversal};
 pub use tuning::{Ranking, Tuning};
 
 use crate::QueryError;
+use crate::compute::Functions;
 use oxrdf::{NamedNode, Term, Variable};
 use sluff_planner::Setting;
 use sluff_planner::logical::{Form, Program};
@@ -37,6 +40,7 @@ pub struct Query {
     setting: Setting,
     program: Arc<Program>,
     pub(crate) bindings: Vec<(Variable, Term)>,
+    pub(crate) functions: Functions,
     pub(crate) first: Option<u64>,
     pub(crate) timeout: Duration,
     /// The time that its clock shows when it starts.
@@ -66,20 +70,20 @@ pub enum QueryForm {
 }
 
 impl Query {
-    /// Parses a query.
+    /// Parses a query, with the default [`QueryParser`].
     pub fn parse(text: &str) -> Result<Self, QueryError> {
-        Self::new(text, None)
+        QueryParser::default().parse(text)
     }
 
     /// Parses a query whose relative IRIs are resolved against `base_iri`.
     pub fn parse_with_base(text: &str, base_iri: &str) -> Result<Self, QueryError> {
-        Self::new(text, Some(base_iri))
+        QueryParser::default().with_base_iri(base_iri).parse(text)
     }
 
-    fn new(text: &str, base_iri: Option<&str>) -> Result<Self, QueryError> {
-        let setting = Setting { base_iri: base_iri.map(str::to_owned), ..Setting::default() };
-        Ok(Self {
-            program: Arc::new(sluff_planner::parse(text, &setting).map_err(QueryError::from_parse_error)?),
+    fn new(text: &str, setting: Setting, program: Program) -> Self {
+        Self {
+            program: Arc::new(program),
+            functions: Functions::default(),
             text: text.into(),
             setting,
             bindings: Vec::new(),
@@ -95,7 +99,7 @@ impl Query {
             reasoning: Reasoning::default(),
             traversal: None,
             tuning: Tuning::default(),
-        })
+        }
     }
 
     /// The form of the query.
@@ -127,6 +131,33 @@ impl Query {
         self
     }
 
+    /// Lets the query call `function` by the IRI `name`. `None` is SPARQL's error. Equal arguments must give equal values.
+    ///
+    /// ```
+    /// use sluff::oxrdf::{Literal, NamedNode};
+    ///
+    /// let arity = |arguments: &[_]| Some(Literal::from(arguments.len() as i64).into());
+    /// let query = sluff::Query::parse("SELECT (<urn:arity>(1, 2) AS ?two) {}")?;
+    /// let query = query.with_function(NamedNode::new("urn:arity")?, arity);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_function(
+        mut self,
+        name: NamedNode,
+        function: impl Fn(&[Term]) -> Option<Term> + Send + Sync + 'static,
+    ) -> Self {
+        self.functions.insert(name, Arc::new(function));
+        self
+    }
+
+    /// The names and namespaces of the prefixes that it uses with no declaration, and of those that the user has given.
+    #[doc(hidden)]
+    pub fn undeclared_prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
+        let assumed = &self.program.assumed_prefixes;
+        let given = self.setting.leniency.prefixes.iter().filter(|prefix| prefix.file.is_none() || !assumed.is_empty());
+        assumed.iter().chain(given).map(|prefix| (prefix.name.as_str(), prefix.namespace.as_str()))
+    }
+
     /// Replaces the query's `FROM` and `FROM NAMED` clauses.
     pub fn with_dataset(mut self, default_graphs: Vec<NamedNode>, named_graphs: Vec<NamedNode>) -> Self {
         self.setting.dataset = Some(QueryDataset { default: default_graphs, named: Some(named_graphs) });
@@ -145,8 +176,8 @@ impl Query {
         self
     }
 
-    /// Stops once there is a row and the rows found before the last five plans finished are at least the share
-    /// `threshold` of all rows. The threshold lies above 0 and is at most 1.
+    /// Stops once there is a row and the plans that have finished were expected to give the share `threshold` of all
+    /// rows. The threshold lies above 0 and is at most 1.
     pub fn with_saturation(mut self, threshold: f64) -> Self {
         self.saturation = Some(threshold);
         self

@@ -61,6 +61,12 @@ impl Answer {
         Canceller(Arc::downgrade(&self.run))
     }
 
+    /// The first problem that a source has had so far.
+    #[doc(hidden)]
+    pub fn failure(&self) -> Option<String> {
+        self.run.report(self.given, false).sources.into_iter().find_map(|source| source.problem)
+    }
+
     /// How the query ended. If rows are left unread, it is cancelled first.
     pub async fn report(mut self) -> Report {
         self.run.context.stopper.stop(Cause::Cancelled);

@@ -80,9 +80,15 @@ impl Run {
     ) -> Result<Arc<Self>, QueryError> {
         let context = Context::new(query, events)?;
         let whole = whole_query(federation, &context);
-        if let Some(function) = context.program.unknown_functions.first().filter(|_| whole.is_none()) {
+        if let Some(function) = unknown_function(&context).filter(|_| whole.is_none()) {
             return Err(QueryError::UnknownFunction(function.as_str().to_owned()));
         }
+        if context.program.is_unparsed && whole.is_none() {
+            return Err(QueryError::InvalidOption(
+                "only a lone endpoint can be sent a query that does not parse".to_owned(),
+            ));
+        }
+        note_prefixes(&context);
         let access = Access::new(&context, Sources::new(&context, &federation.connections, &federation.declared));
         let finds_sources = federation.directories.is_some() || query.traversal.is_some();
         let has_data = !federation.declared.is_empty() || !query.reasoning.ontologies.is_empty();
@@ -196,14 +202,36 @@ impl Run {
 }
 
 /// The query as its one endpoint can answer it, if nothing else takes part.
-fn whole_query(federation: &Federation, Context { query, program, .. }: &Context) -> Option<WholeQuery> {
+fn whole_query(federation: &Federation, context: &Context) -> Option<WholeQuery> {
+    let Context { query, program, .. } = context;
     let [only] = &*federation.declared else { return None };
     let endpoint = only.endpoint().filter(|endpoint| !federation.connections.is_document(endpoint.url()))?;
     let is_alone = federation.directories.is_none() && query.traversal.is_none() && !query.reasoning.is_on();
     // The protocol's graphs would overrule `FROM`.
-    let is_as_written = query.bindings.is_empty() && !(program.names_graphs() && endpoint.has_fixed_graphs());
-    let is_safe = !(query.is_untrusted && program.has_services());
-    (query.tuning.sends_whole_query && is_alone && is_as_written && is_safe).then(|| WholeQuery::new(program))?
+    let has_own_functions = program.functions.iter().any(|name| query.functions.contains_key(name));
+    let is_as_written =
+        query.bindings.is_empty() && !has_own_functions && !(program.names_graphs() && endpoint.has_fixed_graphs());
+    let is_safe = !(query.is_untrusted && (program.has_services() || program.has_label_service || program.is_unparsed));
+    (query.tuning.sends_whole_query && is_alone && is_as_written && is_safe)
+        .then(|| WholeQuery::new(program, unknown_function(context).is_some()))?
+}
+
+fn unknown_function(Context { query, program, .. }: &Context) -> Option<&oxrdf::NamedNode> {
+    program
+        .functions
+        .iter()
+        .find(|name| !query.functions.contains_key(*name) && !crate::compute::is_built_in(name.as_str()))
+}
+
+fn note_prefixes(Context { program, journal, .. }: &Context) {
+    let describe = |prefix: &sluff_planner::Prefix| {
+        let origin = prefix.file.as_ref().map(|file| format!(" from {file}")).unwrap_or_default();
+        format!("{}: <{}>{origin}", prefix.name, prefix.namespace)
+    };
+    if !program.assumed_prefixes.is_empty() {
+        let prefixes: Vec<_> = program.assumed_prefixes.iter().map(describe).collect();
+        journal.note(format!("Undeclared prefixes were taken as {}.", prefixes.join(", ")));
+    }
 }
 
 /// Stops the clock and the events however the run ends.

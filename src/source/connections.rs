@@ -153,6 +153,22 @@ impl Sources {
         Ok(endpoint)
     }
 
+    /// The endpoint that has a server's `extension`: the federation's only one, or else its only one of that `product`.
+    pub(crate) fn home_of(&self, extension: oxrdf::TermRef<'_>, product: Option<&str>) -> Result<Url, String> {
+        let endpoints = self.declared.iter().filter_map(Declared::endpoint);
+        let mut endpoints: Vec<_> =
+            endpoints.filter(|endpoint| !self.connections.is_document(endpoint.url())).collect();
+        if endpoints.len() > 1 {
+            endpoints.retain(|endpoint| Some(format!("{:?}", endpoint.product()).as_str()) == product);
+        }
+        match endpoints[..] {
+            [only] => Ok(only.url().clone()),
+            _ => Err(format!(
+                "no one source can be told to have {extension}; put it and its patterns in SERVICE <the endpoint's URL> {{ … }}"
+            )),
+        }
+    }
+
     /// Writes what has been learned of the endpoints, for other processes. This one may never drop them.
     pub(crate) async fn save_cache(&self) {
         if self.connections.cache.is_some() {

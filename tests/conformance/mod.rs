@@ -9,4 +9,5 @@ mod servers;
 mod services;
 mod sib;
 mod specification;
+mod typed;
 mod w3c;

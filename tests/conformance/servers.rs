@@ -69,7 +69,7 @@ impl RealHost {
             }
         };
         let data: String = quads.iter().map(&mut statement).collect();
-        let updates = match graph {
+        let updates = |data: &str| match &graph {
             // Virtuoso takes no blank node in `INSERT DATA`.
             Some(graph) => [
                 format!("CLEAR SILENT GRAPH <{graph}>"),
@@ -83,12 +83,20 @@ impl RealHost {
             crate::cooperation::bed::web();
             reqwest::Client::builder().no_proxy().pool_max_idle_per_host(0).build().unwrap()
         });
-        for update in &updates[..if quads.is_empty() { 1 } else { 2 }] {
+        let succeeds = async |update: &str| {
             let form = url::form_urlencoded::Serializer::new(String::new()).append_pair("update", update).finish();
             let request =
                 CLIENT.post(&update_url).header("content-type", "application/x-www-form-urlencoded; charset=utf-8");
-            // What a server will not hold shows in `content`.
-            request.body(form).send().await.expect("the server runs");
+            request.body(form).send().await.expect("the server runs").status().is_success()
+        };
+        let [clear, insert] = updates(&data);
+        assert!(succeeds(&clear).await, "{product} does not clear its data");
+        // What a server will not hold shows in `content`, but one that holds nothing would pass every test.
+        if !quads.is_empty() && !succeeds(&insert).await {
+            assert!(
+                succeeds(&updates("<urn:a> <urn:b> <urn:c>")[1]).await && succeeds(&clear).await,
+                "{product} takes no data"
+            );
         }
         host
     }

@@ -31,6 +31,7 @@ async fn few_rows_move_for_a_small_answer() {
         "SELECT ?l { ?t :size ?n ; rdfs:label ?l } ORDER BY DESC(?n) ?l LIMIT 5",
         "SELECT (COUNT(*) AS ?n) { ?t a :C1 FILTER NOT EXISTS { ?t :size 7 } }",
         "SELECT (COUNT(*) AS ?n) { ?t rdfs:label ?l }",
+        "SELECT DISTINCT ?l { ?t a ?c ; :size ?n . ?c rdfs:label ?l }",
         "SELECT * { VALUES ?c { :C0 :C1 } ?m :about ?t . ?t a ?c }",
         "SELECT * { ?m :name ?a . ?t rdfs:label ?b FILTER(?a = ?b) }",
         "SELECT ?t { ?t :born ?d FILTER(YEAR(?d) = 1901) }",

@@ -21,7 +21,7 @@ pub fn over(federation: Federation, options: &HostOptions) -> Evaluator {
         }
         let query = query.with_memory_limit(memory).with_timeout(time_limit).with_untrusted_addresses();
         let (format, media_type) = Format::negotiate(&query, accept)?;
-        let (prefixes, mut buffer) = (Prefixes::of_query(&request.query), Vec::new());
+        let (prefixes, mut buffer) = (Prefixes::of_query(&request.query, &query), Vec::new());
         let mut encoder = Encoder::start(format, &query, prefixes, false, &mut buffer).map_err(internal)?;
         let mut answer = federation.query(&query).map_err(Refusal::bad_request)?;
         let chunks = async_stream::try_stream! {

@@ -113,7 +113,8 @@ impl Tools {
         let query = self.gateway.parse(&arguments.query, None)?;
         let explaining = async { self.gateway.federation.explain(&query).await.map_err(|error| error.to_string()) };
         let explanation = unless_cancelled(call, explaining).await?;
-        let text = explain::render(&explanation, &Prefixes::of_query(&arguments.query), false, Screen::default());
+        let text =
+            explain::render(&explanation, &Prefixes::of_query(&arguments.query, &query), false, Screen::default());
         Ok(shortened(text, MOST_EXPLANATION_BYTES))
     }
 
@@ -138,7 +139,8 @@ impl Tools {
     async fn answer(&self, text: &str, max_rows: u64, has_provenance: bool) -> Result<BoundedAnswer, String> {
         let query = self.gateway.parse(text, None)?;
         let query = if has_provenance { query.with_provenance() } else { query };
-        BoundedAnswer::of(&self.gateway, query, &Prefixes::declared_in(text), max_rows, has_provenance).await
+        let prefixes = Prefixes::declared_in(text).with(query.undeclared_prefixes());
+        BoundedAnswer::of(&self.gateway, query, &prefixes, max_rows, has_provenance).await
     }
 }
 

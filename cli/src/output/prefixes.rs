@@ -4,19 +4,26 @@ use std::fmt::Write as _;
 
 use oxrdf::vocab::xsd;
 use oxrdf::{LiteralRef, TermRef};
+use sluff::Query;
 
 /// Prefix names with their namespaces. They only ever shorten what is shown.
 #[derive(Clone, Debug, Default)]
 pub struct Prefixes(Vec<(String, String)>);
 
 impl Prefixes {
-    /// Those that a query declares, and `xsd:`.
-    pub fn of_query(text: &str) -> Self {
-        let Self(mut prefixes) = Self::declared_in(text);
-        if !prefixes.iter().any(|(name, _)| name == "xsd") {
-            prefixes.push(("xsd".to_owned(), "http://www.w3.org/2001/XMLSchema#".to_owned()));
+    /// Those that a query declares or takes for granted, and `xsd:`.
+    pub fn of_query(text: &str, query: &Query) -> Self {
+        Self::declared_in(text).with(query.undeclared_prefixes()).with([("xsd", "http://www.w3.org/2001/XMLSchema#")])
+    }
+
+    /// Adds those whose names are new.
+    pub fn with<'a>(mut self, prefixes: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        for (name, namespace) in prefixes {
+            if !self.0.iter().any(|(known, _)| known == name) {
+                self.0.push((name.to_owned(), namespace.to_owned()));
+            }
         }
-        Self(prefixes)
+        self
     }
 
     /// Reads the prologue of a query, which the parsed algebra no longer holds.
@@ -110,7 +117,7 @@ mod tests {
 
     #[test]
     fn only_the_prologue_counts_and_the_last_declaration_wins() {
-        let prefixes = Prefixes::of_query(
+        let prefixes = Prefixes::declared_in(
             "# PREFIX c: <http://c/>\nBASE <http://base/> prefix a:<http://old/> PREFIX a: <http://a#> PREFIX : <http://e/>
              SELECT * { ?s ?p 'PREFIX b: <http://b/>' }",
         );
@@ -124,7 +131,7 @@ mod tests {
 
     #[test]
     fn a_number_and_a_string_of_digits_look_different() {
-        let prefixes = Prefixes::of_query("");
+        let prefixes = Prefixes::of_query("", &Query::parse("ASK {}").unwrap());
         let show = |value, datatype| prefixes.term(LiteralRef::new_typed_literal(value, datatype).into());
         assert_eq!(show("01", xsd::INTEGER), "01");
         assert_eq!(show("01", xsd::STRING), "\"01\"");

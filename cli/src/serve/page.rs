@@ -139,7 +139,7 @@ async fn run(State(service): State<Arc<Service>>, request: Request) -> Result<Re
         QueryForm::Ask => "boolean",
         QueryForm::Construct | QueryForm::Describe => "triples",
     };
-    let (variables, prefixes) = (query.variables(), Prefixes::of_query(&text));
+    let (variables, prefixes) = (query.variables(), Prefixes::of_query(&text, &query));
     let variables = variables.iter().map(|variable| variable.as_str()).collect();
     let head = line(started, &Message::Head { form, variables, prefixes: prefixes.iter().collect() });
     let lines = async_stream::stream! {

@@ -35,8 +35,8 @@ pub async fn respond(State(service): State<Arc<Service>>, request: Request) -> R
     let (format, media_type) = Format::negotiate(&query, &accept)?;
 
     let mut buffer = Vec::new();
-    let encoder =
-        Encoder::start(format, &query, Prefixes::of_query(&request.query), false, &mut buffer).map_err(internal)?;
+    let encoder = Encoder::start(format, &query, Prefixes::of_query(&request.query, &query), false, &mut buffer)
+        .map_err(internal)?;
     let pieces = place.run(service.gateway.federation.query(&query).map_err(Refusal::bad_request)?);
     let terms = match (extras.takes_partial, can_break_off) {
         (true, _) => Terms::Partial,

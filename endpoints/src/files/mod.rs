@@ -7,6 +7,7 @@ mod error;
 mod format;
 mod hazards;
 mod lines;
+mod prefixes;
 mod rdf;
 #[cfg(test)]
 mod tests;
@@ -16,6 +17,7 @@ mod xml;
 pub(crate) use contexts::Contexts;
 pub use error::{FileError, TextError};
 pub(crate) use format::{Content, format_of_extension, format_of_media_type, sniff};
+pub use prefixes::declared_prefixes;
 pub(crate) use rdf::QuadReader;
 pub use rdf::{RdfFile, read_rdf};
 pub use text::{Opened, decode_text, read_text};
@@ -26,7 +28,7 @@ pub(crate) use text::{decode_served, gunzip_if_needed};
 pub fn fuzz_text(bytes: &[u8], charset: Option<&str>) {
     _ = (decode_text(bytes), decode_served(bytes, charset), gunzip_if_needed(bytes, 1 << 20));
     if let Ok(opened) = Opened::new("input".as_ref(), std::io::Cursor::new(bytes.to_vec())) {
-        _ = sniff(opened.head());
+        _ = sniff(opened.head(), None);
         _ = std::io::copy(&mut std::io::Read::take(opened.into_reader(), 1 << 20), &mut std::io::sink());
     }
 }

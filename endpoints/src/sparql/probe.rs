@@ -231,7 +231,10 @@ impl Prober<'_> {
         let is_table = tries_markers && extras == Extras::Brief && dialect.syntax == Syntax::Full;
         if is_table {
             let bindings = (0..markers).map(|number| vec![Some(Literal::from(number.to_string()).into())]).collect();
-            branches.push(GraphPattern::Values { variables: vec![Role::Marker.variable()], bindings });
+            // Virtuoso passes over a branch that is a bare table.
+            let variables = vec![Role::Marker.variable()];
+            let inner = Box::new(GraphPattern::Values { variables: variables.clone(), bindings });
+            branches.push(GraphPattern::Project { inner, variables });
         } else {
             branches.extend((0..markers).map(marker));
         }

@@ -59,10 +59,14 @@ impl Product {
         matches!(count, Term::Literal(literal) if literal.datatype() == xsd::INT).then_some(Self::Qlever)
     }
 
-    /// The operators that it gets right, as the property test shows against the real server. One that cannot be run there,
-    /// and an unknown one, gets what all of those do.
+    /// The operators that it gets right, as the property test shows against the real server. An unknown one gets what all
+    /// of those do.
     pub(super) fn operators(self) -> Operators {
-        Operators::all()
+        match self {
+            // Virtuoso loses the matches of a path that ends where it began.
+            Self::Virtuoso | Self::Unknown => Operators::all() - Operators::PATHS,
+            _ => Operators::all(),
+        }
     }
 
     /// Whether its default graph has each triple once, however many graphs hold it.

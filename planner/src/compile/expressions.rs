@@ -76,7 +76,7 @@ impl<'a> Compiler<'a> {
                         && !is_cast(name)
                         && context.service.is_none()
                     {
-                        self.unknown_functions.push(name.clone());
+                        self.functions.push(name.clone());
                     }
                 }
                 Ok(rebuilt(source, &mut operands))

@@ -2,7 +2,9 @@
 
 mod casts;
 mod expressions;
+mod extensions;
 mod graphs;
+mod labels;
 mod paths;
 mod patterns;
 mod services;
@@ -13,7 +15,7 @@ use crate::logical::{Form, Node, Operator, Program};
 use crate::molecule::Position;
 use crate::rules;
 use crate::slots::Slot;
-use crate::syntax::{Outline, ParseError, parse_outlined, with_large_stack};
+use crate::syntax::{Leniency, Outline, ParseError, Standard, guess_form, parse_outlined, with_large_stack};
 use oxrdf::{NamedNode, Variable};
 use rustc_hash::FxHashMap;
 use spargebra::Query;
@@ -39,22 +41,49 @@ pub struct Setting {
     pub pinned: Vec<Variable>,
     /// The graphs that take the place of those after `FROM` and `FROM NAMED`.
     pub dataset: Option<QueryDataset>,
+    /// What the text may leave unsaid.
+    pub leniency: Leniency,
+    /// What `[AUTO_LANGUAGE]` means to the label service, if not English.
+    pub language: Option<String>,
 }
 
 /// Parses and compiles a query.
 pub fn parse(text: &str, setting: &Setting) -> Result<Program, ParseError> {
-    with_large_stack(|| {
-        let (query, outline) = parse_outlined(text, setting.base_iri.as_deref())?;
-        compile(&query, &outline, setting)
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    let attempt = |takes_liberties| {
+        let standard = Standard::new(text, &setting.leniency, takes_liberties)?;
+        let parsed = parse_outlined(&standard.text, setting.base_iri.as_deref());
+        let (query, outline) = parsed.map_err(|error| standard.locate(text, error))?;
+        Ok(Program { assumed_prefixes: standard.assumed.clone(), ..compile(&query, &outline, setting)? })
+    };
+    with_large_stack(|| match attempt(false) {
+        Err(ParseError::Syntax { .. }) if !setting.leniency.is_strict => attempt(true),
+        outcome => outcome,
+    })
+}
+
+/// A program that can only be sent whole, for a text that does not parse and is plainly a `SELECT` or an `ASK`.
+pub fn unparsed(text: &str, setting: &Setting) -> Option<Program> {
+    let (is_ask, names) = guess_form(text)?;
+    let columns: String = names.iter().map(|name| format!("?{name} ")).collect();
+    let stand_in = if is_ask { "ASK { ?s ?p ?o }".to_owned() } else { format!("SELECT {columns} {{ ?s ?p ?o }}") };
+    let standard = Standard::new(text, &setting.leniency, false).ok();
+    Some(Program {
+        whole_text: Some(standard.as_ref().map_or(text, |standard| &standard.text).to_owned()),
+        assumed_prefixes: standard.map(|standard| standard.assumed).unwrap_or_default(),
+        is_monotonic: false,
+        is_unparsed: true,
+        ..parse(&stand_in, &Setting::default()).ok()?
     })
 }
 
 fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<Program> {
     let (dataset, pinned) = (setting.dataset.as_ref().or(query.dataset()), &setting.pinned);
     // The first pass counts how often each variable is mentioned, and the second leaves out those that nothing reads.
-    let mut counting = Compiler::new(dataset, outline, Vec::new());
+    let language = setting.language.as_deref().unwrap_or("en");
+    let mut counting = Compiler::new(dataset, outline, language, Vec::new());
     counting.query(query, pinned)?;
-    let mut compiler = Compiler::new(dataset, outline, counting.mentions);
+    let mut compiler = Compiler::new(dataset, outline, language, counting.mentions);
     let (form, mut root) = compiler.query(query, pinned)?;
     rules::normalize(&mut root);
     Ok(Program {
@@ -67,7 +96,10 @@ fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<
         base_iri: query.base_iri().cloned(),
         is_monotonic: compiler.is_monotonic,
         calls_services: compiler.calls_services,
-        unknown_functions: compiler.unknown_functions,
+        functions: compiler.functions,
+        has_label_service: compiler.has_label_service,
+        assumed_prefixes: Vec::new(),
+        is_unparsed: false,
     })
 }
 
@@ -86,7 +118,9 @@ struct Compiler<'a> {
     calls_services: bool,
     /// The `SERVICE` clauses so far whose target some server might call.
     mentioned_addresses: usize,
-    unknown_functions: Vec<NamedNode>,
+    functions: Vec<NamedNode>,
+    has_label_service: bool,
+    language: &'a str,
 }
 
 /// What a pattern inherits from those around it.
@@ -113,7 +147,12 @@ impl Context<'_> {
 }
 
 impl<'a> Compiler<'a> {
-    fn new(dataset: Option<&'a QueryDataset>, outline: &'a Outline<'a>, total_mentions: Vec<usize>) -> Self {
+    fn new(
+        dataset: Option<&'a QueryDataset>,
+        outline: &'a Outline<'a>,
+        language: &'a str,
+        total_mentions: Vec<usize>,
+    ) -> Self {
         let reserved = ["sources", "plan"].map(Variable::new_unchecked);
         Self {
             outline,
@@ -126,7 +165,9 @@ impl<'a> Compiler<'a> {
             is_monotonic: true,
             calls_services: false,
             mentioned_addresses: 0,
-            unknown_functions: Vec::new(),
+            functions: Vec::new(),
+            has_label_service: false,
+            language,
         }
     }
 

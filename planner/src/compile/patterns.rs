@@ -1,5 +1,6 @@
 //! Graph patterns.
 
+use super::extensions::has_extension_predicate;
 use super::{Compiled, Compiler, Context};
 use crate::expression::flatten;
 use crate::logical::{Aggregate, Formula, Node, Operator, joined};
@@ -19,7 +20,13 @@ impl<'a> Compiler<'a> {
         {
             return self.service_leaf(target, pattern, context);
         }
+        if let Some(clause) = self.label_clause(pattern, context) {
+            return self.labelled(Node::default(), &clause, context);
+        }
         Ok(Node::new(match pattern {
+            GraphPattern::Bgp { patterns } if patterns.iter().any(has_extension_predicate) => {
+                return self.searching(patterns, context);
+            }
             GraphPattern::Bgp { patterns } => Operator::Bgp(patterns.iter().map(|p| self.triple(p, context)).collect()),
             GraphPattern::Path { subject, path, object } => {
                 let ends = [self.position(subject), self.position(object)];
@@ -104,7 +111,7 @@ impl<'a> Compiler<'a> {
         }))
     }
 
-    fn triple(&mut self, triple: &TriplePattern, context: &Context<'a>) -> Atom {
+    pub(super) fn triple(&mut self, triple: &TriplePattern, context: &Context<'a>) -> Atom {
         let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
         let positions = terms.map(|term| self.position(&term));
         self.atom(positions, context)
@@ -147,6 +154,11 @@ impl<'a> Compiler<'a> {
         let mut context = context.clone();
         for pattern in &patterns {
             context = context.deeper()?;
+            if let Some(clause) = self.label_clause(pattern, &context) {
+                let rows = joined(std::mem::take(&mut parts));
+                parts.push(self.labelled(rows, &clause, &context)?);
+                continue;
+            }
             parts.push(match pattern {
                 GraphPattern::Path { subject, path, object } if context.service.is_none() => {
                     let ends = [self.position(subject), self.position(object)];
@@ -223,6 +235,6 @@ impl<'a> Compiler<'a> {
     }
 }
 
-fn extended(inner: Node, assignments: Vec<(Slot, Formula)>) -> Node {
+pub(super) fn extended(inner: Node, assignments: Vec<(Slot, Formula)>) -> Node {
     if assignments.is_empty() { inner } else { Node::new(Operator::Extend { inner: Box::new(inner), assignments }) }
 }

@@ -1,5 +1,6 @@
 //! `SERVICE` clauses.
 
+use super::extensions::{is_extension_service, product_with};
 use super::{Compiled, Compiler, Context};
 use crate::logical::{Node, Operator, Service};
 use crate::molecule::Position;
@@ -31,8 +32,14 @@ impl<'a> Compiler<'a> {
         self.is_monotonic &= !is_silent;
         let certain = parts.certain.clone();
         let unnested = is_nested.then_some(parts);
+        let is_extension = is_extension_service(name);
+        let body = if is_extension { format!("{{ SERVICE {name} {body} }}") } else { body };
         let mut node = self.clause(name, body, pattern, &certain, is_silent, unnested);
         if let Operator::Service(service) = &mut node.operator {
+            if is_extension {
+                // It may leave any of its variables unbound.
+                (node.certain, service.parameters) = (SlotSet::default(), self.parameters(pattern));
+            }
             service.passes_address = passes_address;
             let named = read.iter().map(|slot| (self.names[*slot].clone(), *slot));
             let is_visible = |(name, slot): &(Variable, usize)| {
@@ -93,6 +100,25 @@ impl<'a> Compiler<'a> {
                 variables.push((variable.clone(), self.slot(variable)));
             }
         });
+        let mut node = self.written_clause(name, body, variables, is_silent);
+        let is_target =
+            |slot| matches!(&node.operator, Operator::Service(service) if service.target.variable() == Some(slot));
+        node.seedable = node.seedable.filtered(|slot| certain.contains(slot) || is_target(slot));
+        node.certain = node.certain.intersection(certain);
+        if let Operator::Service(service) = &mut node.operator {
+            service.unnested = unnested;
+        }
+        node
+    }
+
+    /// A clause whose solutions bind all its `variables`.
+    pub(super) fn written_clause(
+        &mut self,
+        name: &NamedNodePattern,
+        body: String,
+        variables: Vec<(Variable, usize)>,
+        is_silent: bool,
+    ) -> Node {
         let target = self.position(&name.clone().into());
         let target_slot: SlotSet = target.variable().into_iter().collect();
         let service = Service {
@@ -102,14 +128,15 @@ impl<'a> Compiler<'a> {
             body,
             variables,
             inputs: Vec::new(),
-            unnested,
+            product: product_with(name),
+            parameters: SlotSet::default(),
+            unnested: None,
             passes_address: false,
         };
         let mut node = Node::new(Operator::Service(Box::new(service)));
-        let certain = certain.intersection(&node.possible);
-        node.seedable = certain.union(&target_slot);
+        node.seedable = node.possible.union(&target_slot);
         if !is_silent {
-            node.certain = certain;
+            node.certain = node.possible.clone();
         }
         node
     }

@@ -37,6 +37,11 @@ impl Formula {
         Self { slots: slots_read(&expression), expression, exists: Vec::new(), is_volatile: false, depth: 8 }
     }
 
+    /// Whether it falls back on an IRI, and so always has a value.
+    pub(crate) fn has_default(&self) -> bool {
+        matches!(&self.expression, Expression::Coalesce(options) if matches!(options.last(), Some(Expression::NamedNode(_))))
+    }
+
     /// The conditions that must all hold for this one to.
     pub(crate) fn conjuncts(&self) -> Vec<Self> {
         conjuncts(&self.expression).into_iter().map(|part| self.part(part.clone())).collect()

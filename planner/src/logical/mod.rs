@@ -43,8 +43,14 @@ pub struct Program {
     pub is_monotonic: bool,
     /// Whether the query has a `SERVICE` clause that names another endpoint.
     pub calls_services: bool,
-    /// Functions outside `SERVICE` clauses that only an endpoint may know.
-    pub unknown_functions: Vec<NamedNode>,
+    /// The functions outside `SERVICE` clauses that are no part of SPARQL 1.1.
+    pub functions: Vec<NamedNode>,
+    /// Whether it has a clause of the label service, which most servers would take for an address.
+    pub has_label_service: bool,
+    /// The prefixes that it uses and does not declare.
+    pub assumed_prefixes: Vec<crate::Prefix>,
+    /// Whether only `form` and `whole_text` are the query's, as that did not parse.
+    pub is_unparsed: bool,
     /// A `SELECT` or `ASK` query that has one endpoint compute the solutions of `root`.
     pub whole_text: Option<String>,
 }
@@ -186,6 +192,11 @@ pub enum Aggregate {
         argument: Slot,
         distinct: bool,
     },
+    /// The values in the first of `languages` that any is in, as one literal.
+    BestLabel {
+        argument: Slot,
+        languages: Vec<String>,
+    },
     /// Combines what an earlier grouping has left in `argument`.
     Combined {
         partial: Partial,
@@ -240,6 +251,10 @@ pub struct Service {
     pub variables: Vec<(Variable, Slot)>,
     /// Those that it only reads, which `EXISTS` or an initial binding may give a value.
     pub inputs: Vec<(Variable, Slot)>,
+    /// The product that has it, if it is one of a server's own extensions and names no endpoint.
+    pub product: Option<&'static str>,
+    /// For an extension, those that it cannot run without.
+    pub parameters: SlotSet,
     /// For a clause with others inside: the same, with each part sent to its own endpoint from here.
     pub unnested: Option<Node>,
     /// Whether sending the group whole might make the endpoint call another.
@@ -272,7 +287,8 @@ impl Node {
             | Operator::Distinct(inner) => like(inner),
             Operator::Extend { inner, assignments } => {
                 let assigned = assignments.iter().map(|(slot, _)| *slot).collect();
-                (inner.certain.clone(), inner.possible.union(&assigned), inner.seedable.clone())
+                let sure = assignments.iter().filter(|(_, formula)| formula.has_default()).map(|(slot, _)| *slot);
+                (inner.certain.union(&sure.collect()), inner.possible.union(&assigned), inner.seedable.clone())
             }
             Operator::Values { slots, rows } => {
                 let full = slots.iter().enumerate().filter(|(column, _)| rows.iter().all(|row| row[*column].is_some()));
@@ -336,10 +352,10 @@ impl Node {
         }
     }
 
-    /// The slots that name the endpoint of a `SERVICE` clause and must be bound from outside.
+    /// The slots that must be bound from outside: the endpoint of a `SERVICE` clause, and the parameters of an extension.
     pub fn required(&self) -> SlotSet {
         match &self.operator {
-            Operator::Service(service) => service.target.variable().into_iter().collect(),
+            Operator::Service(service) => service.parameters.iter().copied().chain(service.target.variable()).collect(),
             _ => {
                 let below: SlotSet = self.children().into_iter().flat_map(|child| child.required().to_vec()).collect();
                 below.filtered(|slot| !self.possible.contains(slot))

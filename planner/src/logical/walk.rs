@@ -148,7 +148,9 @@ impl Aggregate {
     pub(crate) fn arguments(&self) -> Vec<Slot> {
         match self {
             Self::CountSolutions { distinct } => distinct.iter().flat_map(|slots| slots.to_vec()).collect(),
-            Self::Function { argument, .. } | Self::Combined { argument, .. } => vec![*argument],
+            Self::Function { argument, .. } | Self::Combined { argument, .. } | Self::BestLabel { argument, .. } => {
+                vec![*argument]
+            }
         }
     }
 }

@@ -199,6 +199,9 @@ impl Plan {
         let prefix = |is_distinct| if is_distinct { "DISTINCT " } else { "" };
         match aggregate {
             Aggregate::CountSolutions { distinct } => format!("COUNT({}*)", prefix(distinct.is_some())),
+            Aggregate::BestLabel { argument, languages } => {
+                format!("the best {} of {:?}", self.slots(&[*argument]), languages.join(","))
+            }
             Aggregate::Combined { partial, argument } => {
                 format!("{partial:?} of the partial {}", self.slots(&[*argument]))
             }

@@ -9,7 +9,10 @@ pub(super) fn join_order(parts: Vec<Node>, bound: &SlotSet, planning: &Planning<
     // Nothing is known of services, and whoever wrote them chose their order for a reason.
     let has_service = parts.iter().any(|part| part.any(&|operator| matches!(operator, Operator::Service(_))));
     let size = |part: &Node| {
-        if has_service && !matches!(part.operator, Operator::Values { .. }) {
+        if matches!(&part.operator, Operator::Service(service) if service.product.is_some()) {
+            // A search gives few rows, and the patterns beside it may match very many.
+            ANCHORED_PATH_ROWS
+        } else if has_service && !matches!(part.operator, Operator::Values { .. }) {
             UNKNOWN_ROWS
         } else {
             planning.rows(part)

@@ -214,7 +214,11 @@ impl Lowering<'_> {
         if matches!(base.operator, Operator::LeftJoin { .. }) {
             return self.prefetch(base, optional);
         }
-        let Operator::Molecules(pattern) = &optional.operator else { return };
+        let pattern = match &optional.operator {
+            Operator::Molecules(pattern) => pattern,
+            Operator::Group { inner, .. } | Operator::Filter { inner, .. } => return self.prefetch(left, inner),
+            _ => return,
+        };
         let has_known_subject =
             |atom: &&Atom| atom.key_column(&base.certain).is_some_and(|key| atom.molecule.is_subject(key));
         let more = pattern.atoms.iter().filter(has_known_subject).cloned().collect::<Vec<_>>();

@@ -36,10 +36,15 @@ pub struct WholeQuery {
 
 impl WholeQuery {
     /// `None` where no one endpoint could answer the query as it stands.
-    pub fn new(program: &Program) -> Option<Self> {
+    pub fn new(program: &Program, has_unknown_functions: bool) -> Option<Self> {
         let (text, root) = (program.whole_text.clone().filter(|_| !program.calls_services)?, &program.root);
         let has = |test: fn(&Operator) -> bool| root.any(&test);
-        let needs_endpoint = !program.unknown_functions.is_empty() || program.has_services();
+        let needs_endpoint = has_unknown_functions || program.is_unparsed;
+        // A server that lacks the label service would call its IRI.
+        if program.has_label_service && !needs_endpoint {
+            return None;
+        }
+        let needs_endpoint = needs_endpoint || program.has_services();
         let skips_rows = has(|operator| matches!(operator, Operator::Slice { start: 1.., .. }));
         let triples = || program.atoms.iter().flat_map(|atom| &atom.molecule.patterns);
         let checked =
@@ -60,7 +65,11 @@ impl WholeQuery {
             joins_strings: !needs_endpoint && has(may_join_on_literals),
             counts_rows: skips_rows || has(|operator| matches!(operator, Operator::Group { .. })),
             may_differ: skips_rows || may_differ(root),
-            patterns: checked.take(MAX_CHECKED_PATTERNS).cloned().map(alone).collect(),
+            patterns: checked
+                .take(if program.is_unparsed { 0 } else { MAX_CHECKED_PATTERNS })
+                .cloned()
+                .map(alone)
+                .collect(),
         })
     }
 }

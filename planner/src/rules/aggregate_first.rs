@@ -17,9 +17,10 @@ type Aggregates = Vec<(Slot, Aggregate)>;
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
     root.rewrite(&mut |node| {
         let Operator::Group { inner, keys, aggregates, weight: None } = &node.operator else { return None };
-        let counts_distinct_rows =
-            aggregates.iter().any(|(_, of)| matches!(of, Aggregate::CountSolutions { distinct: Some(_) }));
-        if counts_distinct_rows || !planning.options.joins_at_source || planning.owner(node).is_some() {
+        let needs_all_rows = aggregates
+            .iter()
+            .any(|(_, of)| matches!(of, Aggregate::CountSolutions { distinct: Some(_) } | Aggregate::BestLabel { .. }));
+        if needs_all_rows || !planning.options.joins_at_source || planning.owner(node).is_some() {
             return None;
         }
         let keys: SlotSet = keys.iter().copied().collect();

@@ -2,6 +2,7 @@
 
 mod aggregate_first;
 mod colocate_molecules;
+mod distinct_first;
 mod equality_joins;
 mod group_molecules;
 mod narrow_molecules;
@@ -31,6 +32,7 @@ const OPTIMIZING: &[fn(&mut Node, &mut Planning<'_>)] = &[
     group_molecules::apply,
     narrow_molecules::apply,
     aggregate_first::apply,
+    distinct_first::apply,
     ordered_waves::apply,
     ship_subtrees::apply,
     ship_paths::apply,

@@ -4,7 +4,7 @@
 //! are joined with labels. If fewer than ten are left, the next wave is larger.
 
 use super::Planning;
-use super::split::{Layer, Split};
+use super::split::Split;
 use crate::logical::{Node, Operator, Waves};
 use crate::slots::{Slot, slot_of};
 use crate::source::ValueKind;
@@ -35,12 +35,8 @@ fn waves(inner: &Node, keys: &[(Slot, bool)], wanted: usize, planning: &Planning
         |core: &Node| core.possible.contains(lead) && planning.owner(core).is_some() && planning.is_large(core);
     let split = Split::new(inner, planning, &drives)?;
     let (driver, shell) = (split.core.clone(), split.shell());
-    // A join with a small part is better started from that.
-    let has_small_part = split.layers.iter().any(|layer| {
-        matches!(layer, Layer::Join(parts) if parts.iter().any(|part| planning.rows(part) < planning.options.shipping_rows))
-    });
     let is_settled = driver.certain.contains(lead) || !shell.possible.contains(lead);
-    if has_small_part
+    if split.has_small_part(planning)
         || !is_settled
         || driver.limit().is_some()
         || shell.any(&|operator| matches!(operator, Operator::Service(_)))

@@ -64,7 +64,7 @@ impl Planning<'_> {
                 }
                 _ => false,
             },
-            Aggregate::Combined { .. } => false,
+            Aggregate::Combined { .. } | Aggregate::BestLabel { .. } => false,
         }
     }
 }

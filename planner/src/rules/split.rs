@@ -75,6 +75,12 @@ impl Split {
         self
     }
 
+    /// Whether the core is joined with so few rows that the join is better started from those.
+    pub fn has_small_part(&self, planning: &Planning<'_>) -> bool {
+        let is_small = |part: &Node| planning.rows(part) < planning.options.shipping_rows;
+        self.layers.iter().any(|layer| matches!(layer, Layer::Join(parts) if parts.iter().any(is_small)))
+    }
+
     /// The layers around another core.
     pub fn around(&self, core: Node) -> Node {
         self.layers.iter().fold(core, |inner, layer| {

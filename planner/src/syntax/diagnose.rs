@@ -16,13 +16,7 @@ const MAX_QUOTED: usize = 40;
 pub(super) fn diagnose(parser: &SparqlParser, text: &str, error: &SparqlSyntaxError) -> ParseError {
     let found = stray_word(text).or_else(|| undeclared_prefix(text)).or_else(|| mistake(parser, text));
     let (offset, message) = found.unwrap_or_else(|| (0, error.to_string()));
-    let before = text.get(..offset).unwrap_or_default();
-    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-    ParseError::Syntax {
-        line: 1 + before.matches('\n').count(),
-        column: 1 + before[line_start..].chars().count(),
-        message,
-    }
+    ParseError::at(text, offset, message)
 }
 
 /// What comes along when a query is pasted from Turtle, a web page or a word processor.

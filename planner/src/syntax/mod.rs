@@ -4,6 +4,7 @@ mod diagnose;
 mod limits;
 mod outline;
 mod respell;
+mod standardize;
 mod tokens;
 mod write;
 
@@ -12,6 +13,8 @@ pub use write::{expression_text, group_text, select_text};
 use spargebra::{Query, SparqlParser};
 
 pub(crate) use outline::Outline;
+pub(crate) use standardize::{LABEL_ENDPOINT, LABEL_LANGUAGE, LABEL_SERVICE, SERVICE_PARAMETER, Standard, guess_form};
+pub use standardize::{Leniency, Prefix};
 
 /// Address space only: a query touches as much of it as it nests.
 const LARGE_STACK_BYTES: usize = 512 << 20;
@@ -49,6 +52,17 @@ pub enum ParseError {
 }
 
 impl ParseError {
+    /// A syntax error at a byte of `text`.
+    fn at(text: &str, offset: usize, message: String) -> Self {
+        let before = (0..=offset.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or_default();
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        Self::Syntax {
+            line: 1 + before.matches('\n').count(),
+            column: 1 + before[line_start..].chars().count(),
+            message,
+        }
+    }
+
     pub(crate) fn check(count: usize, limit: usize, what: &'static str) -> Result<(), Self> {
         if count > limit { Err(Self::TooLarge { what, limit }) } else { Ok(()) }
     }

@@ -48,6 +48,7 @@ impl<'a> ServiceCall<'a> {
     pub(crate) fn new(access: &'a Access, clause: &'a Service, target: Id, outer: &[Id]) -> Result<Self, String> {
         let (context, dictionary) = (&access.context, access.context.terms.read());
         let url = match dictionary.term(target) {
+            Some(name) if clause.product.is_some() => access.sources.home_of(name, clause.product),
             None => Err("its variable has no value".to_owned()),
             Some(TermRef::NamedNode(iri)) if sluff_planner::is_address(iri.as_str()) => {
                 Url::parse(iri.as_str()).map_err(|error| format!("its address is not valid: {error}"))

@@ -26,6 +26,7 @@ const SIGNS: &[(&str, &str, &str)] = &[
 
 static FIRED: Mutex<Vec<(Property, &str)>> = Mutex::new(Vec::new());
 
+const EARLY_DISTINCT: &str = "distinct before join";
 pub const COLOCATED: &str = "co-located molecule";
 
 /// Counts the rules that show in a run, unless their work was done locally after all.
@@ -39,6 +40,11 @@ pub fn record(property: Property, report: &Report) {
     let is_colocated =
         |operator: &OperatorExplanation| operator.sources.len() > 1 && operator.detail.matches(" .").count() > 1;
     FIRED.lock().extend(operators.iter().any(is_colocated).then_some((property, COLOCATED)));
+    let is_early_distinct = |three: &[OperatorExplanation]| {
+        three.iter().map(|operator| &*operator.name).eq(["Request", "Distinct", "Project"])
+            && three[0].fallback.is_none()
+    };
+    FIRED.lock().extend(operators.windows(3).skip(2).any(is_early_distinct).then_some((property, EARLY_DISTINCT)));
     FIRED.lock().extend(SIGNS.iter().filter(shows).map(|(rule, ..)| (property, *rule)));
 }
 
@@ -48,6 +54,7 @@ pub fn fired(property: Property) -> BTreeMap<&'static str, usize> {
         .iter()
         .map(|(rule, ..)| *rule)
         .chain((property == Property::Summarized).then_some(COLOCATED))
+        .chain([EARLY_DISTINCT])
         .map(|rule| (rule, fired.iter().filter(|seen| **seen == (property, rule)).count()))
         .collect()
 }

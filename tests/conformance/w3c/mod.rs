@@ -82,10 +82,12 @@ async fn split_over_real_servers(products: &'static [&'static str]) {
 fn syntax() {
     let tests = &*TESTS;
     let outcomes = tests.iter().filter_map(|test| {
-        let parsed = || Query::parse_with_base(&test.query_text(), &test.query_iri());
+        let parser = sluff::QueryParser::default().with_base_iri(test.query_iri());
+        let parsed = |parser: &sluff::QueryParser| parser.parse(&test.query_text());
+        let strict = parser.clone().strict();
         let outcome = match test.kind.trim_end_matches("11") {
-            "PositiveSyntaxTest" => parsed().map(drop).map_err(|error| error.to_string()),
-            "NegativeSyntaxTest" => parsed().err().map(drop).ok_or("it parses".into()),
+            "PositiveSyntaxTest" => parsed(&strict).and(parsed(&parser)).map(drop).map_err(|error| error.to_string()),
+            "NegativeSyntaxTest" => parsed(&strict).err().map(drop).ok_or("it parses".into()),
             _ => return None,
         };
         Some((test, outcome))
