@@ -171,6 +171,7 @@ def virtuoso(setup: Setup) -> Server:
             index = "RDF_QUAD_" + columns.replace(", ", "")
             script += f"DROP INDEX {index};\n"
             script += f"CREATE DISTINCT NO PRIMARY KEY REF INDEX {index} ON DB.DBA.RDF_QUAD ({columns});\n"
+        script += "DROP INDEX RDF_QUAD_POGS;\nCREATE INDEX RDF_QUAD_POGS ON DB.DBA.RDF_QUAD (P, O, S, G);\n"
     for file in setup.files:
         (setup.folder / file.name).symlink_to(file.resolve())
         script += f"DB.DBA.TTLP_MT(file_to_string_output('./{file.name}'), '', 'urn:host:{file.stem}');\n"

@@ -95,7 +95,7 @@ struct StopArgs {
     /// Give up after this time, with the rows found so far [default: 300s]
     #[arg(long, value_name = "TIME", value_parser = units::duration)]
     timeout: Option<Duration>,
-    /// Stop when this share of the rows, such as 0.9, was there before the last five plans
+    /// Stop when about this share of the rows, such as 0.9, has been found
     #[arg(long, value_name = "SHARE", value_parser = units::share)]
     saturation: Option<f64>,
     /// Send no more than this many requests

@@ -33,6 +33,8 @@ pub struct Capabilities {
     pub has_set_semantics: bool,
     /// Whether it may hold one string as two terms, and so miss a join on it.
     pub tells_strings_apart: bool,
+    /// Whether a number in a triple pattern matches equal ones of other datatypes.
+    pub matches_numbers_by_value: bool,
     /// Whether its default graph is known to have a triple once for each graph that holds it.
     pub repeats_triples: bool,
     /// Whether a blank node has the same label in every response.

@@ -5,7 +5,7 @@ use super::{Access, Dataset, Relation};
 use rustc_hash::FxHashSet;
 use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
 use sluff_planner::logical::Node;
-use sluff_planner::molecule::{Atom, Molecule};
+use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
 use sluff_planner::physical::Plan;
 use sluff_planner::statistics::{
     Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, Origins, SourceId,
@@ -76,6 +76,17 @@ impl Access {
     /// Waits until every source has been probed for every molecule so far, or has failed.
     pub(crate) async fn await_all_probes(&self) {
         self.await_probes(&self.relations(), || false).await;
+    }
+
+    /// Waits until every source has answered a probe, which shows the product that it runs.
+    pub(crate) async fn await_products(&self) {
+        if self.relations().is_empty() {
+            let nothing = Position::Constant(oxrdf::NamedNode::new_unchecked("urn:sluff:none").into());
+            let (subject, predicate, object) = (nothing.clone(), nothing, Position::Variable(0));
+            let patterns = vec![QuadPattern { subject, predicate, object, graph: None }];
+            self.relation(&Atom::new(Molecule { patterns, ..Molecule::default() }, |_| true).molecule);
+        }
+        self.await_all_probes().await;
     }
 
     /// Waits until there are statistics enough to join `relations`.

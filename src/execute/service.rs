@@ -23,11 +23,10 @@ pub(super) fn solutions<'a>(
     let input = scope.with_outer_values(input, seedable);
     let call = |target, input| Call { scope: scope.clone(), clause, unnested, target, input }.solutions();
     let slot = match &clause.target {
-        // Probes show which product each source runs.
         Position::Constant(target) if clause.product.is_some() => {
             let call =
                 Call { scope: scope.clone(), clause, unnested, target: scope.context.terms.intern(target), input };
-            return scope.access.await_all_probes().map(|()| call.solutions()).flatten_stream().boxed();
+            return scope.access.await_products().map(|()| call.solutions()).flatten_stream().boxed();
         }
         Position::Constant(target) => return call(scope.context.terms.intern(target), input),
         Position::Variable(slot) => *slot,

@@ -18,6 +18,13 @@ pub(super) fn note_respelled_literals(scope: &Scope<'_>, inputs: &[Input]) {
         inputs.iter().flat_map(|input| input.atom.slots.iter().copied()).filter(is_literal_join).flat_map(uses);
     let named =
         inputs.iter().flat_map(|input| &input.atom.molecule.patterns).filter_map(|triple| triple.object.constant());
+    let number = named.clone().find(|term| crate::compute::Number::of(term.as_ref()).is_some());
+    let is_by_value = || scope.access.members().iter().any(|member| member.capabilities().matches_numbers_by_value);
+    if let Some(number) = number.filter(|_| is_by_value()) {
+        scope.context.journal.note(format!(
+            "{number} was matched by its value where an endpoint may hold this value in another datatype, as Virtuoso does."
+        ));
+    }
     let mut literals = named
         .filter(|term| is_respelled(term))
         .cloned()

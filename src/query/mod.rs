@@ -176,8 +176,8 @@ impl Query {
         self
     }
 
-    /// Stops once there is a row and the plans that have finished were expected to give the share `threshold` of all
-    /// rows. The threshold lies above 0 and is at most 1.
+    /// Stops once the plans that have finished were expected to give the share `threshold` of all rows, and that share of
+    /// the rows so far was there before the last five of them. The threshold lies above 0 and is at most 1.
     pub fn with_saturation(mut self, threshold: f64) -> Self {
         self.saturation = Some(threshold);
         self

@@ -102,6 +102,18 @@ async fn an_extension_that_no_one_source_has_says_how_to_name_one() {
     assert!(outcome.report.verdict == Verdict::Incomplete && outcome.notes("put it and its patterns in SERVICE"));
 }
 
+#[tokio::test]
+async fn a_text_search_goes_with_its_pattern_to_the_one_virtuoso() {
+    let virtuoso = MockEndpoint::from_turtle(":a rdfs:label 'Bern' .", mock_endpoints::Profile::Virtuoso.into());
+    let mut hosts = cities();
+    hosts.push(virtuoso);
+    typed(&hosts, "SELECT ?c { ?c rdfs:label ?l . ?l bif:contains 'Bern' }").await.complete();
+    let searches = |host: &MockEndpoint| {
+        host.queries().iter().any(|query| query.contains("#label> ?v") && query.contains("<bif:contains>"))
+    };
+    assert_eq!(hosts.iter().map(searches).collect::<Vec<_>>(), [false, false, true]);
+}
+
 mod real_servers {
     use super::*;
     use crate::conformance::servers::RealHost;
@@ -115,12 +127,12 @@ mod real_servers {
         let iri = |name: &str| NamedNode::new(format!("http://ex/{name}")).unwrap();
         let link = |from, to| Quad::new(iri(from), iri("next"), iri(to), GraphName::DefaultGraph);
         let blazegraph = RealHost::holding("blazegraph", &[link("a", "b"), link("b", "c"), link("x", "y")]).await;
-        let (other, file) = (hosts(&[":c :name 'C' . :y :name 'Y' ."]), turtle_file(":a :isStart true ."));
+        let (other, file) = (hosts(&[":c :name 'C' . :y :name 'Y' ."]), turtle_file(":c :isOpen true ."));
         let sources = [blazegraph.url.as_str(), other[0].url(), location(&file)];
         let federation = sources.into_iter().fold(Federation::builder(), |all, source| all.with_source(source));
-        let text = "PREFIX : <http://ex/> SELECT ?name ?steps { ?node :name ?name . ?start :isStart true .
+        let text = "PREFIX : <http://ex/> SELECT ?name ?steps { ?node :name ?name ; :isOpen true .
             SERVICE gas:service { gas:program gas:gasClass 'com.bigdata.rdf.graph.analytics.BFS' ;
-                                              gas:in ?start ; gas:out ?node ; gas:out1 ?steps ; gas:linkType :next } }";
+                                              gas:in :a ; gas:out ?node ; gas:out1 ?steps ; gas:linkType :next } }";
         let outcome = run(&federation.build().await.unwrap(), &Query::parse(text).unwrap()).await;
         assert_eq!(outcome.complete().column("name"), [r#""C""#]);
     }

@@ -124,8 +124,14 @@ fn between(operand: &Expression, low: Option<&Expression>, high: Option<&Express
     let range = bounded(date, &|bound, direction| {
         shifted(&format!("{:04}-01-01T00:00:00Z", year(bound)? + direction.max(0)), direction)
     })?;
-    let by_year = bounded(operand, &|bound, direction| Some((year(bound)? + direction).into()))?;
-    Some(or(range, and(lacks_datatype(date, xsd::DATE_TIME), or_true(by_year))))
+    // Other dates go by their text, as `YEAR` can fail a whole query on Virtuoso. That needs a year of four digits.
+    let text = call(Function::Str, [date.clone()]);
+    let by_text =
+        bounded(&text, &|bound, direction| Some(format!("{:04}", year(bound)? + direction + direction.max(0)).into()))?;
+    let fifth = call(Function::SubStr, [text.clone(), Literal::from(5).into(), Literal::from(1).into()]);
+    let is_unusual =
+        Expression::Not(Expression::In(fifth.into(), ["-", ""].map(|text| Literal::from(text).into()).into()).into());
+    Some(or(range, and(lacks_datatype(date, xsd::DATE_TIME), or(by_text, is_unusual))))
 }
 
 fn shifted(instant: &str, direction: i64) -> Option<Literal> {

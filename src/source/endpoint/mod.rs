@@ -199,6 +199,7 @@ impl Member for EndpointSource {
             operators: self.endpoint.operators(),
             has_set_semantics: self.endpoint.product().has_set_semantics(),
             tells_strings_apart: self.endpoint.tells_strings_apart(),
+            matches_numbers_by_value: self.endpoint.product() == sluff_endpoints::sparql::Product::Virtuoso,
             repeats_triples: self.endpoint.may_repeat_triples(),
             has_stable_blank_nodes: self.endpoint.has_stable_blank_labels(),
         }

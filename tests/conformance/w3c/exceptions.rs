@@ -63,10 +63,19 @@ pub(super) const ORACLE: &[Exception] = &[Exception {
 }];
 
 /// The tests that may fail with one of a product's datasets among the hosts.
-pub(super) const ON_REAL_SERVERS: &[(&str, Exception)] = &[(
-    "blazegraph",
-    Exception {
-        reason: "its dictionary takes the normal forms of an IRI for one",
-        tests: &["sparql10/i18n/normalization-1"],
-    },
-)];
+pub(super) const ON_REAL_SERVERS: &[(&str, Exception)] = &[
+    (
+        "virtuoso",
+        Exception {
+            reason: "it respells its copy of a number, and the judge takes the two for no tie",
+            tests: &["sparql11/json-res/jsonres01"],
+        },
+    ),
+    (
+        "blazegraph",
+        Exception {
+            reason: "its dictionary takes the normal forms of an IRI for one",
+            tests: &["sparql10/i18n/normalization-1"],
+        },
+    ),
+];
