@@ -21,6 +21,7 @@ use number::Arithmetic;
 use oxiri::Iri;
 use oxrdf::{Literal, TermRef};
 use regex::Regexes;
+use sluff_planner::logical::Program;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::{Slot, slot_of};
 use sluff_planner::statistics::ValueKind;
@@ -43,14 +44,24 @@ pub(crate) struct Environment {
     now: Literal,
     base_iri: Option<Iri<String>>,
     functions: Functions,
+    /// Whether the difference of two dates is a number of days, and not a duration.
+    counts_days: bool,
     regexes: Regexes,
     pub(crate) has_met_invalid_regex: AtomicBool,
 }
 
 impl Environment {
-    pub(crate) fn new(base_iri: Option<Iri<String>>, functions: Functions) -> Self {
+    pub(crate) fn new(program: &Program, functions: Functions) -> Self {
+        let (base_iri, counts_days) = (program.base_iri.clone(), program.is_for_wikidata());
         let now = oxsdatatypes::DateTime::now().into();
-        Self { now, base_iri, functions, regexes: Regexes::default(), has_met_invalid_regex: AtomicBool::new(false) }
+        Self {
+            now,
+            base_iri,
+            functions,
+            counts_days,
+            regexes: Regexes::default(),
+            has_met_invalid_regex: AtomicBool::new(false),
+        }
     }
 }
 
@@ -128,6 +139,9 @@ impl<'a> Calculator<'a> {
                 self.binary(a, b, |a, b| operators::order(a, b, Stock::GreaterOrEqual, Ordering::is_ge))
             }
             E::Add(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Add)),
+            E::Subtract(a, b) if self.environment.counts_days => self.binary(a, b, |a, b| {
+                operators::days_between(a, b).or_else(|| operators::combine(a, b, Arithmetic::Subtract))
+            }),
             E::Subtract(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Subtract)),
             E::Multiply(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Multiply)),
             E::Divide(a, b) => self.binary(a, b, |a, b| operators::combine(a, b, Arithmetic::Divide)),

@@ -3,8 +3,9 @@
 use super::Value;
 use super::number::{Arithmetic, Number};
 use super::stock::{self, Binary, Unary};
-use oxrdf::LiteralRef;
 use oxrdf::vocab::xsd;
+use oxrdf::{Literal, LiteralRef};
+use oxsdatatypes::{Date, DateTime, Double, TimezoneOffset};
 use sparopt::algebra::Expression;
 use std::cmp::Ordering;
 
@@ -47,6 +48,18 @@ pub(super) fn combine(a: &Value<'_>, b: &Value<'_>, arithmetic: Arithmetic) -> O
         (None, Arithmetic::Subtract) => stock::binary(Expression::Subtract, a, b),
         (None, Arithmetic::Multiply | Arithmetic::Divide) => None,
     }
+}
+
+/// How many days `a` is after `b`, if both are dates or instants.
+pub(super) fn days_between(a: &Value<'_>, b: &Value<'_>) -> Option<Value<'static>> {
+    let instant = |value: &Value<'_>| match value.literal().map(|literal| (literal.datatype(), literal.value()))? {
+        (xsd::DATE_TIME, text) => text.parse::<DateTime>().ok(),
+        (xsd::DATE, text) => text.parse::<Date>().ok()?.try_into().ok(),
+        _ => None,
+    };
+    let in_utc = |instant: DateTime| instant.adjust(Some(TimezoneOffset::UTC));
+    let seconds = in_utc(instant(a)?)?.checked_sub(in_utc(instant(b)?)?)?.as_seconds();
+    Some(Literal::from(Double::from(seconds) / Double::from(86_400)).into())
 }
 
 pub(super) fn sign(a: &Value<'_>, operator: Unary, change: fn(Number) -> Number) -> Option<Value<'static>> {

@@ -30,7 +30,7 @@ impl Context {
         Ok(Arc::new(Self {
             query: query.clone(),
             terms: Terms::new(query.memory_limit, query.has_provenance),
-            environment: Environment::new(program.base_iri.clone(), query.functions.clone()),
+            environment: Environment::new(&program, query.functions.clone()),
             journal: Journal::new(query.max_requests, events),
             stopper: Stopper::default(),
             program,

@@ -49,6 +49,7 @@ async fn the_manual_form_serves_filters_groups_and_binds() {
     for (text, expected) in [
         ("SELECT ?name { ?c wdt:P31 wd:Q515 MANUAL FILTER(STRSTARTS(?name, 'Z')) }", r#"name="Zurich"@en"#),
         ("SELECT (MAX(STRLEN(?name)) AS ?n) { OPTIONAL { MANUAL } ?c wdt:P31 wd:Q515 }", "n=6"),
+        ("SELECT (COUNT(*) AS ?n) { ?c wdt:P31 ?kind MANUAL } GROUP BY ?kind HAVING (?n > 2)", "n=3"),
         ("SELECT ?up { ?c wdt:P17 [] . MANUAL BIND(UCASE(?name) AS ?up) }", r#"up="BERN"@en"#),
         (
             "SELECT ?name { ?c wdt:P17 [] OPTIONAL { ?c skos:altLabel ?name FILTER(?name = 'a'@en) } MANUAL }",
@@ -79,6 +80,7 @@ async fn functions_of_xpath_geosparql_and_wikibase_are_computed() {
         ("math:sqrt(16) + math:pow(2, 3) = 12", TRUE),
         ("fn:upper-case(fn:translate(fn:normalize-space(' a  b-c '), 'a-', 'x'))", r#""X BC""#),
         ("COALESCE(fn:contains('a'), 'error')", r#""error""#),
+        ("'2020-03-01T12:00:00Z'^^xsd:dateTime - '2020-02-28'^^xsd:date = 2.5 && isIRI(wd:Q1)", TRUE),
         ("wikibase:decodeUri('a%20%C3%A9')", r#""a é""#),
         ("wikibase:isSomeValue(BNODE()) && !wikibase:isSomeValue(wd:Q1)", TRUE),
     ] {

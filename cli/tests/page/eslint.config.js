@@ -4,6 +4,6 @@ import globals from "globals";
 export default [
   js.configs.recommended,
   { rules: { eqeqeq: "error", "prefer-const": "error", "no-eval": "error" } },
-  { files: ["src/**"], languageOptions: { globals: globals.browser } },
-  { files: ["tests/**"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+  { files: ["cli/src/**"], languageOptions: { globals: globals.browser } },
+  { files: ["cli/tests/**"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
 ];

@@ -66,6 +66,12 @@ impl Program {
         self.root.any(&|operator| matches!(operator, Operator::Service(_)))
     }
 
+    /// Whether it leans on what Wikidata's service declares or provides. There, the difference of two dates is in days.
+    pub fn is_for_wikidata(&self) -> bool {
+        let is_wikidata_s = |prefix: &crate::Prefix| prefix.namespace.starts_with("http://www.wikidata.org/");
+        self.has_label_service || self.assumed_prefixes.iter().any(is_wikidata_s)
+    }
+
     /// Whether a pattern reads named graphs, through `GRAPH` or `FROM`.
     pub fn names_graphs(&self) -> bool {
         self.atoms.iter().flat_map(|atom| &atom.molecule.patterns).any(|pattern| pattern.graph.is_some())

@@ -16,6 +16,19 @@ pub fn query(random: &mut Rng, is_monotonic: bool) -> Syntax {
     let mut analytic = Analytic { random, nodes: vec!["?a".into()], values: Vec::new(), names_made: 0 };
     let triples = pick(analytic.random, &[1, 1, 2, 2, 3]);
     let mut elements: Vec<_> = (0..triples).map(|_| analytic.triple()).collect();
+    // Some rules need these shapes, which chance seldom makes.
+    match analytic.random.u8(..12) {
+        0 if !is_monotonic => {
+            elements.extend([analytic.triple(), analytic.triple()]);
+            return phrase!(Fixed: "SELECT DISTINCT", analytic.value(), phrase!(Group: "{", elements, "}"));
+        }
+        1 => elements.push(analytic.search()),
+        2 if !is_monotonic => {
+            elements.push(phrase!(Element: "OPTIONAL {", analytic.triple(), "}"));
+            return phrase!(Fixed: "SELECT *", phrase!(Group: "{", elements, "}"), "LIMIT 2");
+        }
+        _ => {}
+    }
     for _ in 0..pick(analytic.random, &[0, 1, 1, 2]) {
         elements.push(analytic.element(is_monotonic));
     }
@@ -76,11 +89,7 @@ impl Analytic<'_> {
                 );
                 phrase!(Element: "FILTER (", test.replace('_', &self.value()), ")")
             }
-            4 => {
-                let (subject, value) = (self.node(), self.fresh("?n"));
-                let test = pick(self.random, &["CONTAINS(LCASE(_), 'x')", "REGEX(_, '^X', 'i')", "STRSTARTS(_, 'x')"]);
-                phrase!(Element: subject, pick(self.random, ATTRIBUTES), value.clone(), "FILTER (", test.replace('_', &value), ")")
-            }
+            4 => self.search(),
             5 => {
                 phrase!(Element: "FILTER (", self.node(), pick(self.random, &["=", "!="]), pick(self.random, NODES), ")")
             }
@@ -101,6 +110,12 @@ impl Analytic<'_> {
                 negation
             }
         }
+    }
+
+    fn search(&mut self) -> Syntax {
+        let (subject, value) = (self.node(), self.fresh("?n"));
+        let test = pick(self.random, &["CONTAINS(LCASE(_), 'x')", "REGEX(_, '^X', 'i')", "STRSTARTS(_, 'x')"]);
+        phrase!(Element: subject, pick(self.random, ATTRIBUTES), value.clone(), "FILTER (", test.replace('_', &value), ")")
     }
 
     fn triple(&mut self) -> Syntax {

@@ -48,6 +48,9 @@ impl Standard {
         if takes_liberties {
             liberties::mend(&mut draft);
         }
+        if !leniency.is_strict {
+            grouping::resolve_having(&mut draft);
+        }
         labels::spell_out(&mut draft)?;
         let (text, origins) = draft.render();
         Ok(Self { text, assumed, origins })
