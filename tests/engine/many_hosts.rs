@@ -61,7 +61,7 @@ async fn with_summaries_only_the_hosts_that_matter_are_asked() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn hosts_that_do_not_matter_add_no_request() {
-    let others = (0..200).map(|n| {
+    let others = (0..2_000).map(|n| {
         MockEndpoint::from_turtle(
             &format!("<http://other{n}.example/a> rdfs:label 'a' ; :of 1 ."),
             Behaviour::default(),
@@ -69,7 +69,7 @@ async fn hosts_that_do_not_matter_add_no_request() {
     });
     let hosts: Vec<_> = [shop(6, ""), shop(7, "")].into_iter().chain(others).collect();
     let mut counts = Vec::new();
-    for known in [2, hosts.len()] {
+    for known in [200, hosts.len()] {
         let outcome = run(&indexed(&support::directory(&hosts[..known]).await).await, &query(OFFERS)).await;
         counts.push((outcome.complete().len(), outcome.report.requests));
     }
