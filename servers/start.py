@@ -141,7 +141,8 @@ def blazegraph(setup: Setup) -> Server:
     port, program = free_port(), jar("com.blazegraph:blazegraph-jar:2.1.5")
     # The jar's own main class cannot find its web application on Java 9 and later.
     options = ["-Djetty.host=127.0.0.1", f"-Djetty.home=jar:file:{program}!/war", "-cp", program]
-    setup.launch([*JAVA, *options, "com.bigdata.rdf.sail.webapp.NanoSparqlServer", str(port), "kb", "store.properties"], port)
+    main_class = "com.bigdata.rdf.sail.webapp.NanoSparqlServer"
+    setup.launch([*JAVA, *options, main_class, str(port), "kb", "store.properties"], port)
     base = f"http://127.0.0.1:{port}/blazegraph/namespace"
     for host in setup.hosts:
         post(base, "text/plain", f"{store}com.bigdata.rdf.sail.namespace={host}\n".encode())

@@ -59,11 +59,12 @@ pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
 
     // Only a table leaves whole lines on the screen, under which the progress line can be redrawn.
     let screen_is_free = matches!(format, Format::Table(_)) || !io::stdout().is_terminal();
+    let refusal = |error: sluff::QueryError| Failure::usage(mistake.clone().unwrap_or_else(|| error.to_string()));
     let (mut answer, progress) = if io::stderr().is_terminal() && screen_is_free && !is_verbose {
-        let (answer, events) = federation.query_with_events(&query).map_err(Failure::usage)?;
+        let (answer, events) = federation.query_with_events(&query).map_err(refusal)?;
         (answer, Some(Progress::start(events)))
     } else {
-        (federation.query(&query).map_err(Failure::usage)?, None)
+        (federation.query(&query).map_err(refusal)?, None)
     };
     let canceller = answer.canceller();
     if is_interrupted {

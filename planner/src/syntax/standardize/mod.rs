@@ -77,7 +77,9 @@ pub(crate) fn guess_form(typed: &str) -> Option<(bool, Vec<String>)> {
     let all = || 0..draft.tokens.len();
     // Such a server may read brackets and quotes in its own way, so the words count wherever they stand.
     let mut words = typed.split(|c: char| !(c.is_alphanumeric() || "?$_".contains(c)));
-    if words.any(|word| UPDATES.iter().any(|update| update.eq_ignore_ascii_case(word))) {
+    // An escape could spell one.
+    if !draft.find("\\").is_empty() || words.any(|word| UPDATES.iter().any(|update| update.eq_ignore_ascii_case(word)))
+    {
         return None;
     }
     let form = all().find(|at| ["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"].iter().any(|form| draft.is(*at, form)))?;

@@ -79,7 +79,12 @@ fn a_mistake_is_shown_in_the_user_s_text() {
 fn only_a_plain_query_has_a_form_to_guess() {
     let columns = guess_form("DEFINE a:b 1 SELECT ?a (f(?b) AS ?c) { ?a ?b ?d OPTION (TRANSITIVE) }");
     assert_eq!(columns, Some((false, vec!["a".to_owned(), "c".to_owned()])));
-    for update in ["SELECT * { } ; CLEAR ALL", "INSERT { ?s ?p 1 } { SELECT * { ?s ?p } }", "sparql drop graph <a>"] {
+    for update in [
+        "SELECT * { } ; CLEAR ALL",
+        "INSERT { ?s ?p 1 } { SELECT * { ?s ?p } }",
+        "sparql drop graph <a>",
+        r"SELECT * { } ; \u0043LEAR ALL",
+    ] {
         assert_eq!(guess_form(update), None);
     }
 }
