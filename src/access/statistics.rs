@@ -66,8 +66,10 @@ impl Access {
         // A source that has not answered might have anything, and then no work can be handed to another.
         let is_large =
             |relation: &Arc<Relation>| relation.statistics(false).total() >= options.shipping_rows * LARGE_FACTOR;
-        if options.joins_at_source && !self.is_growing() && relations.iter().any(is_large) {
-            let patience = if program.root.can_stream() { STRAGGLER_TIME } else { self.context.query.timeout / 4 };
+        // Where no row can come before all sources have answered, waiting costs little, and the slowest may be a giant.
+        let can_stream = program.root.can_stream();
+        if options.joins_at_source && !self.is_growing() && (!can_stream || relations.iter().any(is_large)) {
+            let patience = if can_stream { STRAGGLER_TIME } else { self.context.query.timeout / 4 };
             _ = tokio::time::timeout(patience, self.await_probes(&relations, || false)).await;
         }
         Plan::new(program, &catalog, options)

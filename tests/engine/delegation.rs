@@ -37,6 +37,10 @@ async fn few_rows_move_for_a_small_answer() {
         "SELECT ?t { ?t :born ?d FILTER(YEAR(?d) = 1901) }",
         "SELECT ?t { ?t a :C2 ; rdfs:label ?l FILTER REGEX(?l, 'THING 1199', 'i') }",
     ] {
+        // A query that can stream is planned without a slow source's counts, and any other waits for them.
+        let slow = usize::from(!text.contains(" AS ") && !text.contains("ORDER BY"));
+        hosts[slow].set_behaviour(Behaviour::with_latency(std::time::Duration::from_millis(400)));
+        hosts[1 - slow].set_behaviour(Behaviour::default());
         let outcome = answer(&hosts, text).await;
         assert!(rows_moved(&outcome) < 1_500, "{text}: {:?}", outcome.report.explanation());
         let expected =
