@@ -173,7 +173,7 @@ impl<'a> Lookup<'a> {
                 TermPattern::NamedNode(iri) => Some((Some(iri.into()), None)),
                 TermPattern::Literal(literal) => Some((Some(literal.into()), None)),
                 TermPattern::Variable(variable) => Some((None, Some(variable))),
-                TermPattern::BlankNode(_) => None,
+                _ => None,
             }
         };
         let predicate = match &triple.predicate {

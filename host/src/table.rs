@@ -3,7 +3,7 @@
 use super::protocol::Refusal;
 use super::shelf::Reservation;
 use hashbrown::HashTable;
-use oxrdf::{BlankNodeRef, TermRef};
+use oxrdf::{BlankNode, TermRef};
 use parking_lot::RwLock;
 use sluff_endpoints::cooperation::{Id, KeySet, Rows, Selection, Summary, Wire, spell};
 
@@ -66,9 +66,12 @@ impl TableBuilder {
     fn number(&mut self, term: TermRef<'_>) -> u32 {
         let Dictionary { ids, spellings, ends } = &mut self.dictionary;
         let start = spellings.len();
-        if let TermRef::BlankNode(node) = term {
-            let label = Id::digest(&[&self.blank_scope.to_be_bytes(), node.as_str().as_bytes()].concat());
-            spell(BlankNodeRef::new_unchecked(&format!("b{:032x}", label.0)).into(), spellings);
+        if !term.is_named_node() && !term.is_literal() {
+            let scoped = sluff_planner::terms::map_blank_nodes(term, &mut |node| {
+                let label = Id::digest(&[&self.blank_scope.to_be_bytes(), node.as_str().as_bytes()].concat());
+                BlankNode::new_unchecked(format!("b{:032x}", label.0))
+            });
+            spell(scoped.as_ref(), spellings);
         } else {
             spell(term, spellings);
         }

@@ -11,7 +11,6 @@ use super::workers::Workers;
 use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, HeaderName, Method, StatusCode};
 use futures::{StreamExt, TryStreamExt};
-use oxrdf::Term;
 use rustc_hash::FxHashSet;
 use sluff_endpoints::http::{MAX_REDIRECTS, Meter, Request, Response, Url, printable_excerpt};
 use sluff_endpoints::sparql::{Atomicity, Batch, Branch, Chunk, Count, Endpoint, Probe};
@@ -121,7 +120,7 @@ pub(super) async fn fill(
     let (mut blank_scopes, mut refusal, given_up) = (FxHashSet::default(), None, CancellationToken::new());
     let mut sink = |chunk: Chunk| {
         for (branch, row) in chunk.rows {
-            if row.iter().any(Term::is_blank_node) {
+            if row.iter().any(sluff_planner::terms::has_blank_node) {
                 blank_scopes.insert(chunk.response);
             }
             let pushed = match blank_scopes.len() {

@@ -142,11 +142,7 @@ impl<'a> QueryableDataset<'a> for Watched<'a> {
     }
 
     fn internalize_term(&self, term: Term) -> Result<Counted, Infallible> {
-        let bytes = match &term {
-            Term::NamedNode(iri) => iri.as_str().len(),
-            Term::BlankNode(node) => node.as_str().len(),
-            Term::Literal(literal) => literal.value().len(),
-        };
+        let bytes = sluff_planner::terms::text_bytes(term.as_ref());
         let text = (bytes > TERM_BYTES).then(|| Rc::new(Weight::new(bytes)));
         self.0.internalize_term(term).map(|term| Counted::new(term, text))
     }

@@ -115,6 +115,9 @@ pub struct Behaviour {
     /// Refuse subqueries as a syntax error.
     #[arg(long, help_heading = "Dialect")]
     pub no_subqueries: bool,
+    /// Take every SERVICE clause for a feature of the server that finds nothing, where otherwise it is an error.
+    #[arg(long, help_heading = "Dialect")]
+    pub empty_services: bool,
     /// Answer in XML whatever the client accepts.
     #[arg(long, help_heading = "Dialect")]
     pub xml_only: bool,

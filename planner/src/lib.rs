@@ -18,11 +18,12 @@ pub mod slots;
 mod source;
 pub mod statistics;
 mod syntax;
+pub mod terms;
 
-pub use compile::{Setting, integer_range, is_address, parse, unparsed};
+pub use compile::{Setting, integer_range, is_address, parse, product_with, unparsed};
 pub use expression::{balanced, is_short_number, operands, transformed};
 pub use rules::Options;
-pub use source::authority;
+pub use source::{Product, authority};
 pub use syntax::{
     Leniency, ParseError, Prefix, expression_text, group_text, parse_syntax, select_text, with_large_stack,
 };

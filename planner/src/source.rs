@@ -91,3 +91,42 @@ pub fn authority(iri: &str) -> &str {
     };
     end.map_or(iri, |end| &iri[..=end])
 }
+
+/// The software behind an endpoint.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Product {
+    /// Any other, or not seen yet.
+    #[default]
+    Unknown,
+    /// Blazegraph, as at Wikidata.
+    Blazegraph,
+    /// Apache Jena, as in Fuseki.
+    Jena,
+    /// Amazon Neptune.
+    Neptune,
+    /// Oxigraph, and whatever else evaluates with its crates.
+    Oxigraph,
+    /// QLever.
+    Qlever,
+    /// Eclipse RDF4J, and stores built on it such as GraphDB.
+    Rdf4j,
+    /// OpenLink Virtuoso.
+    Virtuoso,
+}
+
+impl Product {
+    /// The operators that it gets right, as the property test shows against the real server. An unknown one gets what all
+    /// of those do.
+    pub fn operators(self) -> Operators {
+        match self {
+            // Virtuoso loses the matches of a path that ends where it began.
+            Self::Virtuoso | Self::Unknown => Operators::all() - Operators::PATHS,
+            _ => Operators::all(),
+        }
+    }
+
+    /// Whether its default graph has each triple once, however many graphs hold it.
+    pub fn has_set_semantics(self) -> bool {
+        matches!(self, Self::Blazegraph | Self::Jena)
+    }
+}

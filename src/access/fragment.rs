@@ -108,7 +108,7 @@ fn checked(fragment: &Fragment, mut rows: Vec<TermRow>) -> Result<Vec<TermRow>, 
     }
     for (value, (_, column)) in rows.iter_mut().flat_map(|row| row.iter_mut().zip(&fragment.columns)) {
         match column {
-            _ if value.as_ref().is_some_and(Term::is_blank_node) => return Err(Unusable::BlankNodes),
+            _ if value.as_ref().is_some_and(sluff_planner::terms::has_blank_node) => return Err(Unusable::BlankNodes),
             Column::Irregular if number(value) != zero => return Err(Unusable::Irregular),
             Column::Number(_) => *value = Some(number(value).ok_or(Unusable::Irregular)?),
             _ => {}

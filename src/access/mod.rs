@@ -10,6 +10,7 @@ mod batch_window;
 mod dataset;
 mod dispatch;
 mod fragment;
+mod functions;
 mod input;
 mod pace;
 mod partition;

@@ -11,6 +11,7 @@ use oxrdf::{BlankNode, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::sparql::Batch;
 use sluff_planner::physical::WholeQuery;
+use sluff_planner::terms::{has_blank_node, map_blank_nodes, text_bytes};
 use std::hash::{BuildHasher, RandomState};
 
 /// The most bytes of fingerprints, and of rows that wait for the end of the answer.
@@ -117,9 +118,10 @@ impl<'a> WholeAnswer<'a> {
             Batch::Boolean(holds) => return vec![Vec::new(); usize::from(holds)],
             Batch::Solutions { response, rows } => (response, rows),
         };
-        let scoped = |term: &Term| match term {
-            Term::BlankNode(node) => BlankNode::new_unchecked(format!("r{response}_{}", node.as_str())).into(),
-            ground => ground.clone(),
+        let scoped = |term: &Term| {
+            map_blank_nodes(term.as_ref(), &mut |node| {
+                BlankNode::new_unchecked(format!("r{response}_{}", node.as_str()))
+            })
         };
         let columns = &self.query.columns;
         solutions
@@ -140,8 +142,12 @@ impl<'a> WholeAnswer<'a> {
             return [self.held.take().unwrap_or_default(), rows].into_iter().flatten().collect();
         };
         // Another plan would have other blank nodes.
-        let bytes = if self.held.is_some() || rows.iter().flatten().flatten().any(Term::is_blank_node) {
-            let bytes = rows.iter().flatten().map(|term| size_of_val(term) + term.as_ref().map_or(0, text_bytes)).sum();
+        let bytes = if self.held.is_some() || rows.iter().flatten().flatten().any(has_blank_node) {
+            let bytes = rows
+                .iter()
+                .flatten()
+                .map(|term| size_of_val(term) + term.as_ref().map_or(0, |term| text_bytes(term.as_ref())))
+                .sum();
             self.held.get_or_insert_default().append(&mut rows);
             bytes
         } else {
@@ -160,14 +166,6 @@ impl<'a> WholeAnswer<'a> {
         let mut times_given = FxHashMap::default();
         given.into_iter().for_each(|row| *times_given.entry(row).or_default() += 1);
         Some(Remainder { access: self.access, member: self.member, hasher: self.hasher, times_given, left, reason })
-    }
-}
-
-fn text_bytes(term: &Term) -> usize {
-    match term {
-        Term::NamedNode(iri) => iri.as_str().len(),
-        Term::BlankNode(node) => node.as_str().len(),
-        Term::Literal(literal) => literal.value().len(),
     }
 }
 

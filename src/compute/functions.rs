@@ -5,12 +5,14 @@ use super::{Calculator, Number, Obstacle, Value, casts, stock};
 use oxiri::Iri;
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, TermRef};
+use sluff_planner::terms::tag_of;
 use spargebra::algebra::Function;
 use std::sync::Arc;
 
 pub(crate) const INVALID_REGEX: &str =
     "A pattern or the flags of REGEX or REPLACE are not valid. That error fails a filter and leaves a value unbound.";
 
+const DIRECTED_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
 impl<'a> Calculator<'a> {
@@ -31,11 +33,17 @@ impl<'a> Calculator<'a> {
             (F::Lang, [a]) => Some(Value::string(a.literal()?.language().unwrap_or_default(), None)),
             (F::Datatype, [a]) => Some(Value::Owned(a.literal()?.datatype().into())),
             (F::StrDt, [text, datatype]) => match datatype.term() {
-                TermRef::NamedNode(datatype) if datatype != rdf::LANG_STRING => {
+                TermRef::NamedNode(datatype)
+                    if datatype != rdf::LANG_STRING && datatype.as_str() != DIRECTED_STRING =>
+                {
                     Some(Literal::new_typed_literal(text.simple_text()?, datatype).into())
                 }
                 _ => None,
             },
+            #[cfg(feature = "rdf-12")]
+            (F::Triple | F::IsTriple | F::Subject | F::Predicate | F::Object | F::HasLang | F::HasLangDir, _) => {
+                on_new_terms(function, operands)
+            }
             (F::Iri, [a]) => self.iri(a),
             (F::BNode, [_]) => {
                 let ([batch, row], digest) = (self.row_name, stock::call(F::Md5, operands)?);
@@ -51,9 +59,10 @@ impl<'a> Calculator<'a> {
                 matches.map_or_else(|obstacle| self.give_up(obstacle), |matches| Some(matches.into()))
             }
             (F::Replace, [text, pattern, replacement, flags @ ..]) => {
-                let (text, language) = text.text()?;
+                let (text, tag) = (text.text()?.0, tag_of(text.literal()?));
                 let replaced = self.regex(pattern, flags)?.replace(text, replacement.simple_text()?, self.room);
-                replaced.map_or_else(|obstacle| self.give_up(obstacle), |text| Some(Value::string(text, language)))
+                replaced
+                    .map_or_else(|obstacle| self.give_up(obstacle), |text| Some(Value::string(text, tag.as_deref())))
             }
             (F::Custom(name), _)
                 if self.environment.functions.contains_key(name) || !name.as_str().starts_with(XSD) =>
@@ -84,5 +93,22 @@ impl<'a> Calculator<'a> {
             }
             Err(Unusable::Unsupported(cause)) => self.give_up(Obstacle::Regex(cause)),
         }
+    }
+}
+
+/// The functions of SPARQL 1.2 that take blank nodes or triple terms.
+#[cfg(feature = "rdf-12")]
+fn on_new_terms(function: &Function, operands: &[Value<'_>]) -> Option<Value<'static>> {
+    use sluff_planner::terms::{components, triple_of, triple_term};
+    let first = operands.first()?;
+    let part = |place: usize| Some(Value::Owned(components(triple_of(first.term())?)[place].into_owned()));
+    match (function, operands) {
+        (Function::Triple, [s, p, o]) => triple_term([s, p, o].map(|part| part.term().into_owned())).map(Value::Owned),
+        (Function::IsTriple, _) => Some(first.term().is_triple().into()),
+        (Function::Subject, _) => part(0),
+        (Function::Predicate, _) => part(1),
+        (Function::Object, _) => part(2),
+        (Function::HasLang, _) => Some(first.literal().is_some_and(|text| text.language().is_some()).into()),
+        _ => Some(first.literal().is_some_and(|text| text.direction().is_some()).into()),
     }
 }

@@ -19,8 +19,10 @@ pub(crate) use value::Value;
 
 use number::Arithmetic;
 use oxiri::Iri;
-use oxrdf::{Literal, TermRef};
+use oxrdf::{Literal, NamedNode, Term, TermRef};
+use parking_lot::Mutex;
 use regex::Regexes;
+use rustc_hash::FxHashMap;
 use sluff_planner::logical::Program;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::{Slot, slot_of};
@@ -36,7 +38,12 @@ const COPIES: usize = 3;
 pub(crate) enum Obstacle {
     Memory,
     Regex(&'static str),
+    /// Only an endpoint has the function, and it has not been asked yet.
+    Unanswered(Box<Call>),
 }
+
+/// A function and its arguments.
+pub(crate) type Call = (NamedNode, Vec<Term>);
 
 /// What the expressions of one query share.
 pub(crate) struct Environment {
@@ -47,6 +54,8 @@ pub(crate) struct Environment {
     /// Whether the difference of two dates is a number of days, and not a duration.
     counts_days: bool,
     regexes: Regexes,
+    /// The values that an endpoint has given for calls of its own functions.
+    pub(crate) remote_values: Mutex<FxHashMap<Call, Option<Term>>>,
     pub(crate) has_met_invalid_regex: AtomicBool,
 }
 
@@ -60,6 +69,7 @@ impl Environment {
             functions,
             counts_days,
             regexes: Regexes::default(),
+            remote_values: Mutex::default(),
             has_met_invalid_regex: AtomicBool::new(false),
         }
     }

@@ -6,10 +6,19 @@ use super::stock::{self, Binary, Unary};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, LiteralRef};
 use oxsdatatypes::{Date, DateTime, Double, TimezoneOffset};
+use sluff_planner::terms::triple_of;
 use sparopt::algebra::Expression;
 use std::cmp::Ordering;
 
 pub(super) fn equal(a: &Value<'_>, b: &Value<'_>) -> Option<bool> {
+    if let Some((a, b)) = triple_of(a.term()).zip(triple_of(b.term())) {
+        let objects = [a, b].map(|triple| Value::Borrowed(triple.object.as_ref()));
+        return if (&a.subject, &a.predicate) == (&b.subject, &b.predicate) {
+            equal(&objects[0], &objects[1])
+        } else {
+            Some(false)
+        };
+    }
     if a.literal().is_none() || b.literal().is_none() || a.text().is_some() && b.text().is_some() {
         return Some(a.term() == b.term());
     }

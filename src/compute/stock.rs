@@ -27,12 +27,12 @@ pub(super) fn has_value(value: &Value<'_>) -> bool {
     value.literal().is_some() && !is_unknown(value.term().into_owned())
 }
 
-/// All that is left to spareval is an error on a blank node.
+/// All that is left to spareval is an error on a blank node and on a triple term.
 fn constant(value: &Value<'_>) -> Option<Expression> {
     match value.term() {
         TermRef::NamedNode(iri) => Some(iri.into_owned().into()),
         TermRef::Literal(literal) => Some(literal.into_owned().into()),
-        TermRef::BlankNode(_) => None,
+        _ => None,
     }
 }
 

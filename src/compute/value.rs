@@ -3,6 +3,7 @@
 use super::Number;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, LiteralRef, Term, TermRef};
+use sluff_planner::terms::{tagged, text_bytes};
 
 pub(crate) enum Value<'a> {
     Borrowed(TermRef<'a>),
@@ -12,7 +13,7 @@ pub(crate) enum Value<'a> {
 impl Value<'_> {
     pub(super) fn string(text: impl Into<String>, language: Option<&str>) -> Self {
         Self::from(match language {
-            Some(language) => Literal::new_language_tagged_literal_unchecked(text, language),
+            Some(tag) => tagged(text, tag),
             None => Literal::new_simple_literal(text),
         })
     }
@@ -67,10 +68,11 @@ impl Value<'_> {
     pub(super) fn owned_bytes(&self) -> usize {
         match self {
             Self::Borrowed(_) | Self::Owned(Term::BlankNode(_)) => 0,
-            Self::Owned(Term::NamedNode(iri)) => iri.as_str().len(),
+
             Self::Owned(Term::Literal(literal)) => {
                 literal.value().len() + literal.language().unwrap_or(literal.datatype().as_str()).len()
             }
+            Self::Owned(other) => text_bytes(other.as_ref()),
         }
     }
 }

@@ -165,7 +165,8 @@ impl<'a> Join<'a> {
         let join_column = |(column, slot): (usize, &Slot)| {
             // A blank node that came through SPARQL has no id that its host would know, so its column stays out.
             let key = |(_, row): &(SourceId, usize)| {
-                let term = dictionary.term(Some(state.matches().row(*row)[column]).filter(|id| !id.is_blank())?);
+                let term = dictionary
+                    .term(Some(state.matches().row(*row)[column]).filter(|id| !dictionary.has_blank_node(*id))?);
                 term.map(Id::of)
             };
             Some(JoinColumn { column, slot: *slot, fetched: fetched.iter().map(key).collect::<Option<_>>()? })

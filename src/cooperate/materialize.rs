@@ -7,7 +7,6 @@ use crate::access::Input;
 use crate::access::Relation;
 use crate::terms::Table;
 use futures::future::try_join_all;
-use oxrdf::Term;
 use sluff_endpoints::cooperation::{CooperationError, Selection};
 use std::sync::Arc;
 
@@ -100,7 +99,7 @@ async fn fetch_terms(
         (page, rest) = rest.split_at(rest.len().min(ROWS_A_REQUEST));
         let terms = host.client.terms(table.name, width, Selection::new(page.iter().copied()), rest.is_empty());
         let terms = terms.await.map_err(|error| host.setback(error))?;
-        if terms.iter().flatten().any(Term::is_blank_node) {
+        if terms.iter().flatten().any(sluff_planner::terms::has_blank_node) {
             return Err(host.setback(CooperationError::Inconsistent));
         }
         let mut matches = Table::new(width);

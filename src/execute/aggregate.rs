@@ -127,7 +127,7 @@ impl<'a> Accumulator<'a> {
                 let part = match dictionary.term(value) {
                     Some(TermRef::Literal(literal)) => literal.value(),
                     Some(TermRef::NamedNode(iri)) => iri.as_str(),
-                    Some(TermRef::BlankNode(_)) | None => return texts[group] = None,
+                    _ => return texts[group] = None,
                 };
                 if let Some(text) = &mut texts[group] {
                     let length = separator.len() + part.len();

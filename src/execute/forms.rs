@@ -15,7 +15,7 @@ pub(crate) fn in_form<'a>(scope: Scope<'a>, solutions: Rows<'a>) -> Rows<'a> {
     match &scope.context.program.form {
         Form::Select(slots) => select(scope, solutions, slots),
         Form::Ask => select(scope, solutions, &[]),
-        Form::Construct(template) => construct(scope, solutions, template),
+        Form::Construct { template, triple_terms } => construct(scope, solutions, template, triple_terms),
         Form::Describe { slots, iris, triples } => describe(scope, solutions, slots, iris, triples),
     }
 }
@@ -35,7 +35,12 @@ fn select<'a>(scope: Scope<'a>, solutions: Rows<'a>, slots: &'a [Slot]) -> Rows<
     }))
 }
 
-fn construct<'a>(scope: Scope<'a>, solutions: Rows<'a>, template: &'a [[Position; 3]]) -> Rows<'a> {
+fn construct<'a>(
+    scope: Scope<'a>,
+    solutions: Rows<'a>,
+    template: &'a [[Position; 3]],
+    triple_terms: &'a [(Slot, [Position; 3])],
+) -> Rows<'a> {
     let terms = &scope.context.terms;
     let mut seen = RowSet::new(3);
     let mut memory = terms.memory.reserve();
@@ -43,15 +48,22 @@ fn construct<'a>(scope: Scope<'a>, solutions: Rows<'a>, template: &'a [[Position
         let mut batch = Table::new(4);
         terms.write(|dictionary| {
             for solution in solutions.rows() {
-                let mut nodes = FxHashMap::default();
-                for positions in template {
+                let (mut nodes, mut made) = (FxHashMap::default(), FxHashMap::default());
+                let inner = triple_terms.iter().map(|(slot, positions)| (Some(*slot), positions));
+                for (slot, positions) in inner.chain(template.iter().map(|positions| (None, positions))) {
                     let [subject, predicate, object] = positions.each_ref().map(|position| match position {
-                        Position::Variable(slot) => scope.value(solution, *slot),
+                        Position::Variable(slot) => {
+                            made.get(slot).copied().unwrap_or_else(|| scope.value(solution, *slot))
+                        }
                         Position::Constant(Term::BlankNode(label)) => {
                             *nodes.entry(label).or_insert_with(|| dictionary.fresh_blank())
                         }
                         Position::Constant(term) => dictionary.intern(term.as_ref()),
                     });
+                    if let Some(slot) = slot {
+                        made.insert(slot, dictionary.triple([subject, predicate, object]));
+                        continue;
+                    }
                     let is_triple = (subject.is_iri() || subject.is_blank()) && predicate.is_iri() && object.is_bound();
                     if is_triple && seen.insert(&[subject, predicate, object]).1 {
                         batch.push(&[solution[SOURCES], subject, predicate, object]);

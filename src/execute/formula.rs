@@ -111,6 +111,7 @@ async fn compute<T: Copy + Send>(
     let mut results = Vec::with_capacity(firsts.len());
     loop {
         let left = &firsts[results.len()..];
+        // Rows before one that waits for an endpoint are computed again, which is cheap beside the request.
         let turn = || {
             let end = Instant::now() + TURN;
             let in_time = left.iter().enumerate().take_while(|(done, _)| *done == 0 || Instant::now() < end);
@@ -118,7 +119,21 @@ async fn compute<T: Copy + Send>(
         };
         match if formula.depth > SHALLOW && !left.is_empty() { with_large_stack(turn) } else { turn() } {
             Ok(more) => results.extend(more),
-            Err(obstacle) => return give_up(scope, obstacle).await,
+            Err(Obstacle::Unanswered(_)) => {
+                let unanswered =
+                    |index| if let Err(Obstacle::Unanswered(call)) = result(index) { Some(*call) } else { None };
+                let calls = with_large_stack(|| left.iter().filter_map(unanswered).collect());
+                if let Err(reason) = scope.access.call_functions(calls).await {
+                    return give_up(scope, format!("A function could not be called: {reason}.")).await;
+                }
+            }
+            Err(Obstacle::Regex(cause)) => {
+                return give_up(scope, format!("A regular expression could not be evaluated: {cause}.")).await;
+            }
+            Err(Obstacle::Memory) => {
+                context.terms.memory.exceeded.cancel();
+                return std::future::pending().await;
+            }
         }
         if results.len() == firsts.len() {
             return numbers.into_iter().map(|number| results[number]).collect();
@@ -128,14 +143,8 @@ async fn compute<T: Copy + Send>(
 }
 
 /// Ends the query, as any row that went on without its value could be wrong.
-async fn give_up<T>(scope: &Scope<'_>, obstacle: Obstacle) -> T {
-    let context = scope.context;
-    match obstacle {
-        Obstacle::Memory => context.terms.memory.exceeded.cancel(),
-        Obstacle::Regex(cause) => {
-            context.journal.fail(Cause::Evaluation, format!("A regular expression could not be evaluated: {cause}."));
-            context.stopper.stop(Cause::Evaluation);
-        }
-    }
+async fn give_up<T>(scope: &Scope<'_>, reason: String) -> T {
+    scope.context.journal.fail(Cause::Evaluation, reason);
+    scope.context.stopper.stop(Cause::Evaluation);
     std::future::pending().await
 }

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use sluff_planner::physical::Sort;
 use sluff_planner::slots::Slot;
 use spareval::ExpressionTerm;
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 pub(super) fn solutions<'a>(scope: Scope<'a>, mut rows: Rows<'a>, sort: &'a Sort) -> Rows<'a> {
@@ -70,7 +71,9 @@ pub(super) enum SortKey<'a> {
     Instant(DayTimeDuration),
     Months(YearMonthDuration),
     Seconds(DayTimeDuration),
-    Text(&'a str, &'a str, Option<&'a str>),
+    Text(&'a str, &'a str, Option<Cow<'a, str>>),
+    #[cfg(feature = "rdf-12")]
+    Triple(Box<[Self; 3]>),
 }
 
 impl<'a> SortKey<'a> {
@@ -79,6 +82,10 @@ impl<'a> SortKey<'a> {
             TermRef::BlankNode(node) => return Self::BlankNode(node.as_str()),
             TermRef::NamedNode(iri) => return Self::Iri(iri.as_str()),
             TermRef::Literal(literal) => literal,
+            #[cfg(feature = "rdf-12")]
+            TermRef::Triple(triple) => {
+                return Self::Triple(Box::new(sluff_planner::terms::components(triple).map(Self::new)));
+            }
         };
         if let Some(number) = Number::of(term) {
             // Adding zero makes the two zeros one.
@@ -94,7 +101,7 @@ impl<'a> SortKey<'a> {
             ExpressionTerm::DayTimeDurationLiteral(value) => Some(Self::Seconds(value)),
             _ => None,
         };
-        value.unwrap_or(Self::Text(literal.value(), literal.datatype().as_str(), literal.language()))
+        value.unwrap_or(Self::Text(literal.value(), literal.datatype().as_str(), sluff_planner::terms::tag_of(literal)))
     }
 
     fn instant(value: DateTime) -> Option<Self> {

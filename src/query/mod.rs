@@ -107,7 +107,7 @@ impl Query {
         match self.program.form {
             Form::Select(_) => QueryForm::Select,
             Form::Ask => QueryForm::Ask,
-            Form::Construct(_) => QueryForm::Construct,
+            Form::Construct { .. } => QueryForm::Construct,
             Form::Describe { .. } => QueryForm::Describe,
         }
     }
@@ -117,7 +117,7 @@ impl Query {
         match &self.program.form {
             Form::Select(slots) => slots.iter().map(|slot| self.program.names[*slot].clone()).collect(),
             Form::Ask => Vec::new(),
-            Form::Construct(_) | Form::Describe { .. } => {
+            Form::Construct { .. } | Form::Describe { .. } => {
                 ["subject", "predicate", "object"].map(Variable::new_unchecked).into()
             }
         }

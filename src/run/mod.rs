@@ -80,7 +80,8 @@ impl Run {
     ) -> Result<Arc<Self>, QueryError> {
         let context = Context::new(query, events)?;
         let whole = whole_query(federation, &context);
-        if let Some(function) = unknown_function(&context).filter(|_| whole.is_none()) {
+        let is_homeless = |function: &&oxrdf::NamedNode| whole.is_none() && !may_have_home(function, federation, query);
+        if let Some(function) = unknown_functions(&context).find(is_homeless) {
             return Err(QueryError::UnknownFunction(function.as_str().to_owned()));
         }
         if context.program.is_unparsed && whole.is_none() {
@@ -213,14 +214,22 @@ fn whole_query(federation: &Federation, context: &Context) -> Option<WholeQuery>
         query.bindings.is_empty() && !has_own_functions && !(program.names_graphs() && endpoint.has_fixed_graphs());
     let is_safe = !(query.is_untrusted && (program.has_services() || program.has_label_service || program.is_unparsed));
     (query.tuning.sends_whole_query && is_alone && is_as_written && is_safe)
-        .then(|| WholeQuery::new(program, unknown_function(context).is_some()))?
+        .then(|| WholeQuery::new(program, unknown_functions(context).next().is_some()))?
 }
 
-fn unknown_function(Context { query, program, .. }: &Context) -> Option<&oxrdf::NamedNode> {
+/// Whether one endpoint may turn out to be the one that has `function`. Some functions fetch addresses or run procedures, so
+/// an untrusted query calls none.
+fn may_have_home(function: &oxrdf::NamedNode, federation: &Federation, query: &Query) -> bool {
+    let endpoints = federation.declared.iter().filter_map(|source| source.endpoint());
+    let endpoints = endpoints.filter(|endpoint| !federation.connections.is_document(endpoint.url())).count();
+    !query.is_untrusted && (endpoints == 1 || endpoints > 1 && sluff_planner::product_with(function.as_str()).is_some())
+}
+
+fn unknown_functions(Context { query, program, .. }: &Context) -> impl Iterator<Item = &oxrdf::NamedNode> {
     program
         .functions
         .iter()
-        .find(|name| !query.functions.contains_key(*name) && !crate::compute::is_built_in(name.as_str()))
+        .filter(|name| !query.functions.contains_key(*name) && !crate::compute::is_built_in(name.as_str()))
 }
 
 fn note_prefixes(Context { program, journal, .. }: &Context) {

@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::cache::Cache;
 use sluff_endpoints::documents::{Documents, names_a_document};
 use sluff_endpoints::http::{HttpError, Meter, Trust, Url, Web};
-use sluff_endpoints::sparql::{Endpoint, EndpointConfig};
+use sluff_endpoints::sparql::{Endpoint, EndpointConfig, Product};
 use sluff_endpoints::store::MemoryStore;
 use std::sync::Arc;
 
@@ -154,12 +154,12 @@ impl Sources {
     }
 
     /// The endpoint that has a server's `extension`: the federation's only one, or else its only one of that `product`.
-    pub(crate) fn home_of(&self, extension: oxrdf::TermRef<'_>, product: Option<&str>) -> Result<Url, String> {
+    pub(crate) fn home_of(&self, extension: oxrdf::TermRef<'_>, product: Option<Product>) -> Result<Url, String> {
         let endpoints = self.declared.iter().filter_map(Declared::endpoint);
         let mut endpoints: Vec<_> =
             endpoints.filter(|endpoint| !self.connections.is_document(endpoint.url())).collect();
         if endpoints.len() > 1 {
-            endpoints.retain(|endpoint| Some(format!("{:?}", endpoint.product()).as_str()) == product);
+            endpoints.retain(|endpoint| Some(endpoint.product()) == product);
         }
         match endpoints[..] {
             [only] => Ok(only.url().clone()),

@@ -8,6 +8,7 @@ use oxrdf::{BlankNode, GraphNameRef, QuadRef, Term, TermRef};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use sluff_planner::molecule::{Molecule, Position};
+use sluff_planner::terms::map_blank_nodes;
 use std::sync::Arc;
 
 /// Subject, predicate, object and graph, where they are known.
@@ -23,7 +24,7 @@ pub(super) struct Local {
 #[derive(Default)]
 struct Labels {
     ids: FxHashMap<BlankNode, Id>,
-    nodes: FxHashMap<Id, BlankNode>,
+    nodes: FxHashMap<Term, BlankNode>,
 }
 
 impl Local {
@@ -37,7 +38,13 @@ impl Local {
         let Selection::Keys { column, keys } = &lookup.selection else { return vec![known(molecule, None)] };
         let (dictionary, labels) = (self.context.terms.read(), self.labels.lock());
         let term = |key: &Id| {
-            if key.is_blank() { labels.nodes.get(key).cloned().map(Term::from) } else { dictionary.owned(*key) }
+            let mut is_own = true;
+            let term = map_blank_nodes(dictionary.term(*key)?, &mut |node| {
+                let own = labels.nodes.get(&node.into());
+                is_own &= own.is_some();
+                own.cloned().unwrap_or_else(|| node.into_owned())
+            });
+            is_own.then_some(term)
         };
         keys.iter().filter_map(term).map(|key| known(molecule, Some((*column, &key)))).collect()
     }
@@ -57,14 +64,13 @@ impl Local {
             let labels = &mut *self.labels.lock();
             for row in found {
                 for (cell, term) in matches.push_unbound().iter_mut().zip(row) {
-                    *cell = match term {
-                        TermRef::BlankNode(node) => *labels.ids.entry(node.into_owned()).or_insert_with(|| {
+                    *cell = dictionary.intern_with(term, &mut |dictionary, node| {
+                        *labels.ids.entry(node.into_owned()).or_insert_with(|| {
                             let id = dictionary.fresh_blank();
-                            labels.nodes.insert(id, node.into_owned());
+                            labels.nodes.extend(dictionary.owned(id).map(|ours| (ours, node.into_owned())));
                             id
-                        }),
-                        ground => dictionary.intern(ground),
-                    };
+                        })
+                    });
                 }
             }
         });

@@ -28,7 +28,7 @@ impl SampleSummary {
             rows: rows.len(),
             values: (0..rows.first().map_or(0, Vec::len)).map(distinct).collect(),
             kinds: (0..rows.first().map_or(0, Vec::len)).map(kind).collect(),
-            has_blank_nodes: rows.iter().flatten().any(Term::is_blank_node),
+            has_blank_nodes: rows.iter().flatten().any(sluff_planner::terms::has_blank_node),
         }
     }
 

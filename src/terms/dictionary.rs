@@ -1,14 +1,17 @@
 //! The two-way map between terms and ids.
 
 use hashbrown::HashTable;
-use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
-use rustc_hash::FxBuildHasher;
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use sluff_planner::terms::{components, has_blank_node, tag_of, tagged_ref, text_bytes, triple_of, triple_term};
 use std::hash::BuildHasher;
 
 /// A term of the running query. The two low bits tell its kind, so that takes no lookup.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Id(pub(crate) u32);
 
+/// No triple term is the first entry, so none is [`Id::UNBOUND`].
+const TRIPLE: u32 = 0;
 const IRI: u32 = 1;
 const BLANK: u32 = 2;
 const LITERAL: u32 = 3;
@@ -19,6 +22,13 @@ impl Id {
     /// A blank node that is in no dictionary, to compare the nodes of one response among themselves.
     pub(crate) fn provisional_blank(number: usize) -> Self {
         Self((number as u32) << 2 | BLANK)
+    }
+
+    /// In an [unfolded](Dictionary::unfold) row, a triple term whose parts come later.
+    const UNFOLDED: Self = Self(u32::MAX << 2);
+
+    pub(crate) fn is_triple(self) -> bool {
+        self.0 & 3 == TRIPLE && self.is_bound()
     }
 
     pub(crate) fn is_bound(self) -> bool {
@@ -44,6 +54,8 @@ pub(crate) struct Dictionary {
     text: String,
     entries: Vec<Entry>,
     ids: HashTable<Id>,
+    triples: FxHashMap<Id, Term>,
+    triple_bytes: usize,
 }
 
 struct Entry {
@@ -59,14 +71,80 @@ impl Dictionary {
             TermRef::NamedNode(iri) => self.insert(IRI, iri.as_str(), Id::UNBOUND),
             TermRef::BlankNode(node) => self.insert(BLANK, node.as_str(), Id::UNBOUND),
             TermRef::Literal(literal) => {
-                let annotation = match literal.language() {
-                    Some(language) => self.insert(BLANK, language, Id::UNBOUND),
+                let annotation = match tag_of(literal) {
+                    Some(tag) => self.insert(BLANK, &tag, Id::UNBOUND),
                     None if literal.datatype() == oxrdf::vocab::xsd::STRING => Id::UNBOUND,
                     None => self.insert(IRI, literal.datatype().as_str(), Id::UNBOUND),
                 };
                 self.insert(LITERAL, literal.value(), annotation)
             }
+            #[cfg(feature = "rdf-12")]
+            TermRef::Triple(triple) => {
+                let parts = components(triple).map(|part| self.intern(part));
+                self.triple(parts)
+            }
         }
+    }
+
+    /// Like [`Self::intern`], with the ids that `blank_node` gives to blank nodes, inside triple terms too.
+    pub(crate) fn intern_with(
+        &mut self,
+        term: TermRef<'_>,
+        blank_node: &mut impl FnMut(&mut Self, BlankNodeRef<'_>) -> Id,
+    ) -> Id {
+        match (term, triple_of(term)) {
+            (TermRef::BlankNode(node), _) => blank_node(self, node),
+            (_, Some(triple)) => {
+                let parts = components(triple).map(|part| self.intern_with(part, blank_node));
+                self.triple(parts)
+            }
+            _ => self.intern(term),
+        }
+    }
+
+    /// The triple term of these parts, or [`Id::UNBOUND`] if they make none.
+    pub(crate) fn triple(&mut self, parts: [Id; 3]) -> Id {
+        let [Some(subject), Some(predicate), Some(object)] = parts.map(|part| self.owned(part)) else {
+            return Id::UNBOUND;
+        };
+        let Some(term) = triple_term([subject, predicate, object]) else { return Id::UNBOUND };
+        let id = self.insert(TRIPLE, &format!("{} {}", parts[0].0, parts[1].0), parts[2]);
+        let bytes = text_bytes(term.as_ref()) + size_of::<oxrdf::Triple>();
+        self.triple_bytes += if self.triples.insert(id, term).is_none() { bytes } else { 0 };
+        id
+    }
+
+    /// Whether it is a blank node, or a triple term with one in it.
+    pub(crate) fn has_blank_node(&self, id: Id) -> bool {
+        id.is_blank() || id.is_triple() && self.triples.get(&id).is_some_and(has_blank_node)
+    }
+
+    /// A row in which every blank node has a cell, so that it can be renamed. The parts of triple terms follow the others.
+    pub(crate) fn unfold<'a>(
+        &mut self,
+        row: impl IntoIterator<Item = TermRef<'a>>,
+        mut blank_node: impl FnMut(&mut Self, BlankNodeRef<'_>) -> Id,
+    ) -> Vec<Id> {
+        let (mut pending, mut cells) = (std::collections::VecDeque::from_iter(row), Vec::new());
+        while let Some(term) = pending.pop_front() {
+            pending.extend(triple_of(term).into_iter().flat_map(components));
+            cells.push(if triple_of(term).is_some() { Id::UNFOLDED } else { self.intern_with(term, &mut blank_node) });
+        }
+        cells
+    }
+
+    /// Undoes [`Self::unfold`].
+    pub(crate) fn fold(&mut self, row: &[Id]) -> Vec<Id> {
+        let mut row = row.to_vec();
+        for at in (0..row.len()).rev() {
+            if row.get(at) == Some(&Id::UNFOLDED)
+                && let Some(parts) = row.last_chunk().copied()
+            {
+                row.truncate(row.len() - 3);
+                row[at] = self.triple(parts);
+            }
+        }
+        row
     }
 
     /// A blank node that is no other's.
@@ -77,6 +155,9 @@ impl Dictionary {
 
     /// The term of an id, or `None` for [`Id::UNBOUND`].
     pub(crate) fn term(&self, id: Id) -> Option<TermRef<'_>> {
+        if id.is_triple() {
+            return self.triples.get(&id).map(Term::as_ref);
+        }
         let (text, annotation) = self.parts(id)?;
         Some(match (id.0 & 3, self.parts(annotation)) {
             (IRI, _) => NamedNodeRef::new_unchecked(text).into(),
@@ -85,11 +166,11 @@ impl Dictionary {
             (_, Some((datatype, _))) if annotation.is_iri() => {
                 LiteralRef::new_typed_literal(text, NamedNodeRef::new_unchecked(datatype)).into()
             }
-            (_, Some((language, _))) => LiteralRef::new_language_tagged_literal_unchecked(text, language).into(),
+            (_, Some((tag, _))) => tagged_ref(text, tag).into(),
         })
     }
 
-    pub(crate) fn owned(&self, id: Id) -> Option<oxrdf::Term> {
+    pub(crate) fn owned(&self, id: Id) -> Option<Term> {
         self.term(id).map(TermRef::into_owned)
     }
 
@@ -104,7 +185,7 @@ impl Dictionary {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.text.len() + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<Id>())
+        self.text.len() + self.triple_bytes + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<Id>())
     }
 
     fn parts(&self, id: Id) -> Option<(&str, Id)> {
@@ -136,7 +217,6 @@ fn spread(hash: u32) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use oxrdf::Term;
 
     #[test]
     fn terms_that_differ_in_any_part_get_their_own_ids() {

@@ -5,6 +5,8 @@ mod deployment;
 mod functions;
 mod property;
 mod provenance;
+#[cfg(feature = "rdf-12")]
+mod rdf12;
 mod servers;
 mod services;
 mod sib;

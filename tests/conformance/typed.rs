@@ -99,6 +99,24 @@ async fn a_function_of_the_user_s_is_computed_here() {
 }
 
 #[tokio::test]
+async fn an_unknown_function_is_computed_by_the_one_endpoint() {
+    let (hosts, file) = (hosts(&[":a :p 'x' ."]), crate::support::turtle_file(":b :p 'y' , 1 . :c :q [] ."));
+    let twice = |arguments: &[Term]| match arguments {
+        [Term::Literal(text)] if text.value() != "1" => Some(Literal::from(text.value().repeat(2)).into()),
+        _ => None,
+    };
+    hosts[0]
+        .set_evaluator(spareval::QueryEvaluator::new().with_custom_function(NamedNode::new("urn:f").unwrap(), twice));
+    let builder = sluff::Federation::builder().with_source(hosts[0].url()).with_file(file.path());
+    let federation = builder.build().await.unwrap();
+    let query = crate::support::query("SELECT ?v { ?s :p ?o BIND(COALESCE(<urn:f>(<urn:f>(?o)), 0) AS ?v) }");
+    assert_eq!(run(&federation, &query).await.complete().column("v"), [r#""xxxx""#, r#""yyyy""#, "0"]);
+    assert!(federation.query(&query.with_untrusted_addresses()).is_err());
+    let outcome = run(&federation, &crate::support::query("ASK { ?s :q ?o FILTER(<urn:f>(?o)) }")).await;
+    assert!(outcome.report.verdict == Verdict::Incomplete && outcome.notes("is a blank node"));
+}
+
+#[tokio::test]
 async fn an_extension_that_no_one_source_has_says_how_to_name_one() {
     let outcome = typed(&cities(), "SELECT ?c { ?c rdfs:label ?l . ?l bif:contains 'Bern' }").await;
     assert!(outcome.report.verdict == Verdict::Incomplete && outcome.notes("put it and its patterns in SERVICE"));

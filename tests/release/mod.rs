@@ -1,8 +1,5 @@
 //! What users of a release have stored or written still works. A release's folder and program are never changed.
 
-#[path = "0b85cda/program.rs"]
-mod program;
-
 use crate::support::{answer, hosts, numbered, query, run};
 use mock_endpoints::{Behaviour, MockEndpoint, cooperate};
 use serde_json::Value;

@@ -145,6 +145,6 @@ pub fn short(term: &Term) -> String {
             Some(local) if local != "string" => format!("{}^^xsd:{local}", oxrdf::Literal::from(literal.value())),
             _ => literal.to_string(),
         },
-        Term::BlankNode(node) => node.to_string(),
+        other => other.to_string(),
     }
 }

@@ -98,7 +98,7 @@ impl Node {
         let subject: NamedOrBlankNodeRef<'_> = match &self.term {
             Term::NamedNode(node) => node.into(),
             Term::BlankNode(node) => node.into(),
-            Term::Literal(_) => return Vec::new(),
+            _ => return Vec::new(),
         };
         let property = [namespace, name].concat();
         let objects = self.graph.objects_for_subject_predicate(subject, NamedNodeRef::new_unchecked(&property));
@@ -130,6 +130,8 @@ impl Node {
             Term::NamedNode(node) => node.as_str(),
             Term::BlankNode(node) => node.as_str(),
             Term::Literal(literal) => literal.value(),
+            #[allow(unreachable_patterns, reason = "the rdf-12 feature adds a variant")]
+            _ => "",
         }
     }
 }

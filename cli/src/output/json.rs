@@ -4,28 +4,53 @@
 use std::io;
 
 use oxrdf::vocab::xsd;
-use oxrdf::{Term, Variable};
+use oxrdf::{Term, TermRef, Variable};
 use serde::{Serialize, Serializer};
+use sluff_planner::terms::components;
 
 #[derive(Serialize)]
 pub struct JsonTerm<'a> {
     r#type: &'static str,
-    value: &'a str,
+    value: Value<'a>,
     #[serde(rename = "xml:lang", skip_serializing_if = "Option::is_none")]
     language: Option<&'a str>,
+    #[serde(rename = "its:dir", skip_serializing_if = "Option::is_none")]
+    direction: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     datatype: Option<&'a str>,
 }
 
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Value<'a> {
+    Text(&'a str),
+    Triple { subject: Box<JsonTerm<'a>>, predicate: Box<JsonTerm<'a>>, object: Box<JsonTerm<'a>> },
+}
+
 impl<'a> From<&'a Term> for JsonTerm<'a> {
     fn from(term: &'a Term) -> Self {
+        term.as_ref().into()
+    }
+}
+
+impl<'a> From<TermRef<'a>> for JsonTerm<'a> {
+    fn from(term: TermRef<'a>) -> Self {
+        let plain = |r#type, value| Self { r#type, value, language: None, direction: None, datatype: None };
         match term {
-            Term::NamedNode(node) => Self { r#type: "uri", value: node.as_str(), language: None, datatype: None },
-            Term::BlankNode(node) => Self { r#type: "bnode", value: node.as_str(), language: None, datatype: None },
-            Term::Literal(literal) => {
+            TermRef::NamedNode(node) => plain("uri", Value::Text(node.as_str())),
+            TermRef::BlankNode(node) => plain("bnode", Value::Text(node.as_str())),
+            TermRef::Literal(literal) => {
                 let is_typed = literal.language().is_none() && literal.datatype() != xsd::STRING;
-                let datatype = is_typed.then(|| literal.datatype().as_str());
-                Self { r#type: "literal", value: literal.value(), language: literal.language(), datatype }
+                Self {
+                    language: literal.language(),
+                    direction: literal.direction().map(|direction| direction.to_string()),
+                    datatype: is_typed.then(|| literal.datatype().as_str()),
+                    ..plain("literal", Value::Text(literal.value()))
+                }
+            }
+            TermRef::Triple(triple) => {
+                let [subject, predicate, object] = components(triple).map(|part| Box::new(part.into()));
+                plain("triple", Value::Triple { subject, predicate, object })
             }
         }
     }

@@ -138,7 +138,8 @@ impl Encoder {
                 xml::make_well_formed(out, start)
             }
             Syntax::Csv(serializer) => {
-                lend(out, || serializer.serialize(bindings.map(|(variable, term)| (variable, quotable(term)))))
+                let bindings: Vec<_> = bindings.map(|(variable, term)| (variable, quotable(term))).collect();
+                lend(out, || serializer.serialize(bindings.iter().map(|(variable, term)| (*variable, &**term))))
             }
             Syntax::Tsv(serializer) => {
                 let bindings: Vec<_> = bindings.map(|(variable, term)| (variable, repaired(term))).collect();

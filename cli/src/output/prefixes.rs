@@ -75,6 +75,9 @@ impl Prefixes {
                 let _ = write!(text, "^^{}", self.iri(literal.datatype().as_str()));
                 text
             }
+            TermRef::Triple(triple) => {
+                format!("<<( {} )>>", sluff_planner::terms::components(triple).map(|part| self.term(part)).join(" "))
+            }
             other => other.to_string(),
         }
     }

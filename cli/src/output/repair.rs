@@ -4,13 +4,18 @@
 use std::borrow::Cow;
 use std::fmt::Write as _;
 
-use oxrdf::{Literal, LiteralRef, NamedNode, Term, TermRef};
+use oxrdf::{Literal, NamedNode, Term};
+use sluff_planner::terms::{components, triple_term};
 
 /// The term with such characters percent-encoded, and with a language tag of letters, digits and hyphens only.
 pub fn repaired(term: &Term) -> Cow<'_, Term> {
     let is_tag_character = |character: char| character.is_ascii_alphanumeric() || character == '-';
     Cow::Owned(match term {
         Term::NamedNode(node) if node.as_str().bytes().any(is_forbidden) => encoded(node.as_str()).into(),
+        Term::Triple(triple) => {
+            let parts = components(triple).map(|part| repaired(&part.into_owned()).into_owned());
+            return triple_term(parts).map_or(Cow::Borrowed(term), Cow::Owned);
+        }
         Term::Literal(literal) => match literal.language() {
             Some(tag) if !tag.chars().all(is_tag_character) => {
                 let tag = tag.replace(|character| !is_tag_character(character), "-");
@@ -26,10 +31,13 @@ pub fn repaired(term: &Term) -> Cow<'_, Term> {
 }
 
 /// In CSV an IRI and a string look alike, but sparesults quotes only strings, and IRIs may hold commas.
-pub fn quotable(term: &Term) -> TermRef<'_> {
+pub fn quotable(term: &Term) -> Cow<'_, Term> {
     match term {
-        Term::NamedNode(node) => LiteralRef::new_simple_literal(node.as_str()).into(),
-        other => other.as_ref(),
+        Term::NamedNode(node) if node.as_str().contains([',', '"', '\n', '\r']) => {
+            Cow::Owned(Literal::from(node.as_str()).into())
+        }
+        Term::Triple(_) => Cow::Owned(Literal::from(term.to_string()).into()),
+        other => Cow::Borrowed(other),
     }
 }
 

@@ -46,7 +46,7 @@ pub struct TermSummary {
     pub distinct: u64,
     /// The [authorities](authority) of the IRIs among them, if they are known.
     pub authorities: Option<Vec<String>>,
-    /// Whether a literal may be among them.
+    /// Whether a literal or a triple term may be among them.
     pub has_literals: bool,
     /// Their IRIs and strings. Stores respell other literals, so those are left out.
     pub filter: Option<KeySet>,
@@ -125,7 +125,7 @@ impl Wire for DataSummary {
 /// The id by which a filter holds a term, if it is of a kind that filters hold.
 pub fn filtered_id(term: TermRef<'_>) -> Option<Id> {
     match term {
-        TermRef::BlankNode(_) => None,
+        _ if !term.is_named_node() && !term.is_literal() => None,
         TermRef::Literal(literal) if literal.language().is_none() && literal.datatype() != xsd::STRING => None,
         _ => Some(Id::of(term)),
     }
@@ -170,7 +170,7 @@ impl Seen {
             Some(id) => self.ids.insert(id),
             None => self.others.insert(std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, term)),
         };
-        self.has_literals |= term.is_literal();
+        self.has_literals |= !term.is_named_node() && !term.is_blank_node();
         if let TermRef::NamedNode(iri) = term
             && self.authorities.len() <= MAX_AUTHORITIES
             && !self.authorities.contains(authority(iri.as_str()))

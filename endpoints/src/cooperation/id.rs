@@ -4,6 +4,7 @@ use super::wire::{DecodeError, Wire, write_bytes};
 use oxrdf::vocab::xsd;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term, TermRef};
 use sha2::{Digest, Sha256};
+use sluff_planner::terms;
 use std::fmt;
 use url::Url;
 
@@ -78,14 +79,19 @@ pub fn spell(term: TermRef<'_>, output: &mut Vec<u8>) {
     let (kind, qualifier, text) = match term {
         TermRef::NamedNode(iri) => (b'<', None, iri.as_str()),
         TermRef::BlankNode(node) => (b'_', None, node.as_str()),
-        TermRef::Literal(literal) => match literal.language() {
-            Some(language) => (b'@', Some(language), literal.value()),
+        #[cfg(feature = "rdf-12")]
+        TermRef::Triple(triple) => {
+            output.push(b'(');
+            return terms::components(triple).into_iter().for_each(|part| spell(part, output));
+        }
+        TermRef::Literal(literal) => match terms::tag_of(literal) {
+            Some(tag) => (b'@', Some(tag), literal.value()),
             None if literal.datatype() == xsd::STRING => (b'"', None, literal.value()),
-            None => (b'^', Some(literal.datatype().as_str()), literal.value()),
+            None => (b'^', Some(literal.datatype().as_str().into()), literal.value()),
         },
     };
     output.push(kind);
-    qualifier.into_iter().chain([text]).for_each(|text| write_bytes(text.as_bytes(), output));
+    qualifier.as_deref().into_iter().chain([text]).for_each(|text| write_bytes(text.as_bytes(), output));
 }
 
 impl Wire for Term {
@@ -93,19 +99,32 @@ impl Wire for Term {
         spell(self.as_ref(), output);
     }
 
-    /// Terms are checked, as a mediator goes on to write them into queries and results.
     fn read(input: &mut &[u8]) -> Result<Self, DecodeError> {
-        let iri = |text| NamedNode::new(text).map_err(|_| DecodeError::Malformed("an IRI is not valid"));
-        let (kind, first) = <(u8, String)>::read(input)?;
-        Ok(match kind {
-            b'<' => iri(first)?.into(),
-            b'_' => BlankNode::new(first).map_err(|_| DecodeError::Malformed("a label is not valid"))?.into(),
-            b'"' => Literal::new_simple_literal(first).into(),
-            b'@' => Literal::new_language_tagged_literal(String::read(input)?, first)
-                .map_err(|_| DecodeError::Malformed("a language tag is not valid"))?
-                .into(),
-            b'^' => Literal::new_typed_literal(String::read(input)?, iri(first)?).into(),
-            _ => return Err(DecodeError::Malformed("a term is of an unknown kind")),
-        })
+        read_term(input, 0)
     }
+}
+
+/// Terms are checked, as a mediator goes on to write them into queries and results.
+fn read_term(input: &mut &[u8], depth: usize) -> Result<Term, DecodeError> {
+    let iri = |text| NamedNode::new(text).map_err(|_| DecodeError::Malformed("an IRI is not valid"));
+    let kind = u8::read(input)?;
+    if kind == b'(' && depth < terms::MAX_TRIPLE_DEPTH {
+        let mut part = || read_term(input, depth + 1);
+        return terms::triple_term([part()?, part()?, part()?])
+            .ok_or(DecodeError::Malformed("a triple term cannot be read"));
+    }
+    let first = String::read(input)?;
+    Ok(match kind {
+        b'<' => iri(first)?.into(),
+        b'_' => BlankNode::new(first).map_err(|_| DecodeError::Malformed("a label is not valid"))?.into(),
+        b'"' => Literal::new_simple_literal(first).into(),
+        b'@' => {
+            let language = first.strip_suffix("--ltr").or(first.strip_suffix("--rtl")).unwrap_or(&first);
+            Literal::new_language_tagged_literal("", language)
+                .map_err(|_| DecodeError::Malformed("a language tag is not valid"))?;
+            terms::tagged(String::read(input)?, &first.to_ascii_lowercase()).into()
+        }
+        b'^' => Literal::new_typed_literal(String::read(input)?, iri(first)?).into(),
+        _ => return Err(DecodeError::Malformed("a term is of an unknown kind")),
+    })
 }

@@ -170,6 +170,6 @@ fn text<'a>(row: &'a QuerySolution, variable: &str) -> Option<&'a str> {
     match row.get(variable)? {
         Term::NamedNode(iri) => Some(iri.as_str()),
         Term::Literal(literal) => Some(literal.value()),
-        Term::BlankNode(_) => None,
+        _ => None,
     }
 }

@@ -186,6 +186,6 @@ fn text(term: TermRef<'_>) -> &str {
     match term {
         TermRef::NamedNode(iri) => iri.as_str(),
         TermRef::Literal(literal) => literal.value().trim(),
-        TermRef::BlankNode(_) => "",
+        _ => "",
     }
 }

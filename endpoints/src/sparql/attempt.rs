@@ -90,7 +90,7 @@ impl Fetch<'_> {
             () if dialect.syntax == Syntax::Basic => Marker::NotAsked,
             () if !receipt.has_marker => Marker::Missing,
             () if receipt.ends_with_marker => Marker::Last,
-            () if dialect.product.shape().interleaves_branches => Marker::Interleaved,
+            () if super::shape::RequestShape::of(dialect.product).interleaves_branches => Marker::Interleaved,
             () if dialect.marker.is_some() => Marker::Early,
             () => Marker::Untried,
         };

@@ -121,7 +121,7 @@ pub(super) struct Member {
 
 impl Member {
     pub fn new(number: usize, part: &Part<'_>, layout: &Layout, dialect: &Dialect) -> Self {
-        let (syntax, shape) = (dialect.syntax, dialect.product.shape());
+        let (syntax, shape) = (dialect.syntax, super::shape::RequestShape::of(dialect.product));
         let tag = Role::Tag(number).variable();
         let mut cells: Vec<_> =
             [tag.clone()].into_iter().chain((1..layout.width()).map(|cell| Role::Cell(cell).variable())).collect();

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use oxrdf::Term;
-
 use super::endpoint::new_scope;
 use super::results::{Cells, Decoder, Flaw, Outline, is_stable};
 use super::{Endpoint, EndpointError, Product};
@@ -144,7 +142,7 @@ impl<R: Reader> Progress<'_, R> {
             match response.chunk().await {
                 Ok(Some(bytes)) => {
                     if std::mem::take(&mut is_first) && self.product == Product::Unknown {
-                        self.endpoint.learn(|dialect| dialect.saw_product(Product::of_layout(&bytes)));
+                        self.endpoint.learn(|dialect| dialect.saw_product(super::product::of_layout(&bytes)));
                         self.product = self.endpoint.product();
                     }
                     let wants_more = decoder.push(&bytes, &mut |cells| self.row(cells));
@@ -170,9 +168,9 @@ impl<R: Reader> Progress<'_, R> {
     }
 
     fn row(&mut self, mut cells: Cells<'_>) {
-        cells.iter_mut().for_each(|(_, term)| self.product.restore(term));
+        cells.iter_mut().for_each(|(_, term)| super::product::restore(self.product, term));
         if !self.has_stable_labels
-            && cells.iter().any(|(_, term)| matches!(term, Term::BlankNode(node) if is_stable(node)))
+            && cells.iter().any(|(_, term)| sluff_planner::terms::any_blank_node(term, &is_stable))
         {
             self.has_stable_labels = true;
             self.scope = self.endpoint.stable_scope;

@@ -34,7 +34,7 @@ impl Matching {
         };
         match term {
             Term::NamedNode(node) if is_iri(node.as_str()) => Self::Verbatim,
-            Term::Literal(literal) => match literal.language() {
+            Term::Literal(literal) => match sluff_planner::terms::tag_of(literal.as_ref()).as_deref() {
                 Some(tag) if is_tag(tag) => Self::Verbatim,
                 None if literal.datatype() == xsd::STRING => Self::Verbatim,
                 None if is_iri(literal.datatype().as_str()) => Self::ByPosition,
@@ -110,7 +110,7 @@ pub(super) fn restrict(
         let (term, typed) = match term {
             Term::NamedNode(node) => (GroundTerm::from(node.clone()), None),
             Term::Literal(literal) => (literal.clone().into(), other_spelling(literal)),
-            Term::BlankNode(_) => continue,
+            _ => continue,
         };
         let index = position.as_ref().map(|_| GroundTerm::from(Literal::from(index.to_string())));
         for spelling in [term].into_iter().chain(typed.map(Into::into)) {
@@ -147,7 +147,7 @@ fn has_constant_subject(pattern: &GraphPattern) -> bool {
 fn text_of(term: &Term) -> &str {
     match term {
         Term::NamedNode(node) => node.as_str(),
-        Term::BlankNode(node) => node.as_str(),
         Term::Literal(literal) => literal.value(),
+        _ => "",
     }
 }

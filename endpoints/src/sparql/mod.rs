@@ -38,7 +38,7 @@ pub use error::EndpointError;
 pub use keys::{can_be_sent, values_clause};
 pub use probe::{Count, Probe, ProbeResult, Probed};
 pub use product::Product;
-pub use results::is_triple_term;
+pub use results::is_unread_triple_term;
 pub use select::Batch;
 
 pub use crate::http::Credentials;

@@ -72,7 +72,7 @@ pub struct Probed {
 impl Probed {
     /// Keeps a result. Blank nodes are kept from one scope only.
     fn set(&mut self, index: usize, mut result: ProbeResult, scope: u64) {
-        let has_blank_node = |row: &Vec<Term>| row.iter().any(Term::is_blank_node);
+        let has_blank_node = |row: &Vec<Term>| row.iter().any(sluff_planner::terms::has_blank_node);
         if result.rows.iter().any(has_blank_node) && self.response != scope {
             if self.results.iter().any(|result| result.rows.iter().any(has_blank_node)) {
                 result.rows.retain(|row| !has_blank_node(row));
@@ -255,7 +255,7 @@ impl Prober<'_> {
         self.endpoint.learn(|dialect| dialect.product = tally.product.unwrap_or(dialect.product));
         // Samples may have come before the sign of their product.
         let product = self.endpoint.product();
-        tally.samples.iter_mut().flatten().flatten().for_each(|term| product.restore(term));
+        tally.samples.iter_mut().flatten().flatten().for_each(|term| super::product::restore(product, term));
         if self.probed.latency.is_zero() {
             self.probed.latency = reading.latency;
         }
@@ -318,7 +318,7 @@ impl Prober<'_> {
             for chunk in chunks.iter() {
                 for (_, row) in chunk.rows.iter().filter(|(branch, _)| branch == index) {
                     received += 1;
-                    if row.iter().any(Term::is_blank_node) && !scopes.contains(&chunk.response) {
+                    if row.iter().any(sluff_planner::terms::has_blank_node) && !scopes.contains(&chunk.response) {
                         scopes.push(chunk.response);
                     }
                     if !has_passing_label(row) || scopes.first() == Some(&chunk.response) {
@@ -361,7 +361,7 @@ impl Reader for Tally<'_> {
         match cells.first().and_then(|(name, term)| Some((Role::of(name)?, term))) {
             Some((Role::Marker, term)) => self.markers.extend(number(term)),
             Some((Role::Count(position), term)) => {
-                self.product = Product::of_count(term);
+                self.product = super::product::of_count(term);
                 if let Some(count) = self.counts.get_mut(position) {
                     *count = number(term);
                 }

@@ -57,7 +57,7 @@ pub(super) fn number(term: &Term) -> Option<usize> {
 
 /// Whether a row has a blank node whose label holds for one response only.
 pub(super) fn has_passing_label<'a>(terms: impl IntoIterator<Item = &'a Term>) -> bool {
-    terms.into_iter().any(|term| matches!(term, Term::BlankNode(node) if !is_stable(node)))
+    terms.into_iter().any(|term| sluff_planner::terms::any_blank_node(term, &|node| !is_stable(node)))
 }
 
 /// A 64-bit fingerprint that is the same throughout the process, and that a server cannot aim collisions at.

@@ -99,10 +99,17 @@ impl Rewriter {
     ) -> GraphPattern {
         let cells = |row: Vec<Option<GroundTerm>>| {
             let constant = |term| match term {
-                GroundTerm::NamedNode(node) => Expression::from(node),
-                GroundTerm::Literal(literal) => literal.into(),
+                GroundTerm::NamedNode(node) => Some(Expression::from(node)),
+                GroundTerm::Literal(literal) => Some(literal.into()),
+                // No request has one.
+                #[cfg(feature = "rdf-12")]
+                GroundTerm::Triple(_) => None,
             };
-            variables.clone().into_iter().zip(row).filter_map(move |(variable, term)| Some((variable, constant(term?))))
+            variables
+                .clone()
+                .into_iter()
+                .zip(row)
+                .filter_map(move |(variable, term)| Some((variable, constant(term?)?)))
         };
         // An empty table, too, is a filter: not every parser takes one.
         if self.syntax == Syntax::Basic || bindings.is_empty() {

@@ -27,21 +27,21 @@ pub(super) struct RequestShape {
     pub interleaves_branches: bool,
 }
 
-impl Product {
-    pub(super) fn shape(self) -> RequestShape {
+impl RequestShape {
+    pub(super) fn of(product: Product) -> Self {
         let plain = RequestShape {
             keys: KeyPlacement::First,
             isolates_filters: false,
             avoids_distinct: false,
             interleaves_branches: false,
         };
-        match self {
-            Self::Blazegraph | Self::Neptune => RequestShape { interleaves_branches: true, ..plain },
-            Self::Jena => RequestShape { keys: KeyPlacement::GroupedWithTriple, ..plain },
-            Self::Oxigraph => RequestShape { keys: KeyPlacement::SubqueryBesideConstant, ..plain },
-            Self::Qlever => RequestShape { avoids_distinct: true, ..plain },
-            Self::Rdf4j => RequestShape { isolates_filters: true, ..plain },
-            Self::Virtuoso | Self::Unknown => plain,
+        match product {
+            Product::Blazegraph | Product::Neptune => RequestShape { interleaves_branches: true, ..plain },
+            Product::Jena => RequestShape { keys: KeyPlacement::GroupedWithTriple, ..plain },
+            Product::Oxigraph => RequestShape { keys: KeyPlacement::SubqueryBesideConstant, ..plain },
+            Product::Qlever => RequestShape { avoids_distinct: true, ..plain },
+            Product::Rdf4j => RequestShape { isolates_filters: true, ..plain },
+            Product::Virtuoso | Product::Unknown => plain,
         }
     }
 }

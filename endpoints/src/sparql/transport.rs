@@ -6,7 +6,7 @@ use url::Url;
 use super::contact::{TRIVIAL_QUERY, is_ldp_resource};
 use super::dialect::{Dialect, tighten};
 use super::text::mentions;
-use super::{Endpoint, EndpointError, Product, QueryMethod};
+use super::{Endpoint, EndpointError, QueryMethod};
 use crate::http::{
     Complaint, ComplaintKind, HttpError, MAX_REDIRECTS, Meter, Request, Response, StatusCode, printable_excerpt,
 };
@@ -284,7 +284,7 @@ impl Endpoint {
 
     async fn classify(&self, mut response: Response, method: QueryMethod, meter: &Meter) -> Result<Response, Symptom> {
         let status = response.status();
-        self.learn(|dialect| dialect.saw_product(response.header("server").and_then(Product::named_in)));
+        self.learn(|dialect| dialect.saw_product(response.header("server").and_then(super::product::named_in)));
         let media_type = response.media_type().unwrap_or_default();
         let is_page = media_type.contains("html");
         let is_proven = self.knowledge().proven_methods.contains(&method);
@@ -305,7 +305,7 @@ impl Endpoint {
         }
         let body = response.chunk().await.ok().flatten().unwrap_or_default();
         let body = String::from_utf8_lossy(&body);
-        self.learn(|dialect| dialect.product = Product::named_in(&body).unwrap_or(dialect.product));
+        self.learn(|dialect| dialect.product = super::product::named_in(&body).unwrap_or(dialect.product));
         let Complaint { text: complaint, kind } = Complaint::read(&body);
         let message = if is_page { String::new() } else { self.excerpt(&complaint) };
         let gave_up = |message| {

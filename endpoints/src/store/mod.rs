@@ -125,7 +125,7 @@ impl MemoryStore {
         match self.dictionary.term(id) {
             TermRef::NamedNode(node) => node.into(),
             TermRef::BlankNode(node) => node.into(),
-            TermRef::Literal(_) => unreachable!("the subject and graph of a stored quad are not literals"),
+            _ => unreachable!("the subject and graph of a stored quad are nodes"),
         }
     }
 }

@@ -7,8 +7,9 @@ use crate::{Behaviour, Ending, LoggedRequest};
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use oxrdf::{BlankNode, GraphName, Literal, NamedNode, Term, Variable};
 use sluff_endpoints::store::MemoryStore;
+use sluff_planner::terms::map_blank_nodes;
 use sparesults::QueryResultsSerializer;
-use spareval::{QueryDatasetSpecification, QueryEvaluationError, QueryEvaluator, QueryResults};
+use spareval::{QueryDatasetSpecification, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use std::collections::HashMap;
@@ -34,6 +35,21 @@ pub(super) struct Evaluation {
     pub(super) behaviour: Arc<Behaviour>,
     pub(super) evaluator: QueryEvaluator,
     pub(super) random: fastrand::Rng,
+}
+
+struct EmptyService;
+
+impl spareval::DefaultServiceHandler for EmptyService {
+    type Error = std::convert::Infallible;
+
+    fn handle(
+        &self,
+        _: &NamedNode,
+        _: &GraphPattern,
+        _: Option<&oxiri::Iri<String>>,
+    ) -> Result<QuerySolutionIter<'static>, Self::Error> {
+        Ok(QuerySolutionIter::new(Arc::from([]), std::iter::empty()))
+    }
 }
 
 /// The OFFSET and LIMIT that apply after shuffling.
@@ -72,7 +88,10 @@ impl Evaluation {
             Some(_) => self.dataset.canonical.get_or_init(|| literals::canonical_store(&self.dataset.store)),
             None => &self.dataset.store,
         };
-        let mut prepared = self.evaluator.prepare(&query);
+        let evaluator = self.evaluator.clone();
+        let evaluator =
+            if behaviour.empty_services { evaluator.with_default_service_handler(EmptyService) } else { evaluator };
+        let mut prepared = evaluator.prepare(&query);
         self.choose_graphs(prepared.dataset_mut(), store)?;
 
         let format = writer::results_format(accept, behaviour);
@@ -202,15 +221,16 @@ impl Evaluation {
     fn present(&self, term: &mut Term, labels: &mut HashMap<BlankNode, usize>) {
         match term {
             Term::Literal(literal) => literals::to_sent(literal, &self.behaviour),
-            Term::BlankNode(node) if self.behaviour.stable_blank_labels => {
-                let number = BuildHasherDefault::<DefaultHasher>::default().hash_one(&*node);
-                *node = BlankNode::new_unchecked(format!("nodeID://b{number}"));
-            }
-            Term::BlankNode(node) => {
-                let next = labels.len();
-                *node = BlankNode::new_unchecked(format!("b{}", labels.entry(node.clone()).or_insert(next)));
-            }
             Term::NamedNode(_) => {}
+            _ => {
+                *term = map_blank_nodes(term.as_ref(), &mut |node| {
+                    let (node, next) = (node.into_owned(), labels.len());
+                    BlankNode::new_unchecked(match self.behaviour.stable_blank_labels {
+                        true => format!("nodeID://b{}", BuildHasherDefault::<DefaultHasher>::default().hash_one(node)),
+                        false => format!("b{}", labels.entry(node).or_insert(next)),
+                    })
+                });
+            }
         }
     }
 

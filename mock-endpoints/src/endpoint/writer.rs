@@ -108,6 +108,11 @@ fn virtuoso_term(term: &Term) -> Value {
     match term {
         Term::NamedNode(node) => json!({"type": "uri", "value": node.as_str()}),
         Term::BlankNode(node) => json!({"type": "bnode", "value": node.as_str()}),
+        #[cfg(feature = "rdf-12")]
+        Term::Triple(triple) => {
+            let [s, p, o] = sluff_planner::terms::components(triple).map(|part| virtuoso_term(&part.into_owned()));
+            json!({"type": "triple", "value": {"subject": s, "predicate": p, "object": o}})
+        }
         Term::Literal(literal) => match (literal.language(), literal.datatype()) {
             (Some(language), _) => json!({"type": "literal", "xml:lang": language, "value": literal.value()}),
             (None, xsd::STRING) => json!({"type": "literal", "value": literal.value()}),

@@ -3,6 +3,7 @@
 use super::{Compiled, Compiler, Context};
 use crate::logical::{Node, Operator, joined};
 use crate::slots::SlotSet;
+use crate::source::Product;
 use crate::syntax::SERVICE_PARAMETER;
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNodeRef, Variable};
@@ -10,25 +11,37 @@ use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 /// How the IRIs of extensions begin, and the products that have them. None of these calls an address that the query chooses.
-const SERVICES: [(&str, &str); 4] = [
-    ("http://wikiba.se/ontology#", "Blazegraph"),
-    ("http://www.bigdata.com/rdf#", "Blazegraph"),
-    ("http://www.bigdata.com/rdf/gas#", "Blazegraph"),
-    ("http://www.bigdata.com/rdf/search#", "Blazegraph"),
+const SERVICES: [(&str, Product); 4] = [
+    ("http://wikiba.se/ontology#", Product::Blazegraph),
+    ("http://www.bigdata.com/rdf#", Product::Blazegraph),
+    ("http://www.bigdata.com/rdf/gas#", Product::Blazegraph),
+    ("http://www.bigdata.com/rdf/search#", Product::Blazegraph),
 ];
-const PREDICATES: [(&str, &str); 5] = [
-    ("bif:contains", "Virtuoso"),
-    ("http://www.openlinksw.com/schemas/bif#contains", "Virtuoso"),
-    ("http://jena.apache.org/text#query", "Jena"),
-    ("http://www.bigdata.com/rdf/search#", "Blazegraph"),
-    ("http://qlever.cs.uni-freiburg.de/builtin-functions/contains-", "Qlever"),
+const PREDICATES: [(&str, Product); 5] = [
+    ("bif:contains", Product::Virtuoso),
+    ("http://www.openlinksw.com/schemas/bif#contains", Product::Virtuoso),
+    ("http://jena.apache.org/text#query", Product::Jena),
+    ("http://www.bigdata.com/rdf/search#", Product::Blazegraph),
+    ("http://qlever.cs.uni-freiburg.de/builtin-functions/contains-", Product::Qlever),
+];
+const FUNCTIONS: [(&str, Product); 5] = [
+    ("bif:", Product::Virtuoso),
+    ("http://www.openlinksw.com/schemas/bif#", Product::Virtuoso),
+    ("http://jena.apache.org/", Product::Jena),
+    ("http://qlever.cs.uni-freiburg.de/builtin-functions/", Product::Qlever),
+    ("http://www.ontotext.com/", Product::Rdf4j),
 ];
 const GAS_PROGRAM: &str = "http://www.bigdata.com/rdf/gas#program";
 /// The parameters that name a variable for a service to bind.
 const OUTPUTS: [&str; 5] = ["#distance", "#out", "#out1", "#out2", "#predecessor"];
 
-/// The product that has the service or predicate `name`, if that is an extension.
-pub(super) fn product_with(name: &NamedNodePattern) -> Option<&'static str> {
+/// The product that has the service, predicate or function `name`, if that is one of a server's own.
+pub fn product_with(name: &str) -> Option<Product> {
+    let mut known = SERVICES.iter().chain(&PREDICATES).chain(&FUNCTIONS);
+    known.find(|(start, _)| name.starts_with(start)).map(|(_, product)| *product)
+}
+
+pub(super) fn product_of(name: &NamedNodePattern) -> Option<Product> {
     let name = iri(name)?.as_str();
     SERVICES.iter().chain(&PREDICATES).find(|(start, _)| name.starts_with(start)).map(|(_, product)| *product)
 }
@@ -68,7 +81,7 @@ impl<'a> Compiler<'a> {
         let (mut sent, mut others): (Vec<_>, Vec<_>) =
             triples.iter().partition(|triple| has_extension_predicate(triple));
         let target = sent[0].predicate.clone();
-        let searches_literals = |search: &TriplePattern| product_with(&search.predicate) != Some("Jena");
+        let searches_literals = |search: &TriplePattern| product_of(&search.predicate) != Some(Product::Jena);
         let belongs = |triple: &TriplePattern, to: &TriplePattern| {
             is_list_cell(triple) && (triple.subject == to.subject || triple.subject == to.object)
                 || has_extension_predicate(to) && searches_literals(to) && triple.object == to.subject

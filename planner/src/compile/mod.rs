@@ -10,6 +10,8 @@ mod patterns;
 mod services;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "rdf-12")]
+mod triple_terms;
 
 use crate::logical::{Form, Node, Operator, Program};
 use crate::molecule::Position;
@@ -23,6 +25,7 @@ use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 pub use casts::integer_range;
+pub use extensions::product_with;
 pub use services::is_address;
 
 /// The most operators that may lie on top of each other. A row passes through all of them on the stack.
@@ -186,10 +189,11 @@ impl<'a> Compiler<'a> {
                 (Form::Ask, Node::new(Operator::Slice { inner, start: 0, length: Some(1) }))
             }
             Query::Construct { template, pattern, .. } => {
-                let is_blank = |term: &TermPattern| matches!(term, TermPattern::BlankNode(_));
-                let makes_nodes = template.iter().any(|triple| is_blank(&triple.subject) || is_blank(&triple.object));
-                let template = template.iter().map(|triple| self.template(triple)).collect();
-                (Form::Construct(template), self.outermost(pattern, !makes_nodes, false)?)
+                let mut triple_terms = Vec::new();
+                let template: Vec<_> = template.iter().map(|triple| self.template(triple, &mut triple_terms)).collect();
+                let mut places = template.iter().chain(triple_terms.iter().map(|(_, triple)| triple)).flatten();
+                let makes_nodes = places.any(|place| place.constant().is_some_and(oxrdf::Term::is_blank_node));
+                (Form::Construct { template, triple_terms }, self.outermost(pattern, !makes_nodes, false)?)
             }
             Query::Describe { pattern, .. } => {
                 let (assigned, iris): (Vec<_>, _) = described_iris(pattern).into_iter().unzip();
@@ -230,9 +234,16 @@ impl<'a> Compiler<'a> {
         Node::new(Operator::Slice { inner: Box::new(inner), start, length })
     }
 
-    fn template(&mut self, triple: &TriplePattern) -> [Position; 3] {
+    #[cfg_attr(not(feature = "rdf-12"), expect(unused_variables, clippy::ptr_arg))]
+    fn template(&mut self, triple: &TriplePattern, triple_terms: &mut Vec<(Slot, [Position; 3])>) -> [Position; 3] {
         [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()].map(|term| match term {
             TermPattern::BlankNode(node) => Position::Constant(node.into()),
+            #[cfg(feature = "rdf-12")]
+            TermPattern::Triple(triple) => {
+                let (positions, slot) = (self.template(&triple, triple_terms), self.fresh_slot());
+                triple_terms.push((slot, positions));
+                Position::Variable(slot)
+            }
             other => self.position(&other),
         })
     }
@@ -244,6 +255,9 @@ impl<'a> Compiler<'a> {
             TermPattern::Variable(variable) => Position::Variable(self.slot(variable)),
             // The colon keeps these apart from the user's variables.
             TermPattern::BlankNode(node) => Position::Variable(self.slot(&Variable::new_unchecked(node.to_string()))),
+            // Only among the arguments of a server's extension, which are sent as text.
+            #[cfg(feature = "rdf-12")]
+            TermPattern::Triple(_) => Position::Constant(oxrdf::vocab::rdf::NIL.into()),
         }
     }
 

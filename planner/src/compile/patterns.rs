@@ -1,6 +1,8 @@
 //! Graph patterns.
 
 use super::extensions::has_extension_predicate;
+#[cfg(feature = "rdf-12")]
+use super::triple_terms::is_new;
 use super::{Compiled, Compiler, Context};
 use crate::expression::flatten;
 use crate::logical::{Aggregate, Formula, Node, Operator, joined};
@@ -9,7 +11,9 @@ use crate::slots::Slot;
 use crate::syntax::ParseError;
 use oxrdf::{Term, Variable};
 use rustc_hash::FxHashMap;
-use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression};
+use spargebra::algebra::{
+    AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression, PropertyPathExpression,
+};
 use spargebra::term::{TermPattern, TriplePattern};
 
 impl<'a> Compiler<'a> {
@@ -27,10 +31,20 @@ impl<'a> Compiler<'a> {
             GraphPattern::Bgp { patterns } if patterns.iter().any(has_extension_predicate) => {
                 return self.searching(patterns, context);
             }
+            #[cfg(feature = "rdf-12")]
+            GraphPattern::Bgp { patterns }
+                if patterns.iter().any(|triple| is_new(&triple.subject) || is_new(&triple.object)) =>
+            {
+                let part = |triple: &TriplePattern| match is_new(&triple.subject) || is_new(&triple.object) {
+                    true => self.triple_with_new_terms(triple, context),
+                    false => Ok(Node::new(Operator::Bgp(vec![self.triple(triple, context)]))),
+                };
+                ParseError::check(patterns.len(), 1_000, "triple patterns beside a triple term")?;
+                return Ok(joined(patterns.iter().map(part).collect::<Compiled<_>>()?));
+            }
             GraphPattern::Bgp { patterns } => Operator::Bgp(patterns.iter().map(|p| self.triple(p, context)).collect()),
             GraphPattern::Path { subject, path, object } => {
-                let ends = [self.position(subject), self.position(object)];
-                return self.path(ends, path, context, false);
+                return self.path_between([subject, object], path, context, false);
             }
             GraphPattern::Join { .. } => return self.join(pattern, context),
             GraphPattern::Union { .. } => {
@@ -111,6 +125,21 @@ impl<'a> Compiler<'a> {
         }))
     }
 
+    fn path_between(
+        &mut self,
+        ends: [&TermPattern; 2],
+        path: &'a PropertyPathExpression,
+        context: &Context<'a>,
+        ends_are_nodes: bool,
+    ) -> Compiled {
+        #[cfg(feature = "rdf-12")]
+        if ends.into_iter().any(is_new) {
+            return self.with_new_terms(ends, |compiler, ends| compiler.path(ends, path, context, false));
+        }
+        let ends = ends.map(|end| self.position(end));
+        self.path(ends, path, context, ends_are_nodes)
+    }
+
     pub(super) fn triple(&mut self, triple: &TriplePattern, context: &Context<'a>) -> Atom {
         let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
         let positions = terms.map(|term| self.position(&term));
@@ -161,8 +190,7 @@ impl<'a> Compiler<'a> {
             }
             parts.push(match pattern {
                 GraphPattern::Path { subject, path, object } if context.service.is_none() => {
-                    let ends = [self.position(subject), self.position(object)];
-                    self.path(ends, path, &context, is_node(subject) || is_node(object))?
+                    self.path_between([subject, object], path, &context, is_node(subject) || is_node(object))?
                 }
                 other => self.pattern(other, &context)?,
             });

@@ -1,6 +1,6 @@
 //! `SERVICE` clauses.
 
-use super::extensions::{is_extension_service, product_with};
+use super::extensions::{is_extension_service, product_of};
 use super::{Compiled, Compiler, Context};
 use crate::logical::{Node, Operator, Service};
 use crate::molecule::Position;
@@ -128,7 +128,7 @@ impl<'a> Compiler<'a> {
             body,
             variables,
             inputs: Vec::new(),
-            product: product_with(name),
+            product: product_of(name),
             parameters: SlotSet::default(),
             unnested: None,
             passes_address: false,

@@ -85,8 +85,13 @@ pub enum Form {
     Select(Vec<Slot>),
     /// Whether there is a solution.
     Ask,
-    /// The template. Its blank nodes are new for each solution.
-    Construct(Vec<[Position; 3]>),
+    /// Triples from a template, whose blank nodes are new for each solution.
+    Construct {
+        /// The triples.
+        template: Vec<[Position; 3]>,
+        /// The triple terms in it, the innermost first, each with the slot that stands for it.
+        triple_terms: Vec<(Slot, [Position; 3])>,
+    },
     /// The values of `slots`, described by their matches of `triples`, which is `?s ?p ?o`.
     Describe {
         /// The slots whose values are described.
@@ -258,7 +263,7 @@ pub struct Service {
     /// Those that it only reads, which `EXISTS` or an initial binding may give a value.
     pub inputs: Vec<(Variable, Slot)>,
     /// The product that has it, if it is one of a server's own extensions and names no endpoint.
-    pub product: Option<&'static str>,
+    pub product: Option<crate::Product>,
     /// For an extension, those that it cannot run without.
     pub parameters: SlotSet,
     /// For a clause with others inside: the same, with each part sent to its own endpoint from here.

@@ -84,7 +84,7 @@ fn if_equal_as_term(value: Expression) -> Expression {
     let is_tagged =
         Expression::Not(Expression::Equal(of(Function::Lang), Box::new(oxrdf::Literal::from("").into())).into());
     let is_text = Expression::Or(is_string.into(), is_tagged.into());
-    let test = Expression::Or(Expression::Not(of(Function::IsLiteral)).into(), is_text.into());
+    let test = Expression::Or(Expression::Or(of(Function::IsIri), of(Function::IsBlank)).into(), is_text.into());
     Expression::If(test.into(), value.into(), Box::new(Expression::Coalesce(Vec::new())))
 }
 

@@ -9,6 +9,8 @@ const MAX_BYTES: usize = 16 << 20;
 const MAX_NESTING: usize = 128;
 /// The most brackets and operators outside `VALUES`. The parser's trees are as deep as such a chain is long.
 const MAX_OPERATORS: usize = 50_000;
+/// These nest with no bracket.
+const MAX_QUOTED_TRIPLES: usize = 10_000;
 const OPERATORS: &[u8] = b"{([|&+-*/!";
 /// The parser reads the operands of these and of `!` twice, so its work doubles with each that is nested in another.
 const REREAD_FUNCTIONS: [&str; 3] = ["REGEX", "REPLACE", "SUBSTR"];
@@ -26,11 +28,15 @@ struct Bracket {
 pub(super) fn check(text: &str) -> Result<(), ParseError> {
     ParseError::check(text.len(), MAX_BYTES, "bytes")?;
     let mut open: Vec<Bracket> = Vec::new();
-    let (mut operators, mut rereadings) = (0, 0_usize);
+    let (mut operators, mut rereadings, mut quoted_triples) = (0, 0_usize, 0);
     let (mut expects_data, mut doublings, mut follows_operand, mut has_seen_doubt) = (false, 0, false, false);
     for (kind, span) in tokens(text) {
         let token = &text.as_bytes()[span.clone()];
         let around = open.last().copied().unwrap_or(Bracket { is_round: false, is_data: false, readings: 1 });
+        if matches!(kind, Kind::Symbol(b'<')) && text[span.end..].starts_with('<') {
+            quoted_triples += 1;
+            ParseError::check(quoted_triples, MAX_QUOTED_TRIPLES, "reified triples and triple terms")?;
+        }
         match kind {
             Kind::Word if token.eq_ignore_ascii_case(b"VALUES") => expects_data = true,
             Kind::Word => {

@@ -7,7 +7,7 @@ use super::{ServiceCall, key};
 use crate::source::{Failure, FailureKind};
 use crate::terms::{Dictionary, Id, Table, Tagged, relabel};
 use futures::TryStreamExt;
-use oxrdf::BlankNode;
+use oxrdf::{BlankNode, BlankNodeRef};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_planner::logical::{SOURCES, Service};
@@ -44,18 +44,18 @@ struct Labels {
 }
 
 impl Ledger {
-    pub(super) fn node(&self, response: u64, label: &BlankNode, dictionary: &mut Dictionary) -> Id {
+    pub(super) fn node(&self, response: u64, label: BlankNodeRef<'_>, dictionary: &mut Dictionary) -> Id {
         let Labels { nodes, responses } = &mut *self.labels.lock();
-        *nodes.entry((response, label.clone())).or_insert_with(|| {
+        *nodes.entry((response, label.into_owned())).or_insert_with(|| {
             let id = dictionary.fresh_blank();
             responses.insert(id, response);
             id
         })
     }
 
-    fn is_of_one_response(&self, rows: &Table) -> bool {
+    fn is_of_one_response(&self, rows: &[Tagged]) -> bool {
         let labels = self.labels.lock();
-        let nodes = rows.rows().flat_map(|row| &row[SOURCES + 1..]);
+        let nodes = rows.iter().flat_map(|(_, row)| row);
         nodes.filter_map(|id| labels.responses.get(id)).collect::<FxHashSet<_>>().len() <= 1
     }
 }
@@ -64,8 +64,9 @@ impl ServiceCall<'_> {
     /// Moves the rows whose labels may not last from `batch` to `aside`.
     pub(super) fn set_aside(&self, batch: &mut Table, aside: &mut Table) {
         if !self.member.capabilities().has_stable_blank_nodes {
+            let dictionary = self.access.context.terms.read();
             batch.retain(|_, row| {
-                let has_blank_node = row[SOURCES + 1..].iter().any(|id| id.is_blank());
+                let has_blank_node = row[SOURCES + 1..].iter().any(|id| dictionary.has_blank_node(*id));
                 if has_blank_node {
                     aside.push(row);
                 }
@@ -77,7 +78,7 @@ impl ServiceCall<'_> {
     /// The rows of `found`, with the ids that their nodes have in the rest of the query.
     pub(super) async fn settle(&self, slots: &SlotSet, found: Table) -> Result<Table, Failure> {
         let mut given = self.ledger.given.lock().await;
-        if given.is_empty() && self.ledger.is_of_one_response(&found) {
+        if given.is_empty() && self.ledger.is_of_one_response(&self.distinct(found.rows())) {
             self.access.context.terms.memory.charge(found.bytes());
             given.clone_from(&found);
             return Ok(found);
@@ -93,10 +94,17 @@ impl ServiceCall<'_> {
                 .filter(|row| seen.insert(key(row, slots)))
                 .for_each(|row| _ = bindings.push(row));
             let mut again = self.ask_together(slots, &bindings).await?;
-            let old = distinct(again.rows().filter(|row| known.contains(&key(row, slots))));
-            let renaming = relabel(&distinct(given.rows()), &old).filter(|_| self.ledger.is_of_one_response(&again));
+            let old = self.distinct(again.rows().filter(|row| known.contains(&key(row, slots))));
+            let renaming = relabel(&self.distinct(given.rows()), &old)
+                .filter(|_| self.ledger.is_of_one_response(&self.distinct(again.rows())));
             let renaming = renaming.ok_or_else(|| Failure::new(FailureKind::Cut, APART))?;
-            again.for_each(|_, row| row[SOURCES + 1..].iter_mut().for_each(|id| *id = *renaming.get(id).unwrap_or(id)));
+            self.access.context.terms.write(|dictionary| {
+                again.for_each(|_, row| {
+                    let mut cells = unfolded(&row[SOURCES + 1..], dictionary);
+                    cells.iter_mut().for_each(|id| *id = *renaming.get(id).unwrap_or(id));
+                    row[SOURCES + 1..].copy_from_slice(&dictionary.fold(&cells));
+                });
+            });
             *given = again;
         }
         let mut rows = given.clone();
@@ -116,9 +124,21 @@ impl ServiceCall<'_> {
         }
         Ok(rows)
     }
+
+    fn distinct<'t>(&self, rows: impl Iterator<Item = &'t [Id]>) -> Vec<Tagged> {
+        let mut seen = FxHashSet::default();
+        let rows = rows.map(|row| &row[SOURCES + 1..]).filter(|row| seen.insert(*row));
+        self.access.context.terms.write(|dictionary| rows.map(|row| (0, unfolded(row, dictionary))).collect())
+    }
 }
 
-fn distinct<'t>(rows: impl Iterator<Item = &'t [Id]>) -> Vec<Tagged> {
-    let mut seen = FxHashSet::default();
-    rows.map(|row| &row[SOURCES + 1..]).filter(|row| seen.insert(*row)).map(|row| (0, row.to_vec())).collect()
+/// A row whose triple terms are [unfolded](Dictionary::unfold).
+fn unfolded(row: &[Id], dictionary: &mut Dictionary) -> Vec<Id> {
+    let triples: Vec<_> = row.iter().filter(|id| id.is_triple()).filter_map(|id| dictionary.owned(*id)).collect();
+    let mut cells = dictionary
+        .unfold(triples.iter().map(oxrdf::Term::as_ref), |dictionary, node| dictionary.intern(node.into()))
+        .into_iter();
+    let mut row: Vec<_> = row.iter().filter_map(|id| if id.is_triple() { cells.next() } else { Some(*id) }).collect();
+    row.extend(cells);
+    row
 }

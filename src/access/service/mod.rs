@@ -196,10 +196,9 @@ impl<'a> ServiceCall<'a> {
                 let row = table.push_unbound();
                 row[SOURCES] = sources;
                 for (slot, term) in solution.iter().filter_map(|(name, term)| Some((slot_of(name)?, term))) {
-                    row[slot] = match term {
-                        Term::BlankNode(label) => self.ledger.node(response, label, dictionary),
-                        ground => dictionary.intern(ground.as_ref()),
-                    };
+                    row[slot] = dictionary.intern_with(term.as_ref(), &mut |dictionary, label| {
+                        self.ledger.node(response, label, dictionary)
+                    });
                 }
             }
         });

@@ -4,8 +4,11 @@ use super::call_on_terms;
 use crate::compute::Value;
 use oxrdf::{Literal, NamedNode, NamedNodeRef};
 use spargeo::GEOSPARQL_EXTENSION_FUNCTIONS;
+use std::borrow::Cow;
 
 const NAMESPACE: &str = "http://www.opengis.net/def/function/geosparql/";
+/// Wikibase answers to this one too.
+const DRAFT_NAMESPACE: &str = "http://www.opengis.net/def/geosparql/function/";
 const WKT_LITERAL: &str = "http://www.opengis.net/ont/geosparql#wktLiteral";
 const METRE: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("http://www.opengis.net/def/uom/OGC/1.0/metre");
 const EARTH: &str = "http://www.wikidata.org/entity/Q2";
@@ -13,11 +16,17 @@ const EARTH: &str = "http://www.wikidata.org/entity/Q2";
 const MAX_NESTING: i32 = 32;
 
 pub(super) fn has(name: &str) -> bool {
+    let name = &*current(name);
     matches!(name.strip_prefix(NAMESPACE), Some("latitude" | "longitude" | "globe"))
         || GEOSPARQL_EXTENSION_FUNCTIONS.iter().any(|(known, _)| known.as_str() == name)
 }
 
+fn current(name: &str) -> Cow<'_, str> {
+    name.strip_prefix(DRAFT_NAMESPACE).map_or(name.into(), |local| format!("{NAMESPACE}{local}").into())
+}
+
 pub(super) fn call(name: &str, operands: &[Value<'_>]) -> Option<Value<'static>> {
+    let name = &*current(name);
     match (name.strip_prefix(NAMESPACE)?, operands) {
         ("longitude", [place]) => Some(Literal::from(Point::of(place)?.longitude).into()),
         ("latitude", [place]) => Some(Literal::from(Point::of(place)?.latitude).into()),

@@ -3,7 +3,7 @@
 mod geo;
 mod xpath;
 
-use super::{Calculator, Value};
+use super::{Calculator, Obstacle, Value};
 use oxrdf::{NamedNode, Term, TermRef};
 use rustc_hash::FxHashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -35,7 +35,12 @@ impl<'a> Calculator<'a> {
                 Some(Value::string(percent_encoding::percent_decode_str(&text).decode_utf8_lossy(), None))
             }
             (name, _) if geo::has(name) => geo::call(name, operands),
-            (name, _) => self.call_xpath(name, operands),
+            (name, _) if xpath::has(name) => self.call_xpath(name, operands),
+            _ => {
+                let call = (name.clone(), operands.iter().map(|operand| operand.term().into_owned()).collect());
+                let known = self.environment.remote_values.lock().get(&call).cloned();
+                known.or_else(|| self.give_up(Obstacle::Unanswered(Box::new(call))))?.map(Value::Owned)
+            }
         }
     }
 }

@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::sparql::{Atomicity, Chunk, EndpointError};
 use sluff_planner::statistics::Cardinality;
+use sluff_planner::terms::{has_blank_node, triple_of};
 use std::sync::Arc;
 
 /// With no more matches than this, or after so many hops, all blank matches of a molecule are cheaper than a join to some.
@@ -33,10 +34,12 @@ pub(super) struct BlankNodes {
 #[derive(Default)]
 struct Ledger {
     paths: Vec<AccessPath>,
-    /// What the paths gave.
+    /// What the paths gave, [unfolded](Dictionary::unfold).
     rows: Vec<Tagged>,
     /// For an endpoint whose labels last, the node of each.
     nodes: FxHashMap<BlankNode, Id>,
+    /// Whether blank nodes have come inside triple terms, where `isBlank` does not see them.
+    has_triple_terms: bool,
 }
 
 /// Rows with blank nodes as responses gave them, with [provisional](Id::provisional_blank) ids.
@@ -45,6 +48,7 @@ pub(super) struct Unsettled {
     rows: Vec<Tagged>,
     labels: FxHashMap<BlankNode, Id>,
     responses: FxHashSet<u64>,
+    has_triple_terms: bool,
 }
 
 impl Unsettled {
@@ -53,14 +57,11 @@ impl Unsettled {
     }
 
     pub(super) fn push(&mut self, response: u64, path: usize, row: &[Term], dictionary: &mut Dictionary) {
-        let id = |term: &Term| match term {
-            Term::BlankNode(label) => {
-                let next = Id::provisional_blank(self.labels.len());
-                *self.labels.entry(label.clone()).or_insert(next)
-            }
-            ground => dictionary.intern(ground.as_ref()),
-        };
-        let row = row.iter().map(id).collect();
+        self.has_triple_terms |= row.iter().any(|term| triple_of(term.as_ref()).is_some());
+        let row = dictionary.unfold(row.iter().map(Term::as_ref), |_, label| {
+            let next = Id::provisional_blank(self.labels.len());
+            *self.labels.entry(label.into_owned()).or_insert(next)
+        });
         self.rows.push((path, row));
         self.responses.insert(response);
     }
@@ -92,6 +93,7 @@ impl BlankNodes {
         }
         let mut ledger = self.ledger.lock().await;
         found.remove_repeats();
+        ledger.has_triple_terms |= found.has_triple_terms;
         let mut paths = Vec::new();
         let mut numbers = vec![0; asked.len()];
         for (index, path) in asked.iter().enumerate() {
@@ -149,7 +151,10 @@ impl BlankNodes {
             };
             let cardinality = sink.cardinality();
             let is_small = matches!(cardinality, Cardinality::Exact(count) if count <= FEW_MATCHES);
-            let is_far = origins.iter().any(|(earlier, _)| ledger.paths[*earlier].depth(&ledger.paths) >= MAX_HOPS);
+            // No join leads into a triple term.
+            let is_far = origins.iter().map(|(earlier, via)| (&ledger.paths[*earlier], *via)).any(|(earlier, via)| {
+                earlier.depth(&ledger.paths) >= MAX_HOPS || via >= earlier.sink.molecule().columns
+            });
             let path = |reach| AccessPath { sink: Arc::clone(sink), reach };
             if is_small && takes_all || is_far || origins.len() > 2 * MAX_HOPS {
                 paths.push(path(Reach::Blanks { column }));
@@ -179,15 +184,16 @@ impl BlankNodes {
         let first = if source.endpoint.has_stable_blank_labels() { known } else { 0 };
         let branches: Vec<_> = {
             let dictionary = context.terms.read();
-            ledger.paths[first..].iter().map(|path| path.blank_branch(&ledger.paths, &dictionary)).collect()
+            ledger.paths[first..]
+                .iter()
+                .map(|path| path.blank_branch(&ledger.paths, ledger.has_triple_terms, &dictionary))
+                .collect()
         };
         let mut found = Unsettled::default();
         let mut sink = |chunk: Chunk| {
             context.terms.write(|dictionary| {
-                for (branch, row) in chunk
-                    .rows
-                    .into_iter()
-                    .filter(|(_, row)| row.iter().any(Term::is_blank_node) && source.is_readable(row))
+                for (branch, row) in
+                    chunk.rows.into_iter().filter(|(_, row)| row.iter().any(has_blank_node) && source.is_readable(row))
                 {
                     found.push(chunk.response, first + branch, &row, dictionary);
                 }
@@ -236,9 +242,14 @@ impl BlankNodes {
                 *id = renaming[id];
                 origins.entry(*id).or_insert((*path, column));
             }
-            matches.entry(*path).or_insert_with(|| Table::new(row.len())).push(row);
         }
         drop(origins);
+        context.terms.write(|dictionary| {
+            for (path, row) in &found.rows {
+                let row = dictionary.fold(row);
+                matches.entry(*path).or_insert_with(|| Table::new(row.len())).push(&row);
+            }
+        });
         context.terms.memory.charge(found.rows.len() * 96);
         ledger.rows.append(&mut found.rows);
         for (path, matches) in matches {

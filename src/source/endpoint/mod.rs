@@ -19,15 +19,20 @@ use oxrdf::Term;
 use path::{AccessPath, Reach};
 use recent::Draft;
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Atomicity, Batch, Branch, Chunk, Endpoint, Keys, is_triple_term};
+use sluff_endpoints::sparql::{Atomicity, Batch, Branch, Chunk, Endpoint, Keys, is_unread_triple_term};
 use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::variable;
 use sluff_planner::statistics::{Capabilities, Cardinality};
+use sluff_planner::terms::has_blank_node;
 use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
 
-const HAS_TRIPLE_TERMS: &str = "it has RDF 1.2 triple terms, whose rows were left out";
+const HAS_TRIPLE_TERMS: &str = if cfg!(feature = "rdf-12") {
+    "it has triple terms that RDF 1.2 does not allow, or that nest too deeply; their rows were left out"
+} else {
+    "it has RDF 1.2 triple terms, whose rows were left out: those need the rdf-12 feature of the sluff crate"
+};
 
 /// Tells whether an endpoint is worth asking for a molecule.
 pub(crate) type Relevance = Box<dyn Fn(&Molecule) -> bool + Send + Sync>;
@@ -94,6 +99,7 @@ impl EndpointSource {
             let keys = match reach {
                 Reach::Keys { column, .. } => branch.keys.map(|keys| (column, keys.terms)),
                 Reach::Sample(wanted) if count >= wanted => continue,
+                Reach::TripleTerms { .. } => continue,
                 _ => {
                     sink.complete();
                     None
@@ -128,7 +134,7 @@ impl EndpointSource {
         let mut matches: Vec<_> = paths.iter().map(|path| Table::new(path.sink.molecule().columns)).collect();
         self.context.terms.write(|dictionary| {
             for (branch, row) in chunk.rows.iter().filter(|(_, row)| self.is_readable(row)) {
-                if row.iter().any(Term::is_blank_node) {
+                if row.iter().any(has_blank_node) {
                     self.context.terms.memory.charge(64);
                     unsettled.push(chunk.response, *branch, row, dictionary);
                 } else {
@@ -144,7 +150,7 @@ impl EndpointSource {
 
     /// A row that is not makes the answer incomplete.
     fn is_readable<'a>(&self, row: impl IntoIterator<Item = &'a Term>) -> bool {
-        let has_triple_term = row.into_iter().any(is_triple_term);
+        let has_triple_term = row.into_iter().any(is_unread_triple_term);
         if has_triple_term {
             self.context.journal.source_failed(self.id, HAS_TRIPLE_TERMS);
         }
@@ -179,7 +185,17 @@ impl Member for EndpointSource {
                     blank_keys.push((sink, *column, keys.as_slice()));
                     continue;
                 }
-                Selection::Keys { column, keys } => Reach::Keys { column: *column, keys: keys.clone() },
+                Selection::Keys { column, keys } => {
+                    let (triples, keys): (Vec<Id>, _) = keys.iter().partition(|key| key.is_triple());
+                    if !triples.is_empty() {
+                        paths
+                            .push(AccessPath { sink: Arc::clone(sink), reach: Reach::TripleTerms { column: *column } });
+                    }
+                    if keys.is_empty() {
+                        continue;
+                    }
+                    Reach::Keys { column: *column, keys }
+                }
             };
             paths.push(AccessPath { sink: Arc::clone(sink), reach });
         }
@@ -240,7 +256,7 @@ impl Member for EndpointSource {
         };
         Box::pin(async move {
             let rows = self.endpoint.evaluate(&branch, most_rows.saturating_add(1), &self.meter).await?;
-            if rows.iter().flatten().flatten().any(is_triple_term) {
+            if rows.iter().flatten().flatten().any(is_unread_triple_term) {
                 Err(Failure::other(HAS_TRIPLE_TERMS))
             } else {
                 Ok(rows)

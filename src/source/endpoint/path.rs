@@ -29,6 +29,10 @@ pub(super) enum Reach {
     Blanks {
         column: usize,
     },
+    /// Those with any triple term in a column. SPARQL 1.1 can say that much, and cannot name one.
+    TripleTerms {
+        column: usize,
+    },
     /// Those whose `column` has a blank node that an earlier path has in its column `via`.
     Through {
         column: usize,
@@ -52,12 +56,12 @@ impl AccessPath {
         Branch { pattern, columns, keys }
     }
 
-    /// The branch that asks only for its matches with a blank node.
-    pub(super) fn blank_branch(&self, earlier: &[Self], dictionary: &Dictionary) -> Branch {
+    /// The branch that asks only for its matches with a blank node, or with a triple term if the endpoint has any.
+    pub(super) fn blank_branch(&self, earlier: &[Self], has_triple_terms: bool, dictionary: &Dictionary) -> Branch {
         let mut branch = self.branch(earlier, dictionary);
         if matches!(self.reach, Reach::All | Reach::Keys { .. }) {
-            let any =
-                branch.columns.iter().cloned().map(is_blank).reduce(|a, b| Expression::Or(Box::new(a), Box::new(b)));
+            let test = if has_triple_terms { is_blank_or_triple } else { is_blank };
+            let any = branch.columns.iter().cloned().map(test).reduce(|a, b| Expression::Or(Box::new(a), Box::new(b)));
             branch.pattern = any.into_iter().fold(branch.pattern, filter);
         }
         branch
@@ -90,6 +94,13 @@ impl AccessPath {
                 }),
             ),
             Reach::Blanks { column } => (filter(own, is_blank(name(*column))), None),
+            Reach::TripleTerms { column } => {
+                let is_not_blank = Expression::Not(Box::new(is_blank(name(*column))));
+                (
+                    filter(own, Expression::And(Box::new(is_blank_or_triple(name(*column))), Box::new(is_not_blank))),
+                    None,
+                )
+            }
             Reach::Through { column, earlier, via } => {
                 let node = name(*column);
                 let name = |number: usize| {
@@ -104,4 +115,10 @@ impl AccessPath {
 
 fn is_blank(variable: Variable) -> Expression {
     Expression::FunctionCall(Function::IsBlank, vec![variable.into()])
+}
+
+fn is_blank_or_triple(variable: Variable) -> Expression {
+    let [is_iri, is_literal] = [Function::IsIri, Function::IsLiteral]
+        .map(|test| Box::new(Expression::FunctionCall(test, vec![variable.clone().into()])));
+    Expression::Not(Box::new(Expression::Or(is_iri, is_literal)))
 }

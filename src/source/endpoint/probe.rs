@@ -64,7 +64,7 @@ impl EndpointSource {
                 result.count = Count::Exact(result.rows.len() as u64);
             }
             // Blank nodes are of use only with a path that gives the same rows again, and that one has the filters.
-            let has_blank_node = |row: &Vec<Term>| row.iter().any(Term::is_blank_node);
+            let has_blank_node = |row: &Vec<Term>| row.iter().any(sluff_planner::terms::has_blank_node);
             result.whole &= path.sink.molecule().filters.is_empty() || !result.rows.iter().any(has_blank_node);
             rows.extend(
                 result.rows.drain(..).filter(|row| result.whole || !has_blank_node(row)).map(|row| (index, row)),

@@ -3,8 +3,9 @@
 use oxrdf::Term;
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sluff_endpoints::sparql::{Endpoint, is_triple_term};
+use sluff_endpoints::sparql::{Endpoint, is_unread_triple_term};
 use sluff_planner::molecule::Molecule;
+use sluff_planner::terms::{has_blank_node, text_bytes};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -61,7 +62,7 @@ impl Draft {
     pub(super) fn push(&mut self, row: Vec<Term>) {
         let Some(rows) = &mut self.rows else { return };
         self.bytes += bytes(&row);
-        if self.bytes > MAX_ANSWER_BYTES || row.iter().any(|term| term.is_blank_node() || is_triple_term(term)) {
+        if self.bytes > MAX_ANSWER_BYTES || row.iter().any(|term| has_blank_node(term) || is_unread_triple_term(term)) {
             self.rows = None
         } else {
             rows.push(row)
@@ -147,10 +148,6 @@ impl Store {
 
 /// About the memory that `terms` take.
 fn bytes(terms: &[Term]) -> usize {
-    let text = |term: &Term| match term {
-        Term::NamedNode(iri) => iri.as_str().len(),
-        Term::BlankNode(node) => node.as_str().len(),
-        Term::Literal(literal) => literal.value().len() + 48,
-    };
+    let text = |term: &Term| text_bytes(term.as_ref()) + if term.is_literal() { 48 } else { 0 };
     40 + terms.iter().map(|term| size_of::<Term>() + 16 + text(term)).sum::<usize>()
 }

@@ -61,7 +61,7 @@ impl Scope<'_> {
                 let texts = values.iter().map(|value| match value.as_ref()? {
                     Term::Literal(literal) => Some(literal.value()),
                     Term::NamedNode(iri) => Some(iri.as_str()),
-                    Term::BlankNode(_) => None,
+                    _ => None,
                 });
                 let texts: Option<Vec<_>> = texts.collect();
                 Some(Literal::from(texts?.join(separator.as_deref().unwrap_or(" "))).into())

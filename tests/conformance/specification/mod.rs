@@ -238,7 +238,7 @@ impl Scope<'_> {
             TermPattern::NamedNode(node) => Some(node.clone().into()),
             TermPattern::Literal(literal) => Some(literal.clone().into()),
             TermPattern::Variable(variable) => self.fixed.get(variable.as_str()).cloned(),
-            TermPattern::BlankNode(_) => None,
+            _ => None,
         }
     }
 
@@ -254,6 +254,8 @@ fn instantiate(template: &[TriplePattern], row: &Solution) -> Vec<Triple> {
         TermPattern::Literal(literal) => Some(literal.into()),
         TermPattern::BlankNode(label) => Some(fresh.entry(label).or_default().clone().into()),
         TermPattern::Variable(variable) => row.get(variable.as_str()).cloned(),
+        #[cfg(feature = "rdf-12")]
+        TermPattern::Triple(_) => None,
     };
     let patterns = template.iter().cloned();
     patterns.filter_map(|p| triple([term(p.subject)?, term(p.predicate.into())?, term(p.object)?])).collect()

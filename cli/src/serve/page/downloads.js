@@ -11,15 +11,17 @@ const bracketed = (iri) => `<${iri.replace(/[^!-\uffff]|[<>"{}|^`\\]/g, encodeUR
 /** A term in N-Triples, whose string escapes are those of JSON. @param {Term | null} term @returns {string} */
 function spelled(term) {
   if (!term) return "";
+  if (term.type === "triple") return `<<( ${[term.value.subject, term.value.predicate, term.value.object].map(spelled).join(" ")} )>>`;
   if (term.type === "uri") return bracketed(term.value);
   if (term.type === "bnode") return `_:${term.value}`;
   const language = term["xml:lang"]?.replace(/[^a-z\d]/gi, "-");
-  return JSON.stringify(term.value) + (language ? `@${language}` : term.datatype ? `^^${bracketed(term.datatype)}` : "");
+  const direction = term["its:dir"] ? `--${term["its:dir"]}` : "";
+  return JSON.stringify(term.value) + (language ? `@${language}${direction}` : term.datatype ? `^^${bracketed(term.datatype)}` : "");
 }
 
 /** @param {Term | null} term @returns {string} */
 function csvField(term) {
-  const text = term?.type === "bnode" ? spelled(term) : (term?.value ?? "");
+  const text = term?.type === "bnode" || term?.type === "triple" ? spelled(term) : (term?.value ?? "");
   return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 

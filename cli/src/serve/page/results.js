@@ -55,7 +55,12 @@ export class Results {
   }
 
   /** @param {Term} term @returns {(Node | string)[]} */
-  #term({ type, value, datatype, "xml:lang": language }) {
+  #term(term) {
+    if (term.type === "triple") {
+      const parts = [term.value.subject, term.value.predicate, term.value.object].flatMap((part) => [...this.#term(part), " "]);
+      return ["<<( ", ...parts, ")>>"];
+    }
+    const { type, value, datatype, "xml:lang": language } = term;
     if (type === "bnode") return [element("span", { className: "faint" }, `_:${value}`)];
     if (type === "uri") {
       // An IRI of any other scheme could run a script when it is clicked.

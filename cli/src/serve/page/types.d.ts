@@ -1,11 +1,8 @@
 // What the server sends the page. The Rust side is ../page.rs.
 
-export interface Term {
-  type: "uri" | "bnode" | "literal";
-  value: string;
-  "xml:lang"?: string;
-  datatype?: string;
-}
+export type Term =
+  | { type: "uri" | "bnode" | "literal"; value: string; "xml:lang"?: string; "its:dir"?: "ltr" | "rtl"; datatype?: string }
+  | { type: "triple"; value: { subject: Term; predicate: Term; object: Term } };
 
 export interface Row {
   values: (Term | null)[];

@@ -138,6 +138,23 @@ enum Kind {
     Triple,
 }
 
+impl JsonTerm<'_> {
+    fn into_term(self) -> Option<oxrdf::Term> {
+        let [language, direction, datatype] =
+            [&self.language, &self.direction, &self.datatype].map(|text| text.as_ref().map(|text| &*text.0));
+        Some(match (self.kind, self.value) {
+            (Kind::Uri, Value::String(iri)) => NamedNode::new_unchecked(iri).into(),
+            (Kind::Bnode, Value::String(label)) => blank_node(&label),
+            (Kind::Literal, Value::String(text)) => literal(text, language, direction, datatype),
+            (Kind::Triple, triple) => {
+                let part = |name| JsonTerm::deserialize(triple.get(name)?).ok()?.into_term();
+                triple_term(["subject", "predicate", "object"].into_iter().filter_map(part).collect())
+            }
+            _ => return None,
+        })
+    }
+}
+
 struct Row<'a>(Cells<'a>);
 
 impl<'a> Deserialize<'a> for Row<'a> {
@@ -158,17 +175,12 @@ impl<'a> Visitor<'a> for RowVisitor {
     fn visit_map<M: MapAccess<'a>>(self, mut map: M) -> Result<Row<'a>, M::Error> {
         let mut cells = Cells::new();
         while let Some((Text(variable), term)) = map.next_entry::<_, Option<JsonTerm<'_>>>()? {
-            let Some(JsonTerm { kind, value, language, direction, datatype }) = term else { continue };
-            let [language, direction, datatype] =
-                [&language, &direction, &datatype].map(|text| text.as_ref().map(|text| &*text.0));
-            let term = match (kind, value) {
-                (Kind::Uri, Value::String(iri)) => NamedNode::new_unchecked(iri).into(),
-                (Kind::Bnode, Value::String(label)) => blank_node(&label),
-                (Kind::Literal, Value::String(text)) => literal(text, language, direction, datatype),
-                (Kind::Triple, triple) => triple_term(triple.to_string()),
-                _ => return Err(M::Error::custom("a term's value is not a string")),
-            };
-            cells.push((variable, term));
+            if let Some(term) = term {
+                cells.push((
+                    variable,
+                    term.into_term().ok_or_else(|| M::Error::custom("a term's value is not a string"))?,
+                ));
+            }
         }
         Ok(Row(cells))
     }

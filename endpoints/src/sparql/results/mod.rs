@@ -13,6 +13,8 @@ use std::fmt::Write;
 
 use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term};
 
+use sluff_planner::terms;
+
 use super::product::Product;
 use crate::http::ERROR_BODY_BYTES;
 
@@ -115,22 +117,25 @@ impl Decoder {
     }
 }
 
-/// Stands in for an RDF 1.2 triple term, so that its row is counted and the others are read.
-fn triple_term(text: String) -> Term {
-    Literal::new_typed_literal(text, TRIPLE_TERM).into()
+/// A triple term. One that cannot be made gets a stand-in, so that its row is counted and the others are read.
+fn triple_term(parts: Vec<Term>) -> Term {
+    let text: String = parts.iter().map(|part| format!("{part} ")).collect();
+    let parts = <[Term; 3]>::try_from(parts).ok().filter(|parts| !parts.iter().any(is_unread_triple_term));
+    parts
+        .and_then(terms::triple_term)
+        .unwrap_or_else(|| Literal::new_typed_literal(text.replace(['"', '\\'], "'"), TRIPLE_TERM).into())
 }
 
 /// Whether a term of a result stands in for an RDF 1.2 triple term. Its row must be left out, and the answer is short.
-pub fn is_triple_term(term: &Term) -> bool {
+pub fn is_unread_triple_term(term: &Term) -> bool {
     matches!(term, Term::Literal(literal) if literal.datatype() == TRIPLE_TERM)
 }
 
-/// A base direction stays on the tag, as Turtle writes it.
 fn literal(value: String, language: Option<&str>, direction: Option<&str>, datatype: Option<&str>) -> Term {
     match (language.filter(|language| !language.is_empty()), datatype) {
         (Some(language), _) => {
             let tag = direction.map_or_else(|| language.to_owned(), |direction| format!("{language}--{direction}"));
-            Literal::new_language_tagged_literal_unchecked(value, tag.to_ascii_lowercase())
+            terms::tagged(value, &tag.to_ascii_lowercase())
         }
         (None, Some(datatype)) => Literal::new_typed_literal(value, NamedNode::new_unchecked(datatype)),
         (None, None) => Literal::new_simple_literal(value),
@@ -158,6 +163,6 @@ fn blank_node(label: &str) -> Term {
 }
 
 /// Whether the node keeps this label in other responses.
-pub(super) fn is_stable(node: &BlankNode) -> bool {
+pub(super) fn is_stable(node: oxrdf::BlankNodeRef<'_>) -> bool {
     node.as_str().starts_with(STABLE_LABEL_PREFIX)
 }

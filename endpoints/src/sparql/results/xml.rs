@@ -101,16 +101,18 @@ fn row(reader: &mut Reader<&[u8]>) -> Result<Cells<'static>, Stop> {
             Event::End(tag) if tag.local_name().as_ref() == b"result" => return Ok(cells),
             Event::Start(tag) if tag.local_name().as_ref() == b"binding" => variable = attribute(&tag, "name")?,
             Event::Start(tag) if tag.local_name().as_ref() == b"unbound" => {}
-            Event::Start(tag) => cells.push((Cow::Owned(variable.take().ok_or(Stop::Malformed)?), term(&tag, reader)?)),
+            Event::Start(tag) => {
+                cells.push((Cow::Owned(variable.take().ok_or(Stop::Malformed)?), term(&tag, reader, 0)?))
+            }
             Event::End(_) | Event::Comment(_) => {}
             _ => return Err(Stop::Malformed),
         }
     }
 }
 
-fn term(tag: &BytesStart<'_>, reader: &mut Reader<&[u8]>) -> Result<Term, Stop> {
+fn term(tag: &BytesStart<'_>, reader: &mut Reader<&[u8]>, depth: usize) -> Result<Term, Stop> {
     if tag.local_name().as_ref() == b"triple" {
-        return markup_inside(reader).map(triple_term);
+        return parts(reader, depth + 1).map(triple_term);
     }
     let value = text(reader)?;
     Ok(match tag.local_name().as_ref() {
@@ -124,19 +126,24 @@ fn term(tag: &BytesStart<'_>, reader: &mut Reader<&[u8]>) -> Result<Term, Stop> 
     })
 }
 
-/// All that the element which has just begun holds, as one text.
-fn markup_inside(reader: &mut Reader<&[u8]>) -> Result<String, Stop> {
-    let (mut content, mut depth) = (String::new(), 1_usize);
-    while depth > 0 {
-        let event = event(reader)?;
-        match event {
-            Event::Start(_) => depth += 1,
-            Event::End(_) => depth -= 1,
-            _ => {}
+/// The subject, predicate and object of the triple that has just begun.
+fn parts(reader: &mut Reader<&[u8]>, depth: usize) -> Result<Vec<Term>, Stop> {
+    const NAMES: [&[u8]; 3] = [b"subject", b"predicate", b"object"];
+    let (mut parts, mut place) = ([None, None, None], None);
+    loop {
+        match markup(reader)? {
+            _ if depth > 2 * sluff_planner::terms::MAX_TRIPLE_DEPTH => return Err(Stop::Malformed),
+            Event::End(tag) if tag.local_name().as_ref() == b"triple" => {
+                return Ok(parts.into_iter().flatten().collect());
+            }
+            Event::Start(tag) => match NAMES.iter().position(|name| *name == tag.local_name().as_ref()) {
+                None => parts[place.take().ok_or(Stop::Malformed)?] = Some(term(&tag, reader, depth)?),
+                named => place = named,
+            },
+            Event::End(_) | Event::Comment(_) => {}
+            _ => return Err(Stop::Malformed),
         }
-        content.push_str(&String::from_utf8_lossy(&event));
     }
-    Ok(content)
 }
 
 /// The content of the element that has just begun.

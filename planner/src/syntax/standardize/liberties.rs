@@ -23,6 +23,15 @@ pub(super) fn mend(draft: &mut Draft<'_>) {
     dots.into_iter().rev().take(MAX_CHANGES).for_each(|dot| draft.write(dot..dot + 1, ""));
 }
 
+/// `VERSION "1.2"` changes no meaning, and servers of SPARQL 1.1 would refuse a clause that it came with.
+pub(super) fn drop_version(draft: &mut Draft<'_>) {
+    for at in draft.find("VERSION").into_iter().rev().take(MAX_CHANGES) {
+        if draft.text(at + 1).starts_with(['"', '\'']) {
+            draft.write(at..at + 2, "");
+        }
+    }
+}
+
 /// To Blazegraph, a `BIND` of a variable that may be bound is a join. That is plain for an IRI, and for a default.
 fn mend_binding(draft: &mut Draft<'_>, bind: usize) -> Option<()> {
     let close = draft.closing(bind + 1).filter(|close| *close > bind + 4 && draft.is(close - 2, "AS"))?;

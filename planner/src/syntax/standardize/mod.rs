@@ -44,6 +44,7 @@ impl Standard {
             assumed = prefixes::declare(&mut draft, &leniency.prefixes)?;
             named_subqueries::inline(&mut draft)?;
             hints::remove(&mut draft);
+            liberties::drop_version(&mut draft);
         }
         if takes_liberties {
             liberties::mend(&mut draft);
