@@ -67,6 +67,9 @@ impl JobArgs {
         let text = match (&self.query, file) {
             (Some(text), _) => text.clone(),
             (None, Some(path)) => read_text(path).map_err(Failure::error)?,
+            (None, None) if self.sources.reads_standard_input() => {
+                return Err(Failure::usage("standard input holds the data, so give the query with -q or -f"));
+            }
             (None, None) if self.file.is_none() && io::stdin().is_terminal() => String::new(),
             (None, None) => read_stdin().map_err(|error| Failure::error(format!("standard input: {error}")))?,
         };

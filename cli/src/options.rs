@@ -14,6 +14,9 @@ pub struct QueryOptions {
     /// Ask every endpoint of the directory, and not only those that its summaries point to
     #[arg(long, help_heading = "Sources")]
     check_summaries: bool,
+    /// Make each document and file a named graph, and have FROM read the documents that it names
+    #[arg(long, help_heading = "Sources")]
+    document_graphs: bool,
     /// Turn a part of the planner off, to measure what it earns
     #[arg(long, hide = true, value_name = "PART")]
     without: Vec<Part>,
@@ -43,6 +46,7 @@ impl QueryOptions {
     pub fn apply(&self, query: Query) -> Query {
         let query = self.stops.apply(query).with_timeout(self.timeout()).with_reasoning(self.reasoning.reasoning());
         let query = if self.check_summaries { query.with_summaries_checked() } else { query };
+        let query = if self.document_graphs { query.with_document_graphs() } else { query };
         with_given(query.with_tuning(self.tuning()), self.traversal(), Query::with_traversal)
     }
 
@@ -101,6 +105,9 @@ struct StopArgs {
     /// Send no more than this many requests
     #[arg(long, value_name = "N")]
     max_requests: Option<u64>,
+    /// Read no more than this many pages of one collection or fragment [default: 10000]
+    #[arg(long, value_name = "N")]
+    max_pages: Option<u64>,
     /// Give up when intermediate rows take more memory than this [default: 2GiB]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
     max_memory: Option<u64>,
@@ -111,6 +118,7 @@ impl StopArgs {
         let query = with_given(query, self.first, Query::with_first);
         let query = with_given(query, self.saturation, Query::with_saturation);
         let query = with_given(query, self.max_requests, Query::with_max_requests);
+        let query = with_given(query, self.max_pages, Query::with_max_pages);
         with_given(query, self.max_memory.map(|bytes| bytes.try_into().unwrap_or(usize::MAX)), Query::with_memory_limit)
     }
 }

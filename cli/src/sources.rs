@@ -10,7 +10,7 @@ use crate::options::with_given;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sources")]
 pub struct SourceArgs {
-    /// A SPARQL endpoint, a document on the web or an RDF file; give as many as there are
+    /// A SPARQL endpoint, fragments or a document on the web; an RDF file, folder or archive; - for standard input
     #[arg(short, long, num_args = 1.., value_name = "URL|FILE", value_hint = clap::ValueHint::AnyPath)]
     source: Vec<String>,
     /// A TOML file of named sources with their graphs, limits and credentials
@@ -19,6 +19,12 @@ pub struct SourceArgs {
     /// A directory of endpoints to choose from, or `public` for well-known ones
     #[arg(long, value_name = "FILE|URL", value_hint = clap::ValueHint::AnyPath)]
     directory: Vec<String>,
+    /// Refuse a file with a bad IRI, tag or statement, which would be kept or skipped
+    #[arg(long)]
+    strict_data: bool,
+    /// Refuse an archive that unpacks to more [default: 500 times its size, or 64MiB]
+    #[arg(long, value_name = "SIZE", value_parser = crate::units::size)]
+    max_unpacked: Option<u64>,
     /// Let addresses found in remote data lead to loopback and private hosts
     #[arg(long)]
     pub allow_private: bool,
@@ -47,6 +53,10 @@ impl SourceArgs {
         builder = self.directory.iter().fold(builder, FederationBuilder::with_directory);
         builder = with_given(builder, self.contact.as_ref(), FederationBuilder::with_contact);
         builder = with_given(builder, self.ca_file.as_ref(), FederationBuilder::with_ca_file);
+        builder = with_given(builder, self.max_unpacked, FederationBuilder::with_max_unpacked_bytes);
+        if self.strict_data {
+            builder = builder.with_strict_data();
+        }
         if self.allow_private {
             builder = builder.with_private_addresses();
         }
@@ -58,6 +68,10 @@ impl SourceArgs {
         }
         let cache = self.cache_dir.clone().or_else(|| Some(dirs::cache_dir()?.join("sluff")));
         Ok(with_given(builder, cache, FederationBuilder::with_cache_directory))
+    }
+
+    pub fn reads_standard_input(&self) -> bool {
+        self.source.iter().any(|source| source == "-")
     }
 
     pub fn has_directories(&self) -> bool {

@@ -72,6 +72,7 @@ impl Access {
         let (registry, signals, router, pace, services) = Default::default();
         let access = Self { context: Arc::clone(context), sources, registry, signals, router, pace, services };
         access.sources.declared.iter().for_each(|declared| access.add(access.sources.open(declared)));
+        access.sources.open_dataset().into_iter().for_each(|document| access.add(document));
         Arc::new(access)
     }
 

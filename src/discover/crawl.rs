@@ -18,7 +18,8 @@ use crate::terms::Id;
 use oxrdf::{NamedNode, NamedNodeRef, NamedOrBlankNode, Term, TermRef, TripleRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_endpoints::directory::{Directory, descriptions_named_by};
-use sluff_endpoints::documents::{Document, DocumentError};
+use sluff_endpoints::documents::{Document, DocumentError, SearchForm};
+use sluff_endpoints::files::Data;
 use sluff_endpoints::http::{Trust, Url, without_userinfo};
 use std::collections::HashSet;
 use tokio::time::Instant;
@@ -43,6 +44,11 @@ pub(super) struct Crawl<'a> {
     too_deep: HashSet<Url>,
     /// Documents, each with a page that goes on from it.
     other_pages: Vec<(Url, Url)>,
+    later_pages: HashSet<Url>,
+    /// The documents that were asked for in vain.
+    unread: HashSet<Url>,
+    /// By their addresses for all triples.
+    fragment_servers: HashSet<Option<Url>>,
     surveyed_sites: FxHashSet<Site>,
     descriptions: HashSet<Url>,
     lookups_left: u64,
@@ -74,6 +80,9 @@ impl<'a> Crawl<'a> {
             taken: HashSet::new(),
             too_deep: HashSet::new(),
             other_pages: Vec::new(),
+            later_pages: HashSet::new(),
+            unread: HashSet::new(),
+            fragment_servers: HashSet::new(),
             surveyed_sites: FxHashSet::default(),
             descriptions: HashSet::new(),
             lookups_left: options.max_documents,
@@ -98,7 +107,7 @@ impl<'a> Crawl<'a> {
                 .note("Traversal has no IRI to start from: name one in the query, or give a seed.".to_owned());
         }
         for source in access.sources.declared.iter() {
-            if let Backend::Store(store) = &source.backend {
+            if let Backend::Data(Data::Store(store)) = &source.backend {
                 crawl.follow(store.iter().map(Into::into), &source.url, 1);
             }
         }
@@ -136,7 +145,7 @@ impl<'a> Crawl<'a> {
         if !self.too_deep.is_subset(&self.taken) {
             self.hit_limit(format_args!("depth {}", self.options.max_depth));
         }
-        self.other_pages.retain(|(_, page)| !self.taken.contains(page));
+        self.other_pages.retain(|(_, page)| !self.taken.contains(page) || self.unread.contains(page));
         self.other_pages.dedup_by(|a, b| a.0 == b.0);
         for (document, page) in &self.other_pages {
             self.logbook.failed(document, format_args!("it is one page of several, and {page} was not read"));
@@ -276,13 +285,36 @@ impl<'a> Crawl<'a> {
             Err(DocumentError::ByteLimit) => return self.hit_limit(format_args!("{} bytes", self.options.max_bytes)),
             Err(error) => {
                 let is_seed = self.options.seeds.iter().any(|seed| seed == &*target.iri);
+                if !matches!(error, DocumentError::AlreadyRead | DocumentError::Filtered) {
+                    self.unread.insert(target.url.clone());
+                }
                 return self.logbook.not_read(&target, is_seed, &error);
             }
         };
-        self.feed.push(self.logbook.read(site, &target, &document), &document.quads);
+        let source = self.logbook.read(site, &target, &document);
         self.taken.insert(document.url.clone());
-        self.other_pages.extend(document.other_pages.iter().map(|page| (document.url.clone(), page.clone())));
+        if let Some(form) = SearchForm::of(&document).filter(|_| self.options.looks_for_endpoints()) {
+            if self.fragment_servers.insert(form.url([None; 3], None)) {
+                let trust = target.trust.after_redirect(&target.url, &document.url);
+                self.access.add(self.access.sources.open_fragments(form, &document.url, trust));
+            }
+            return;
+        }
         let (found_in, depth) = (document.url.as_str(), target.depth + 1);
+        self.feed.push(source, found_in, &document.quads);
+        // The page before a later one has been read, perhaps under another name.
+        let earlier = document.other_pages.earlier.iter().filter(|_| !self.later_pages.contains(&target.url));
+        let pages: Vec<_> = document.other_pages.later.iter().chain(earlier).collect();
+        self.later_pages.extend(document.other_pages.later.iter().cloned());
+        for page in pages {
+            self.other_pages.push((document.url.clone(), page.clone()));
+            if self.options.reachability != Reachability::None {
+                self.meet(NamedNodeRef::new_unchecked(page.as_str()), Some(found_in), depth, Promise::Recommended);
+            }
+        }
+        for (iri, promise) in self.rules.registered(&document.quads) {
+            self.meet(iri, Some(found_in), depth, promise);
+        }
         if self.options.looks_for_endpoints() && !target.is_unknown_to_endpoints && !self.has_hit_limit {
             for url in descriptions_named_by(&document) {
                 if self.options.accepts(&Link { target: url.as_str(), found_in: Some(found_in), depth }) {

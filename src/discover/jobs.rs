@@ -17,7 +17,6 @@ use tokio::time::{Instant, timeout, timeout_at};
 /// How long a site's documents wait for the description of its dataset.
 const SURVEY_TIME: Duration = Duration::from_secs(5);
 
-#[expect(clippy::large_enum_variant, reason = "nearly all are documents")]
 pub(super) enum Outcome {
     Read(Site, Target, Result<Document, DocumentError>),
     /// A description that a site has in the usual place, or that the document of a target pointed to.
@@ -37,6 +36,7 @@ pub(super) struct Jobs<'a> {
 impl<'a> Jobs<'a> {
     pub fn new(access: &'a Access, options: &Traversal) -> Self {
         let reader = access.sources.connections.documents.reader(Meter::default()).with_max_bytes(options.max_bytes);
+        let reader = access.sources.with_logins(reader);
         Self {
             access,
             options: Arc::new(options.clone()),

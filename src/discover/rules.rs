@@ -4,12 +4,24 @@ use super::Reachability;
 use super::patterns::Patterns;
 use crate::access::Access;
 use oxrdf::vocab::rdfs;
-use oxrdf::{NamedNode, NamedNodeRef, TermRef, TripleRef};
+use oxrdf::{NamedNode, NamedNodeRef, Quad, Term, TermRef, TripleRef};
 use sluff_planner::molecule::{Molecule, Position};
 use std::sync::Arc;
 
 /// The predicates whose objects are followed whatever the query is.
-pub(super) const LINKING: [NamedNodeRef<'_>; 3] = [rdfs::SEE_ALSO, SAME_AS, CONTAINS];
+pub(super) const LINKING: [NamedNodeRef<'_>; 8] =
+    [rdfs::SEE_ALSO, SAME_AS, CONTAINS, STORAGE, TYPE_INDEXES[0], TYPE_INDEXES[1], INSTANCES[0], INSTANCES[1]];
+/// From a Solid profile to its pod, to its type indexes, and from those to where the instances of a class are.
+const STORAGE: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("http://www.w3.org/ns/pim/space#storage");
+const TYPE_INDEXES: [NamedNodeRef<'_>; 2] = [
+    NamedNodeRef::new_unchecked("http://www.w3.org/ns/solid/terms#publicTypeIndex"),
+    NamedNodeRef::new_unchecked("http://www.w3.org/ns/solid/terms#privateTypeIndex"),
+];
+const INSTANCES: [NamedNodeRef<'_>; 2] = [
+    NamedNodeRef::new_unchecked("http://www.w3.org/ns/solid/terms#instance"),
+    NamedNodeRef::new_unchecked("http://www.w3.org/ns/solid/terms#instanceContainer"),
+];
+const FOR_CLASS: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("http://www.w3.org/ns/solid/terms#forClass");
 const SAME_AS: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("http://www.w3.org/2002/07/owl#sameAs");
 const CONTAINS: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("http://www.w3.org/ns/ldp#contains");
 
@@ -66,6 +78,27 @@ impl Rules {
         (self.reachability != Reachability::All && !self.follows_all_nodes).then(|| LINKING.map(Into::into).into())
     }
 
+    /// Where a type index has the instances of the query's classes.
+    pub fn registered<'t>(&self, quads: &'t [Quad]) -> Vec<(NamedNodeRef<'t>, Promise)> {
+        let is_wanted = |class: &Term| {
+            let mut patterns = self.patterns.iter().flat_map(|(molecule, _)| &molecule.patterns);
+            patterns.any(|pattern| pattern.object.constant() == Some(class)) && self.reachability != Reachability::None
+        };
+        let entries: Vec<_> = quads
+            .iter()
+            .filter(|quad| quad.predicate == FOR_CLASS && is_wanted(&quad.object))
+            .map(|quad| &quad.subject)
+            .collect();
+        let places = quads
+            .iter()
+            .filter(|quad| entries.contains(&&quad.subject) && INSTANCES.contains(&quad.predicate.as_ref()));
+        places
+            .filter_map(|quad| {
+                if let Term::NamedNode(place) = &quad.object { Some((place.as_ref(), Promise::Awaited)) } else { None }
+            })
+            .collect()
+    }
+
     pub fn links<'t>(&self, triple: TripleRef<'t>) -> impl Iterator<Item = (NamedNodeRef<'t>, Promise)> + use<'t> {
         let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
         let mut promises = match self.reachability {
@@ -74,8 +107,12 @@ impl Rules {
             _ => [None; 3],
         };
         let mut raise = |place: usize, promise| promises[place] = promises[place].into_iter().chain([promise]).min();
-        if LINKING.contains(&triple.predicate) {
-            raise(2, Promise::Recommended);
+        match triple.predicate {
+            predicate if TYPE_INDEXES.contains(&predicate) => raise(2, Promise::Awaited),
+            STORAGE => raise(2, Promise::Mentioned),
+            predicate if INSTANCES.contains(&predicate) => raise(2, Promise::Matched),
+            predicate if LINKING.contains(&predicate) => raise(2, Promise::Recommended),
+            _ => {}
         }
         if triple.predicate == SAME_AS {
             raise(0, Promise::Recommended);

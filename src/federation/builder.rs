@@ -6,7 +6,7 @@ use crate::reason::SchemaCache;
 use crate::source::{Backend, Connections, Declared};
 use crate::{Endpoint, FederationError, QueryParser, Source};
 use sluff_endpoints::cache::Cache;
-use sluff_endpoints::files::declared_prefixes;
+use sluff_endpoints::files::{Data, Dump, DumpOptions, declared_prefixes, file_url};
 use sluff_endpoints::http::{Resolver, Url, Web, WebOptions};
 use sluff_endpoints::store::MemoryStore;
 use sluff_planner::Prefix;
@@ -19,6 +19,8 @@ pub struct FederationBuilder {
     sources: Vec<Given>,
     directories: Vec<String>,
     allowed_origins: Vec<String>,
+    logins: Vec<Endpoint>,
+    dumps: DumpOptions,
     /// Those of federation files.
     pub(super) prefixes: Vec<Prefix>,
     web: WebOptions,
@@ -30,7 +32,7 @@ pub struct FederationBuilder {
 
 enum Given {
     Endpoint(Box<Endpoint>),
-    File(PathBuf),
+    File(PathBuf, Option<String>),
     /// A name, and a source that needs no setting up.
     Ready(String, Backend),
 }
@@ -41,6 +43,8 @@ impl FederationBuilder {
             sources: Vec::new(),
             directories: Vec::new(),
             allowed_origins: Vec::new(),
+            logins: Vec::new(),
+            dumps: DumpOptions::default(),
             prefixes: Vec::new(),
             web: WebOptions::default(),
             cache_directory: None,
@@ -50,7 +54,8 @@ impl FederationBuilder {
         }
     }
 
-    /// Adds the endpoint or document at an `http` or `https` URL, or the RDF file at a path or `file:` URL.
+    /// Adds what is at an `http` or `https` URL (an endpoint, fragments, a document with its further pages, or a dump), or
+    /// the [file](Self::with_file) at a path or `file:` URL.
     pub fn with_source(self, location: impl Into<String>) -> Self {
         let location = location.into();
         match Url::parse(&location).ok().filter(|url| url.scheme() == "file").and_then(|url| url.to_file_path().ok()) {
@@ -66,11 +71,36 @@ impl FederationBuilder {
         self
     }
 
-    /// Adds a file of Turtle, N-Triples, N-Quads, TriG, RDF/XML or JSON-LD, which may be gzipped.
+    /// Adds a file of Turtle, N-Triples, N-Quads, TriG, RDF/XML, JSON-LD, HTML or HDT, or a folder or an archive of such.
+    /// Any may be compressed, and `-` is standard input.
     ///
-    /// The triples of its named graphs are in the default graph too.
+    /// A statement that does not parse is skipped, and makes answers incomplete. The triples of its named graphs are in the default graph too.
     pub fn with_file(mut self, path: impl Into<PathBuf>) -> Self {
-        self.sources.push(Given::File(path.into()));
+        self.sources.push(Given::File(path.into(), None));
+        self
+    }
+
+    /// Adds a [file](Self::with_file), which reports call `name`.
+    pub fn with_named_file(mut self, name: impl Into<String>, path: impl Into<PathBuf>) -> Self {
+        self.sources.push(Given::File(path.into(), Some(name.into())));
+        self
+    }
+
+    /// Refuses a file with an IRI or a tag that is not valid, or with a statement that does not parse.
+    pub fn with_strict_data(mut self) -> Self {
+        self.dumps.is_strict = true;
+        self
+    }
+
+    /// Refuses an archive that unpacks to more than `bytes`. Unless this is set, the limit is 500 times its size, or 64 MiB.
+    pub fn with_max_unpacked_bytes(mut self, bytes: u64) -> Self {
+        self.dumps.max_unpacked_bytes = Some(bytes);
+        self
+    }
+
+    /// Sends the headers and credentials of `login` with the requests for all documents on its origin. It is no source itself.
+    pub fn with_login(mut self, login: Endpoint) -> Self {
+        self.logins.push(login);
         self
     }
 
@@ -82,7 +112,7 @@ impl FederationBuilder {
 
     #[doc(hidden)]
     pub fn with_store(mut self, name: impl Into<String>, store: Arc<MemoryStore>) -> Self {
-        self.sources.push(Given::Ready(name.into(), Backend::Store(store)));
+        self.sources.push(Given::Ready(name.into(), Backend::Data(Data::Store(store))));
         self
     }
 
@@ -168,7 +198,7 @@ impl FederationBuilder {
     /// A parser that knows the prefixes of the federation file, and after them those at the top of the Turtle files.
     pub fn parser(&self) -> QueryParser {
         let files =
-            self.sources.iter().filter_map(|source| if let Given::File(path) = source { Some(path) } else { None });
+            self.sources.iter().filter_map(|source| if let Given::File(path, _) = source { Some(path) } else { None });
         let declared = files.flat_map(|path| {
             let prefix = |(name, namespace): (String, String)| {
                 Prefix::new(&name, &namespace, Some(path.display().to_string())).ok()
@@ -193,7 +223,12 @@ impl FederationBuilder {
         let web = Web::new(self.web).map_err(|error| FederationError::Network(error.into()))?;
         let cache = self.cache_directory.filter(|_| self.uses_cache).map(Cache::open).transpose();
         let cache = cache.map_err(|error| FederationError::File(error.into()))?;
-        let connections = Arc::new(Connections::new(web, cache, self.uses_cache, self.cooperates));
+        let mut connections = Connections::new(web, cache, self.uses_cache, self.cooperates);
+        let connect =
+            |settings: &Endpoint| connections.connect(settings.config()?).map_err(|error| settings.invalid(error));
+        connections.logins = self.logins.iter().map(connect).collect::<Result<_, _>>()?;
+        connections.dumps = self.dumps;
+        let connections = Arc::new(connections);
         let directories = match self.directories.as_slice() {
             [] => None,
             locations => Some(Arc::new(Directories::load(locations, &connections.documents).await?)),
@@ -207,24 +242,25 @@ impl FederationBuilder {
                     let endpoint = connections.connect(settings.config()?).map_err(|error| settings.invalid(error))?;
                     let is_new = identities.insert(format!("{:?}", endpoint.identity()));
                     let url = endpoint.url().to_string();
-                    is_new.then_some(Declared {
-                        url,
-                        name: settings.name,
-                        backend: Backend::Endpoint(endpoint),
-                        problem: None,
-                    })
+                    is_new.then(|| Declared::new(url, settings.name, Backend::Endpoint(endpoint)))
                 }
-                Given::File(path)
+                Given::File(path, _)
                     if !identities.insert(path.canonicalize().unwrap_or(path.clone()).display().to_string()) =>
                 {
                     None
                 }
-                Given::File(path) => {
-                    let (store, problem) = self.loading.load(&connections.documents, &path).await?;
-                    let backend = Backend::Store(Arc::new(store));
-                    Some(Declared { url: path.display().to_string(), name: None, backend, problem })
+                Given::File(path, name) => {
+                    let Dump { data, problem, notes } =
+                        self.loading.load(&connections.documents, &path, &connections.dumps).await?;
+                    let iri = file_url(&path).map(oxrdf::NamedNode::new_unchecked);
+                    Some(Declared {
+                        problem,
+                        notes,
+                        iri,
+                        ..Declared::new(path.display().to_string(), name, Backend::Data(data))
+                    })
                 }
-                Given::Ready(name, backend) => Some(Declared { url: name, name: None, backend, problem: None }),
+                Given::Ready(name, backend) => Some(Declared::new(name, None, backend)),
             });
         }
         Ok(Federation {

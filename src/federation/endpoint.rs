@@ -70,6 +70,17 @@ impl Endpoint {
         self
     }
 
+    /// Logs in at the identity provider `issuer` with the credentials of a client, as Solid servers have it (Solid-OIDC with DPoP).
+    pub fn with_client_credentials(
+        mut self,
+        issuer: impl Into<String>,
+        id: impl Into<String>,
+        secret: impl Into<String>,
+    ) -> Self {
+        self.credentials = Some(Credentials::Client { issuer: issuer.into(), id: id.into(), secret: secret.into() });
+        self
+    }
+
     /// Keeps no more than `requests` in flight at the endpoint's origin.
     pub fn with_max_concurrency(mut self, requests: usize) -> Self {
         self.limits.max_concurrency = Some(requests);

@@ -56,6 +56,8 @@ struct File {
     prefixes: BTreeMap<String, Spanned<String>>,
     #[serde(default, rename = "source")]
     sources: Vec<Spanned<Source>>,
+    #[serde(default, rename = "login")]
+    logins: Vec<Spanned<Source>>,
 }
 
 #[derive(Default, Deserialize, PartialEq)]
@@ -70,6 +72,7 @@ struct Source {
     headers: BTreeMap<Spanned<String>, Text>,
     basic: Option<Basic>,
     bearer: Option<Secret>,
+    client: Option<Client>,
     max_concurrency: Option<NonZeroUsize>,
     requests_per_second: Option<Positive>,
     max_rows: Option<NonZeroUsize>,
@@ -91,6 +94,15 @@ enum Method {
 struct Basic {
     username: Text,
     password: Secret,
+}
+
+#[derive(Deserialize, PartialEq)]
+#[serde(deny_unknown_fields, expecting = "a table with `id` and `secret`")]
+struct Client {
+    /// The origin of `url`, unless given.
+    issuer: Option<String>,
+    id: Text,
+    secret: Secret,
 }
 
 impl File {
@@ -123,22 +135,35 @@ impl File {
         let builder = self.contact.into_iter().fold(builder, FederationBuilder::with_contact);
         let builder = self.proxy.into_iter().fold(builder, |builder, proxy| builder.with_proxy(proxy.value));
         let builder = self.ca_file.into_iter().fold(builder, |builder, path| builder.with_ca_file(folder.join(path)));
-        self.sources.into_iter().try_fold(builder, |builder, source| {
+        let mut sources = self
+            .sources
+            .into_iter()
+            .map(|source| (source, false))
+            .chain(self.logins.into_iter().map(|login| (login, true)));
+        sources.try_fold(builder, |builder, (source, is_login)| {
             let offset = source.span().start;
             let mistake = |message: &str| Err(Mistake { offset, message: message.to_owned() });
             let mut source = source.into_inner();
             match (source.url.take(), source.file.take()) {
-                (Some(_), None) if source.basic.is_some() && source.bearer.is_some() => {
-                    mistake("a source has `basic` or `bearer`, not both")
+                (Some(_), None)
+                    if source.basic.iter().count() + source.bearer.iter().count() + source.client.iter().count()
+                        > 1 =>
+                {
+                    mistake("a source has only one of `basic`, `bearer` and `client`")
                 }
                 (Some(url), None) if !url.value.contains("://") => {
                     mistake("`url` must start with http:// or https://; a path goes in `file`")
                 }
+                (Some(url), None) if is_login => Ok(builder.with_login(source.endpoint(url.value)?)),
+                _ if is_login => mistake("a login has a `url`, and no `file`"),
                 (Some(url), None) => Ok(builder.with_endpoint(source.endpoint(url.value)?)),
-                (None, Some(_)) if source != Source::default() => {
-                    mistake("a source with `file` takes no other setting")
-                }
-                (None, Some(path)) => Ok(builder.with_file(folder.join(path))),
+                (None, Some(path)) => match source.name.take() {
+                    _ if source != Source::default() => {
+                        mistake("a source with `file` takes no other setting than `name`")
+                    }
+                    Some(name) => Ok(builder.with_named_file(name.into_inner(), folder.join(path))),
+                    None => Ok(builder.with_file(folder.join(path))),
+                },
                 _ => mistake("a source has either `url` or `file`"),
             }
         })
@@ -147,6 +172,7 @@ impl File {
 
 impl Source {
     fn endpoint(self, url: String) -> Result<Endpoint, Mistake> {
+        let origin = url::Url::parse(&url).map(|url| url.origin().ascii_serialization()).unwrap_or_default();
         let mut endpoint = self.name.map(Spanned::into_inner).into_iter().fold(Endpoint::new(url), Endpoint::with_name);
         for (name, text) in self.headers {
             if !text.is_from_environment && SECRET_HEADERS.contains(&name.get_ref().to_lowercase().as_str()) {
@@ -156,6 +182,9 @@ impl Source {
         }
         if let Some(Basic { username, password }) = self.basic {
             endpoint = endpoint.with_basic_credentials(username.value, password.0);
+        }
+        if let Some(Client { issuer, id, secret }) = self.client {
+            endpoint = endpoint.with_client_credentials(issuer.unwrap_or(origin), id.value, secret.0);
         }
         endpoint = self.bearer.map(|token| token.0).into_iter().fold(endpoint, Endpoint::with_bearer_token);
         endpoint = self.graphs.into_iter().map(|graph| graph.0).fold(endpoint, Endpoint::with_graph);

@@ -48,6 +48,8 @@ pub struct Query {
     pub(crate) saturation: Option<f64>,
     pub(crate) max_requests: Option<u64>,
     pub(crate) memory_limit: usize,
+    pub(crate) max_pages: u64,
+    pub(crate) has_document_graphs: bool,
     pub(crate) has_provenance: bool,
     pub(crate) is_untrusted: bool,
     pub(crate) checks_summaries: bool,
@@ -93,6 +95,8 @@ impl Query {
             saturation: None,
             max_requests: None,
             memory_limit: 2 << 30,
+            max_pages: 10_000,
+            has_document_graphs: false,
             has_provenance: false,
             is_untrusted: false,
             checks_summaries: false,
@@ -195,6 +199,18 @@ impl Query {
         self
     }
 
+    /// Reads no more than `pages` of one collection or one fragment, which is 10,000 unless set.
+    pub fn with_max_pages(mut self, pages: u64) -> Self {
+        self.max_pages = pages;
+        self
+    }
+
+    /// Makes each document and file a named graph too, by its URL, and has `FROM` read the documents that it names.
+    pub fn with_document_graphs(mut self) -> Self {
+        self.has_document_graphs = true;
+        self
+    }
+
     /// Keeps track of the [sources](crate::Row::sources) of each row.
     pub fn with_provenance(mut self) -> Self {
         self.has_provenance = true;
@@ -238,6 +254,22 @@ impl Query {
     pub fn with_tuning(mut self, tuning: Tuning) -> Self {
         self.tuning = tuning;
         self
+    }
+
+    /// The query that evaluates one of its `SERVICE` clauses here, in `memory_limit` bytes.
+    pub(crate) fn nested(&self, text: &str, memory_limit: usize) -> Result<Self, QueryError> {
+        let Self { timeout, max_pages, has_document_graphs, is_untrusted, .. } = *self;
+        let (functions, tuning) = (self.functions.clone(), self.tuning.clone());
+        Ok(Self {
+            timeout,
+            max_pages,
+            has_document_graphs,
+            is_untrusted,
+            memory_limit,
+            functions,
+            tuning,
+            ..Self::parse(text)?
+        })
     }
 
     /// Checks the options, and gives the program to run under them.

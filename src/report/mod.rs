@@ -130,6 +130,8 @@ pub enum SourceKind {
     Document,
     /// A [`Source`](crate::Source) of the user's own.
     Custom,
+    /// A server of Triple or Quad Pattern Fragments.
+    Fragments,
 }
 
 pub(crate) fn seconds<S: Serializer>(duration: &Duration, serializer: S) -> Result<S::Ok, S::Error> {

@@ -1,6 +1,7 @@
 //! One run of a query: wires the stages together, and drives them in one task.
 
 mod answer;
+mod nested;
 mod output;
 mod verdict;
 
@@ -90,9 +91,13 @@ impl Run {
             ));
         }
         note_prefixes(&context);
-        let access = Access::new(&context, Sources::new(&context, &federation.connections, &federation.declared));
+        let access = Access::new(
+            &context,
+            Sources::new(&context, &federation.connections, &federation.declared, nested::evaluate),
+        );
         let finds_sources = federation.directories.is_some() || query.traversal.is_some();
-        let has_data = !federation.declared.is_empty() || !query.reasoning.ontologies.is_empty();
+        let has_data =
+            !federation.declared.is_empty() || !query.reasoning.ontologies.is_empty() || !access.members().is_empty();
         if !finds_sources && !has_data && !context.program.atoms.is_empty() {
             context.journal.note("There were no sources, so no triple pattern has a match.".to_owned());
         }
@@ -198,6 +203,16 @@ impl Run {
         stopper.finish();
         if !stopper.has_rows() {
             self.access.forget_empty_counts();
+            let (query, program) = (&self.context.query, &self.context.program);
+            let has_documents =
+                query.traversal.is_some() || !self.access.members().iter().all(|member| member.endpoint().is_some());
+            if program.names_graphs()
+                && !query.has_document_graphs
+                && (has_documents
+                    || program.dataset_graphs.iter().any(|graph| sluff_planner::is_address(graph.as_str())))
+            {
+                journal.note("GRAPH and FROM name graphs inside the sources. With --document-graphs, each document is a graph, and FROM reads it.".to_owned());
+            }
         }
     }
 }
@@ -206,8 +221,11 @@ impl Run {
 fn whole_query(federation: &Federation, context: &Context) -> Option<WholeQuery> {
     let Context { query, program, .. } = context;
     let [only] = &*federation.declared else { return None };
-    let endpoint = only.endpoint().filter(|endpoint| !federation.connections.is_document(endpoint.url()))?;
-    let is_alone = federation.directories.is_none() && query.traversal.is_none() && !query.reasoning.is_on();
+    let endpoint = only.endpoint().filter(|endpoint| !federation.connections.is_document(endpoint))?;
+    let is_alone = federation.directories.is_none()
+        && query.traversal.is_none()
+        && !query.reasoning.is_on()
+        && !query.has_document_graphs;
     // The protocol's graphs would overrule `FROM`.
     let has_own_functions = program.functions.iter().any(|name| query.functions.contains_key(name));
     let is_as_written =
@@ -221,7 +239,7 @@ fn whole_query(federation: &Federation, context: &Context) -> Option<WholeQuery>
 /// an untrusted query calls none.
 fn may_have_home(function: &oxrdf::NamedNode, federation: &Federation, query: &Query) -> bool {
     let endpoints = federation.declared.iter().filter_map(|source| source.endpoint());
-    let endpoints = endpoints.filter(|endpoint| !federation.connections.is_document(endpoint.url())).count();
+    let endpoints = endpoints.filter(|endpoint| !federation.connections.is_document(endpoint)).count();
     !query.is_untrusted && (endpoints == 1 || endpoints > 1 && sluff_planner::product_with(function.as_str()).is_some())
 }
 

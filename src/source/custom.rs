@@ -1,6 +1,6 @@
 //! Sources of the user's own.
 
-use super::local::{Known, Local, known};
+use super::local::{Known, Local};
 use super::{Failure, Lookup, Member, Reply, Selection, SourceId};
 use crate::context::Context;
 use oxrdf::{GraphNameRef, NamedNode, Term, Triple};
@@ -85,7 +85,7 @@ pub(super) struct CustomSource {
 
 impl CustomSource {
     pub(super) fn new(id: SourceId, context: &Arc<Context>, source: &Arc<dyn AnySource>) -> Self {
-        Self { local: Local::new(id, context), source: Arc::clone(source) }
+        Self { local: Local::new(id, context, None), source: Arc::clone(source) }
     }
 }
 
@@ -95,8 +95,12 @@ impl Member for CustomSource {
     }
 
     fn known_count(&self, molecule: &Molecule) -> Option<Cardinality> {
-        let count =
-            triple_pattern(molecule, known(molecule, None)).map_or(Some(0), |pattern| self.source.count(&pattern));
+        let count = self
+            .local
+            .known(molecule, None)
+            .iter()
+            .find_map(triple_pattern)
+            .map_or(Some(0), |pattern| self.source.count(&pattern));
         Some(count.map_or(Cardinality::Unknown, Cardinality::Exact))
     }
 
@@ -104,7 +108,7 @@ impl Member for CustomSource {
         Box::pin(async move {
             for lookup in lookups {
                 for known in self.local.patterns(lookup) {
-                    let Some(pattern) = triple_pattern(lookup.sink.molecule(), known) else { continue };
+                    let Some(pattern) = triple_pattern(&known) else { continue };
                     let triples = self.source.triples(&pattern).await.map_err(Failure::other)?;
                     let quads = triples.iter().map(|triple| triple.as_ref().in_graph(GraphNameRef::DefaultGraph));
                     self.local.deliver(&*lookup.sink, &Vec::from_iter(quads));
@@ -119,7 +123,8 @@ impl Member for CustomSource {
 }
 
 /// The question for a custom source, which has no named graphs, or `None` where nothing can match.
-fn triple_pattern(molecule: &Molecule, [subject, predicate, object, _]: Known) -> Option<TriplePattern> {
+fn triple_pattern(known: &Known) -> Option<TriplePattern> {
+    let [subject, predicate, object] = known.triple().map(Option::<&Term>::cloned);
     let predicate = predicate.map(NamedNode::try_from).transpose().ok()?;
-    molecule.patterns.first()?.graph.is_none().then_some(TriplePattern { subject, predicate, object })
+    known.graph.is_none().then_some(TriplePattern { subject, predicate, object })
 }

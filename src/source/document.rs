@@ -1,26 +1,35 @@
-//! A source that was given by its URL, and may turn out to be a document and not an endpoint.
+//! A source that was given by its URL, and may turn out to be no endpoint: a document, a dump, pages or fragments.
 
 use super::endpoint::EndpointSource;
-use super::store::StoreSource;
-use super::{Failure, FailureKind, Lookup, Member, Paging, Probe, Probed, Reply, SourceId, TermRow};
+use super::fragments::FragmentsSource;
+use super::local::Local;
+use super::pages::PagedSource;
+use super::{Backend, Failure, FailureKind, Lookup, Member, Paging, Probe, Probed, Reply, SourceId, TermRow};
+use crate::context::Context;
 use crate::terms::Id;
 use crate::{Event, SourceKind};
 use futures::stream::BoxStream;
-use oxrdf::Term;
+use futures::{StreamExt, TryStreamExt};
+use oxrdf::{NamedNode, Term};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
-use sluff_endpoints::documents::{Document, DocumentError, names_a_document};
-use sluff_endpoints::http::{Meter, Trust, Url, without_keys};
-use sluff_endpoints::sparql::{Batch, Endpoint, EndpointError};
+use sluff_endpoints::documents::{Document, DocumentError, Reader, SearchForm, names_a_document};
+use sluff_endpoints::files::Data;
+use sluff_endpoints::http::{Meter, Url, without_keys};
+use sluff_endpoints::sparql::{Batch, Endpoint};
 use sluff_endpoints::store::MemoryStore;
 use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality};
 use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 use tokio::sync::OnceCell;
 
 const SERVICE_DESCRIPTION: &str = "http://www.w3.org/ns/sparql-service-description#";
+const FORM_KEY: &str = "search form";
+const FORM_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
 /// A URL, and the identity of the source that read it with credentials.
 type Place = (Url, Option<[u8; 32]>);
@@ -34,92 +43,165 @@ pub(crate) struct NamedDocuments {
     pub(crate) unvisited: Mutex<Vec<(Url, Arc<MemoryStore>)>>,
 }
 
+impl NamedDocuments {
+    /// Tells the report of a document that was read.
+    pub(super) fn record(&self, id: SourceId, Context { journal, .. }: &Context, document: &Document) {
+        let Document { url, quads, problem, warning, dump, .. } = document;
+        journal.emit(|| Event::DocumentFetched { url: without_keys(url.as_str()), triples: quads.len() });
+        problem
+            .iter()
+            .chain(dump.iter().flat_map(|dump| &dump.problem))
+            .for_each(|problem| journal.source_failed(id, problem));
+        warning
+            .iter()
+            .chain(dump.iter().flat_map(|dump| &dump.notes))
+            .for_each(|note| journal.note(format!("In {url}, {note}.")));
+    }
+}
+
+/// What a URL has turned out to be.
+pub(super) struct Found {
+    member: Arc<dyn Member>,
+    /// Its triples, if they are all here.
+    pub(super) data: Option<Backend>,
+}
+
 pub(super) struct EndpointOrDocument {
-    source: EndpointSource,
+    pub(super) source: EndpointSource,
     named: Arc<NamedDocuments>,
+    reader: Reader,
+    /// What it is called as a graph.
+    name: NamedNode,
+    is_suspected: AtomicBool,
     /// Once it has been tried as a document, `None` if it is none. Several probes may fail at once.
-    document: OnceCell<Option<Result<StoreSource, Failure>>>,
+    found: OnceCell<Option<Result<Found, Failure>>>,
 }
 
 impl EndpointOrDocument {
-    pub(super) fn new(source: EndpointSource, named: &Arc<NamedDocuments>) -> Self {
-        Self { source, named: Arc::clone(named), document: OnceCell::new() }
+    pub(super) fn new(source: EndpointSource, named: &Arc<NamedDocuments>, reader: Reader) -> Self {
+        let name = NamedNode::new_unchecked(without_keys(source.endpoint.url().as_str()));
+        Self {
+            source,
+            named: Arc::clone(named),
+            reader,
+            name,
+            is_suspected: AtomicBool::new(false),
+            found: OnceCell::new(),
+        }
+    }
+
+    /// For the document that `FROM` names, which is sent no query.
+    pub(super) fn into_graph(self, name: &NamedNode) -> Self {
+        Self { name: name.clone(), is_suspected: AtomicBool::new(true), ..self }
     }
 
     fn current(&self) -> &dyn Member {
-        match self.document.get() {
-            Some(Some(Ok(document))) => document,
+        match self.found.get() {
+            Some(Some(Ok(found))) => &*found.member,
             _ => &self.source,
         }
     }
 
+    pub(super) fn is_known_document(&self) -> bool {
+        self.source.connections.is_document(&self.source.endpoint) || self.is_suspected.load(Ordering::Relaxed)
+    }
+
     /// Whether its answer to a query suggests that it is a document.
-    fn ignores_queries(&self, error: &EndpointError) -> bool {
+    pub(super) fn ignores_queries(&self, failure: &Failure) -> bool {
         let name = self.source.endpoint.url().path().trim_end_matches('/').rsplit('/').next().unwrap_or_default();
-        !matches!(name, "sparql" | "query")
-            && match error {
-                EndpointError::NotResults(_) => true,
-                EndpointError::Unavailable { status, .. } | EndpointError::Refused { status, .. } => {
-                    matches!(status.as_u16(), 400 | 404..=406 | 415 | 501)
-                }
-                _ => false,
-            }
+        failure.suggests_document && !matches!(name, "sparql" | "query")
     }
 
-    async fn as_document(&self) -> Option<Result<&StoreSource, Failure>> {
-        Some(self.document.get_or_init(|| self.read()).await.as_ref()?.as_ref().map_err(Failure::clone))
+    pub(super) async fn as_document(&self) -> Option<Result<&Found, Failure>> {
+        Some(self.found.get_or_init(|| self.read()).await.as_ref()?.as_ref().map_err(Failure::clone))
     }
 
-    async fn read(&self) -> Option<Result<StoreSource, Failure>> {
-        let EndpointSource { id, context, connections, endpoint, meter, .. } = &self.source;
-        let url = endpoint.url();
-        let is_certain = connections.is_document(url);
-        let reader = connections.documents.reader(meter.clone()).with_secrets_of(Arc::clone(endpoint));
+    async fn read(&self) -> Option<Result<Found, Failure>> {
+        let EndpointSource { id, context, connections, endpoint, .. } = &self.source;
         // A document is held whole, so it counts against the limit on memory.
         let most_bytes = endpoint.max_response_bytes().unwrap_or(u64::MAX).min(context.query.memory_limit as u64);
-        let outcome = reader.with_max_bytes(most_bytes).read(url, Trust::User, &|_| true).await;
+        let (url, reader) = (endpoint.url(), self.reader.clone().with_max_bytes(most_bytes));
+        if let Some(form) = connections.known_form(endpoint) {
+            return Some(Ok(self.fragments(form, url.clone())));
+        }
+        let outcome = reader.clone().with_dumps(connections.dumps.clone()).read(url, endpoint.trust(), &|_| true).await;
+        if let Some((form, document)) =
+            outcome.as_ref().ok().and_then(|document| Some((SearchForm::of(document)?, document)))
+        {
+            if connections.recent.is_some() && !endpoint.has_secrets() && document.url.origin() == url.origin() {
+                endpoint.entries().put(FORM_KEY, &form);
+            }
+            return Some(Ok(self.fragments(form, document.url.clone())));
+        }
         // An endpoint that fails on queries may still describe itself, and that is not its data.
         let describes_service =
             |document: &Document| document.quads.iter().any(|q| q.predicate.as_str().starts_with(SERVICE_DESCRIPTION));
-        if !is_certain && outcome.as_ref().map_or(true, describes_service) {
+        if !connections.is_document(endpoint) && outcome.as_ref().map_or(true, describes_service) {
             return None;
         }
         context.journal.set_kind(*id, SourceKind::Document);
         Some(match outcome {
             Ok(document) => {
                 connections.known_documents.lock().insert(url.clone());
-                if !names_a_document(url) {
+                if !names_a_document(url) && !context.program.dataset_graphs.contains(&self.name) {
                     context.journal.note(format!("{url} answers no queries, and was read as a document."));
                 }
-                Ok(StoreSource::new(*id, context, &self.store(document)))
+                Ok(self.open(document, reader))
             }
-            Err(error) if context.journal.budget.is_exhausted() => Err(Failure::new(FailureKind::OutOfRequests, error)),
             Err(DocumentError::ByteLimit) => {
                 Err(Failure::other(format!("it is larger than the limit of {most_bytes} bytes")))
             }
             Err(error) => {
-                connections.known_documents.lock().remove(url);
-                Err(Failure::other(error))
+                let failure = Failure::of_document(context, error);
+                if failure.kind != FailureKind::OutOfRequests {
+                    connections.known_documents.lock().remove(url);
+                }
+                Err(failure)
             }
         })
     }
 
-    fn store(&self, document: Document) -> Arc<MemoryStore> {
-        let (EndpointSource { id, context, endpoint, .. }, problem) = (&self.source, document.shortfall());
-        let Document { url, quads, warning, .. } = document;
+    fn local(&self) -> Local {
+        Local::new(self.source.id, &self.source.context, Some(&self.name))
+    }
+
+    fn fragments(&self, form: SearchForm, home: Url) -> Found {
+        let EndpointSource { id, context, endpoint, .. } = &self.source;
+        context.journal.set_kind(*id, SourceKind::Fragments);
+        let trust = endpoint.trust().after_redirect(endpoint.url(), &home);
+        Found {
+            member: Arc::new(FragmentsSource::new(self.local(), form, self.reader.clone(), (home, trust))),
+            data: None,
+        }
+    }
+
+    fn open(&self, document: Document, reader: Reader) -> Found {
+        let EndpointSource { id, context, endpoint, .. } = &self.source;
         // A document that is named twice counts once, or its blank nodes would be two sets. Other credentials may show another.
-        let viewer = endpoint.has_secrets().then(|| endpoint.identity());
-        if !self.named.places.lock().insert((url.clone(), viewer)) {
-            return Arc::new(MemoryStore::from_iter(Vec::<oxrdf::Quad>::new()));
-        }
-        context.journal.emit(|| Event::DocumentFetched { url: without_keys(url.as_str()), triples: quads.len() });
-        problem.into_iter().for_each(|problem| context.journal.source_failed(*id, problem));
-        warning.into_iter().for_each(|warning| context.journal.note(format!("In {url}, {warning}.")));
-        let store = Arc::new(MemoryStore::from_iter(quads).with_union_default_graph());
-        if context.query.traversal.is_some() {
-            self.named.unvisited.lock().push((url, Arc::clone(&store)));
-        }
-        store
+        let place = (document.url.clone(), endpoint.has_secrets().then(|| endpoint.identity()));
+        let data = if !self.named.places.lock().insert(place) && !context.program.dataset_graphs.contains(&self.name) {
+            Data::Store(Arc::default())
+        } else if document.other_pages.iter().next().is_some() {
+            let trust = endpoint.trust().after_redirect(endpoint.url(), &document.url);
+            let member = PagedSource::new(*id, context, &self.named, reader, self.name.as_str(), (document, trust));
+            return Found { member: Arc::new(member), data: None };
+        } else {
+            self.named.record(*id, context, &document);
+            let parsed = || Data::Store(Arc::new(MemoryStore::from_iter(document.quads).with_union_default_graph()));
+            let data = document.dump.map_or_else(parsed, |dump| dump.data);
+            if let (Data::Store(store), Some(_)) = (&data, &context.query.traversal) {
+                self.named.unvisited.lock().push((document.url, Arc::clone(store)));
+            }
+            data
+        };
+        Found { member: super::opening::open_data(self.local(), &data), data: Some(Backend::Data(data)) }
+    }
+}
+
+impl super::Connections {
+    /// The search form that an earlier query found at an address.
+    pub(super) fn known_form(&self, endpoint: &Endpoint) -> Option<SearchForm> {
+        Some(endpoint.entries().get(FORM_KEY, FORM_LIFETIME)?.0)
     }
 }
 
@@ -142,16 +224,16 @@ impl Member for EndpointOrDocument {
 
     fn probe<'a>(&'a self, probes: &'a [Probe]) -> Reply<'a, Vec<Probed>> {
         Box::pin(async move {
-            if self.source.connections.is_document(self.source.endpoint.url())
-                && let Some(document) = self.as_document().await
+            if self.is_known_document()
+                && let Some(found) = self.as_document().await
             {
-                return document?.probe(probes).await;
+                return found?.member.probe(probes).await;
             }
-            match self.source.count(probes).await {
-                Err(error) if self.ignores_queries(&error) => {
-                    self.as_document().await.ok_or(error)??.probe(probes).await
+            match self.source.count(probes).await.map_err(Failure::from) {
+                Err(failure) if self.ignores_queries(&failure) => {
+                    self.as_document().await.ok_or(failure)??.member.probe(probes).await
                 }
-                outcome => Ok(outcome?),
+                outcome => outcome,
             }
         })
     }
@@ -161,7 +243,13 @@ impl Member for EndpointOrDocument {
     }
 
     fn select<'a>(&'a self, text: &'a str, paging: Paging) -> BoxStream<'a, Result<Batch, Failure>> {
-        self.source.select(text, paging)
+        // A refusal may be for this query alone, but any other such answer spares the probe.
+        let suspect = |failure: &Failure| {
+            if self.ignores_queries(failure) && failure.kind != FailureKind::Refused {
+                self.is_suspected.store(true, Ordering::Relaxed);
+            }
+        };
+        self.source.select(text, paging).inspect_err(suspect).boxed()
     }
 
     fn evaluate<'a>(
@@ -182,6 +270,6 @@ impl Member for EndpointOrDocument {
     }
 
     fn endpoint(&self) -> Option<(&Arc<Endpoint>, &Meter)> {
-        self.source.endpoint()
+        self.current().endpoint()
     }
 }

@@ -1,7 +1,8 @@
 //! Why a source did not give all that it was asked for.
 
 use super::SourceId;
-use crate::context::Journal;
+use crate::context::{Context, Journal};
+use sluff_endpoints::documents::DocumentError;
 use sluff_endpoints::sparql::EndpointError;
 use std::fmt::Display;
 
@@ -10,6 +11,8 @@ use std::fmt::Display;
 pub(crate) struct Failure {
     pub(crate) kind: FailureKind,
     problem: String,
+    /// Whether the answer to a query was that of a server which takes none.
+    pub(super) suggests_document: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,11 +32,22 @@ pub(crate) enum FailureKind {
 
 impl Failure {
     pub(crate) fn new(kind: FailureKind, problem: impl Display) -> Self {
-        Self { kind, problem: problem.to_string() }
+        Self { kind, problem: problem.to_string(), suggests_document: false }
     }
 
     pub(crate) fn other(problem: impl Display) -> Self {
         Self::new(FailureKind::Other, problem)
+    }
+
+    pub(super) fn of_document(context: &Context, error: DocumentError) -> Self {
+        Self::new(
+            if context.journal.budget.is_exhausted() { FailureKind::OutOfRequests } else { FailureKind::Other },
+            error,
+        )
+    }
+
+    pub(super) fn of_page_limit(pages: u64) -> Self {
+        Self::other(format!("it has more than the limit of {pages} pages (--max-pages)"))
     }
 
     /// The same, with `context` before its words.
@@ -64,6 +78,13 @@ impl From<EndpointError> for Failure {
             EndpointError::Refused { .. } | EndpointError::TooLong => FailureKind::Refused,
             _ => FailureKind::Other,
         };
-        Self::new(kind, error)
+        let suggests_document = match &error {
+            EndpointError::NotResults(_) => true,
+            EndpointError::Unavailable { status, .. } | EndpointError::Refused { status, .. } => {
+                matches!(status.as_u16(), 400 | 404..=406 | 415 | 501)
+            }
+            _ => false,
+        };
+        Self { suggests_document, ..Self::new(kind, error) }
     }
 }

@@ -6,6 +6,7 @@ use crate::context::Context;
 use crate::terms::{Id, Table};
 use oxrdf::Quad;
 use parking_lot::Mutex;
+use sluff_endpoints::http::without_keys;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality};
 use std::sync::Arc;
@@ -30,9 +31,9 @@ impl Feed {
         Self { context: Arc::clone(context), state: Mutex::default() }
     }
 
-    /// Adds the quads of a source. Each is in the default graph too. Blank node labels must be unique to the source.
-    pub(crate) fn push(&self, origin: SourceId, quads: &[Quad]) {
-        let quads: Vec<_> = self.context.terms.write(|dictionary| {
+    /// Adds the quads of the document `name`. Each is in the default graph too. Blank node labels must be unique to it.
+    pub(crate) fn push(&self, origin: SourceId, name: &str, quads: &[Quad]) {
+        let mut quads: Vec<_> = self.context.terms.write(|dictionary| {
             let encode = |quad: &Quad| {
                 let triple = [quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()];
                 let triple = triple.map(|term| dictionary.intern(term));
@@ -40,6 +41,12 @@ impl Feed {
             };
             quads.iter().map(encode).collect()
         });
+        if self.context.query.has_document_graphs {
+            let name = Some(self.context.terms.intern(oxrdf::NamedNodeRef::new_unchecked(&without_keys(name))));
+            let in_other_graphs: Vec<_> = quads.iter().copied().filter(|(_, graph)| graph.is_some()).collect();
+            quads.iter_mut().for_each(|(_, graph)| *graph = name);
+            quads.extend(in_other_graphs);
+        }
         self.context.terms.memory.charge(size_of_val(quads.as_slice()));
         let mut state = self.state.lock();
         state.sinks.iter().for_each(|sink| self.offer(origin, &quads, &**sink));

@@ -4,20 +4,33 @@ use super::{Lookup, Selection, Sink, SourceId};
 use crate::compute::passes;
 use crate::context::Context;
 use crate::terms::{Id, Table};
-use oxrdf::{BlankNode, GraphNameRef, QuadRef, Term, TermRef};
+use oxrdf::{BlankNode, GraphNameRef, NamedNode, QuadRef, Term, TermRef};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use sluff_planner::molecule::{Molecule, Position};
 use sluff_planner::terms::map_blank_nodes;
 use std::sync::Arc;
 
-/// Subject, predicate, object and graph, where they are known.
-pub(super) type Known = [Option<Term>; 4];
+/// The terms of a pattern, where they are known.
+#[derive(Clone)]
+pub(super) struct Known {
+    triple: [Option<Term>; 3],
+    /// `None` for the default graph.
+    pub(super) graph: Option<Option<Term>>,
+}
+
+impl Known {
+    pub(super) fn triple(&self) -> [Option<&Term>; 3] {
+        self.triple.each_ref().map(Option::as_ref)
+    }
+}
 
 pub(super) struct Local {
     pub(super) id: SourceId,
     pub(super) context: Arc<Context>,
     labels: Mutex<Labels>,
+    /// The named graph that its default graph is too.
+    name: Option<Term>,
 }
 
 /// The source's own blank nodes, and the ids that keep them apart from all others.
@@ -28,14 +41,15 @@ struct Labels {
 }
 
 impl Local {
-    pub(super) fn new(id: SourceId, context: &Arc<Context>) -> Self {
-        Self { id, context: Arc::clone(context), labels: Mutex::default() }
+    pub(super) fn new(id: SourceId, context: &Arc<Context>, name: Option<&NamedNode>) -> Self {
+        let name = name.filter(|_| context.query.has_document_graphs).cloned().map(Term::from);
+        Self { id, context: Arc::clone(context), labels: Mutex::default(), name }
     }
 
     /// The patterns whose quads answer `lookup`.
     pub(super) fn patterns(&self, lookup: &Lookup) -> Vec<Known> {
         let molecule = lookup.sink.molecule();
-        let Selection::Keys { column, keys } = &lookup.selection else { return vec![known(molecule, None)] };
+        let Selection::Keys { column, keys } = &lookup.selection else { return self.known(molecule, None) };
         let (dictionary, labels) = (self.context.terms.read(), self.labels.lock());
         let term = |key: &Id| {
             let mut is_own = true;
@@ -46,16 +60,37 @@ impl Local {
             });
             is_own.then_some(term)
         };
-        keys.iter().filter_map(term).map(|key| known(molecule, Some((*column, &key)))).collect()
+        keys.iter().filter_map(term).flat_map(|key| self.known(molecule, Some((*column, &key)))).collect()
+    }
+
+    /// The patterns whose quads are the matches of `molecule`, or those with one key in a column.
+    pub(super) fn known(&self, molecule: &Molecule, key: Option<(usize, &Term)>) -> Vec<Known> {
+        let term = |position: &Position| match position {
+            Position::Constant(constant) => Some(constant.clone()),
+            Position::Variable(number) => key.filter(|(column, _)| column == number).map(|(_, key)| key.clone()),
+        };
+        let Some(pattern) = molecule.patterns.first() else { return Vec::new() };
+        let known = Known {
+            triple: [&pattern.subject, &pattern.predicate, &pattern.object].map(term),
+            graph: pattern.graph.as_ref().map(term),
+        };
+        let may_be_own =
+            self.name.is_some() && known.graph.as_ref().is_some_and(|graph| graph.is_none() || *graph == self.name);
+        may_be_own.then(|| Known { graph: None, ..known.clone() }).into_iter().chain([known]).collect()
     }
 
     /// Delivers the matches among `quads`, and counts them.
     pub(super) fn deliver(&self, sink: &dyn Sink, quads: &[QuadRef<'_>]) -> usize {
         let (molecule, Context { terms, environment, .. }) = (sink.molecule(), &*self.context);
+        let own_graph = self
+            .name
+            .as_ref()
+            .map(Term::as_ref)
+            .filter(|_| molecule.patterns.iter().any(|pattern| pattern.graph.is_some()));
         let found: Vec<_> = (quads.iter())
             .filter_map(|quad| {
                 let triple = [quad.subject.into(), quad.predicate.into(), quad.object];
-                molecule.match_quad(triple, graph_term(quad.graph_name), |a, b| a == b)
+                molecule.match_quad(triple, graph_term(quad.graph_name).or(own_graph), |a, b| a == b)
             })
             .filter(|row| passes(environment, terms.memory.available(), molecule, row))
             .collect();
@@ -77,17 +112,6 @@ impl Local {
         sink.deliver(&matches, self.id, false);
         matches.len()
     }
-}
-
-pub(super) fn known(molecule: &Molecule, key: Option<(usize, &Term)>) -> Known {
-    let mut known = Known::default();
-    for (term, position) in known.iter_mut().zip(molecule.patterns.iter().flat_map(|pattern| pattern.positions())) {
-        *term = match position {
-            Position::Constant(constant) => Some(constant.clone()),
-            Position::Variable(number) => key.filter(|(column, _)| column == number).map(|(_, key)| key.clone()),
-        };
-    }
-    known
 }
 
 pub(super) fn graph_term(graph: GraphNameRef<'_>) -> Option<TermRef<'_>> {

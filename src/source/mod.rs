@@ -3,22 +3,29 @@
 //! A member is asked for the matches of molecules, and puts them into [`Sink`]s as ids. Keeping its blank nodes apart from
 //! all others, and the same from one answer to the next, is its own business.
 
+mod clause;
 mod connections;
 mod custom;
 mod document;
 mod endpoint;
 mod failure;
 mod feed;
+mod fragments;
+mod hdt;
 mod local;
+mod opening;
+mod pages;
 mod sample;
 mod store;
 mod summary;
 
-pub(crate) use connections::{Backend, Connections, Declared, Sources};
+pub(crate) use clause::{Batches, Nested};
+pub(crate) use connections::{Backend, Connections, Declared};
 pub use custom::{Source, SourceError, TriplePattern};
 pub(crate) use endpoint::Relevance;
 pub(crate) use failure::{Failure, FailureKind};
 pub(crate) use feed::Feed;
+pub(crate) use opening::Sources;
 pub(crate) use sample::SampleSummary;
 pub(crate) use summary::{Key, Summary};
 

@@ -1,8 +1,7 @@
 //! A file or a document, held in memory.
 
-use super::local::{Known, Local, known};
+use super::local::{Known, Local};
 use super::{Lookup, Member, Probe, Probed, Reply, Selection, SourceId};
-use crate::context::Context;
 use oxrdf::{GraphNameRef, Term};
 use sluff_endpoints::store::MemoryStore;
 use sluff_planner::molecule::Molecule;
@@ -15,21 +14,26 @@ pub(super) struct StoreSource {
 }
 
 impl StoreSource {
-    pub(super) fn new(id: SourceId, context: &Arc<Context>, store: &Arc<MemoryStore>) -> Self {
-        Self { local: Local::new(id, context), store: Arc::clone(store) }
+    pub(super) fn new(local: Local, store: &Arc<MemoryStore>) -> Self {
+        Self { local, store: Arc::clone(store) }
     }
 
     fn count(&self, molecule: &Molecule) -> usize {
-        let known = known(molecule, None);
-        let [subject, predicate, object, _] = known.each_ref().map(|term| term.as_ref().map(Term::as_ref));
-        graph_name(molecule, &known).map_or(0, |graph| self.store.count(subject, predicate, object, graph))
+        let count = |known: &Known| {
+            let [subject, predicate, object] = known.triple().map(|term| term.map(Term::as_ref));
+            match graph_name(known) {
+                Some(None) if self.store.named_graphs().len() == 0 => 0,
+                graph => graph.map_or(0, |graph| self.store.count(subject, predicate, object, graph)),
+            }
+        };
+        self.local.known(molecule, None).iter().map(count).sum()
     }
 
     async fn look_up(&self, lookup: &Lookup) {
         let patterns = self.local.patterns(lookup);
         let mut quads = patterns.iter().flat_map(|known| {
-            let [subject, predicate, object, _] = known.each_ref().map(|term| term.as_ref().map(Term::as_ref));
-            let graph = graph_name(lookup.sink.molecule(), known);
+            let ([subject, predicate, object], graph) =
+                (known.triple().map(|term| term.map(Term::as_ref)), graph_name(known));
             graph.map(|graph| self.store.quads_for_pattern(subject, predicate, object, graph)).into_iter().flatten()
         });
         let (size, mut given) = (self.local.context.query.tuning.batch_rows.max(1), 0);
@@ -82,12 +86,12 @@ impl Member for StoreSource {
 }
 
 /// The graph as the store takes it, or `None` where nothing can match.
-fn graph_name<'a>(molecule: &Molecule, known: &'a Known) -> Option<Option<GraphNameRef<'a>>> {
-    match (&molecule.patterns.first()?.graph, &known[3]) {
-        (None, _) => Some(Some(GraphNameRef::DefaultGraph)),
-        (_, None) => Some(None),
-        (_, Some(Term::NamedNode(iri))) => Some(Some(iri.into())),
-        (_, Some(Term::BlankNode(node))) => Some(Some(node.into())),
-        (_, Some(_)) => None,
+fn graph_name(known: &Known) -> Option<Option<GraphNameRef<'_>>> {
+    match &known.graph {
+        None => Some(Some(GraphNameRef::DefaultGraph)),
+        Some(None) => Some(None),
+        Some(Some(Term::NamedNode(iri))) => Some(Some(iri.into())),
+        Some(Some(Term::BlankNode(node))) => Some(Some(node.into())),
+        Some(Some(_)) => None,
     }
 }

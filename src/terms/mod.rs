@@ -1,13 +1,12 @@
 //! Terms as ids, and rows of them. Strings are looked up again only to be sent, computed with, or shown.
 
-mod dictionary;
 mod provenance;
 mod relabel;
 mod table;
 
-pub(crate) use dictionary::{Dictionary, Id};
 pub(crate) use provenance::SourceSets;
 pub(crate) use relabel::{Tagged, relabel};
+pub(crate) use sluff_planner::terms::{Dictionary, Id};
 pub(crate) use table::{Chains, RowSet, Table};
 
 use parking_lot::{RwLock, RwLockReadGuard};

@@ -1,6 +1,7 @@
 //! Puts the parts of a dataset behind sources of any kind.
 
 use super::servers::RealHost;
+use mock_endpoints::web::{MockFragments, MockSite};
 use mock_endpoints::{Behaviour, MockEndpoint, cooperate};
 use oxrdf::{GraphName, Quad, Triple};
 use sluff::{Federation, Source, SourceError, TriplePattern};
@@ -16,6 +17,9 @@ pub enum Kind {
     Indexed,
     File,
     Custom,
+    Fragments,
+    /// A document in several pages.
+    Pages,
     /// A dataset of the real server of this name.
     Real(&'static str),
 }
@@ -36,11 +40,11 @@ impl Part {
             Kind::Custom => merged.collect(),
             // RDF4J's default graph is the union of all.
             Kind::Real("rdf4j") => merged.chain(self.quads.clone()).collect(),
-            Kind::Real(_) => self.quads.clone(),
+            Kind::Real(_) | Kind::Fragments => self.quads.clone(),
             Kind::Endpoint | Kind::Cooperating | Kind::Indexed if !self.behaviour.union_default_graph => {
                 self.quads.clone()
             }
-            Kind::Endpoint | Kind::Cooperating | Kind::Indexed | Kind::File => {
+            Kind::Endpoint | Kind::Cooperating | Kind::Indexed | Kind::File | Kind::Pages => {
                 merged.chain(self.quads.clone()).collect()
             }
         }
@@ -54,6 +58,7 @@ pub struct Deployment {
     pub names: Vec<String>,
     _endpoints: Vec<(Kind, MockEndpoint)>,
     _files: Vec<NamedTempFile>,
+    _sites: (Vec<MockFragments>, Vec<MockSite>),
     /// With the number of its part.
     real_hosts: Vec<(usize, RealHost)>,
 }
@@ -63,7 +68,7 @@ impl Deployment {
         // The data of one W3C test names the endpoints to call, which are on loopback.
         let mut builder = Federation::builder().with_private_addresses();
         let (mut names, mut endpoints, mut files) = (Vec::new(), Vec::new(), Vec::new());
-        let mut real_hosts = Vec::new();
+        let (mut real_hosts, mut fragments, mut sites) = (Vec::new(), Vec::new(), Vec::new());
         for part in parts {
             match part.kind {
                 Kind::Real(product) => {
@@ -86,6 +91,19 @@ impl Deployment {
                     names.push(file.path().display().to_string());
                     files.push(file);
                 }
+                Kind::Fragments => {
+                    let server =
+                        MockFragments::start(part.quads.clone(), 3 + part.quads.len() / 10, Behaviour::default());
+                    builder = builder.with_source(server.url());
+                    names.push(server.url());
+                    fragments.push(server);
+                }
+                Kind::Pages => {
+                    let site = MockSite::start(Behaviour::default());
+                    names.push(site.put_pages("/pages", &part.quads, 3 + part.quads.len() / 10));
+                    builder = builder.with_source(&names[names.len() - 1]);
+                    sites.push(site);
+                }
                 Kind::Custom => {
                     let name = format!("custom{}", names.len());
                     builder =
@@ -102,7 +120,7 @@ impl Deployment {
             builder = builder.with_directory(crate::support::location(&files[files.len() - 1]));
         }
         let federation = builder.build().await.expect("the federation builds");
-        Self { federation, names, _endpoints: endpoints, _files: files, real_hosts }
+        Self { federation, names, _endpoints: endpoints, _files: files, _sites: (fragments, sites), real_hosts }
     }
 
     /// `parts`, with what the real servers have made of theirs.

@@ -1,5 +1,6 @@
 //! Directories and link traversal. Nothing here can look up a name or reach an address beyond loopback.
 
+mod collections;
 mod directories;
 mod guard;
 mod limits;

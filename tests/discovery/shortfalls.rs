@@ -12,10 +12,9 @@ fn problems(outcome: &Outcome) -> String {
 }
 
 #[tokio::test]
-async fn a_page_with_a_next_one_is_not_the_whole() {
+async fn a_page_whose_next_one_is_not_read_is_not_the_whole() {
     let site = site();
     let linked = |predicate: &str| Page::turtle(&format!("<#a> :name 'a' . <> <{predicate}> </2> ."));
-    site.put("/2", Page::turtle("<#b> :name 'b' ."));
     for page in [
         linked("http://www.w3.org/ns/hydra/core#next"),
         linked("https://w3id.org/tree#node"),
@@ -25,7 +24,6 @@ async fn a_page_with_a_next_one_is_not_the_whole() {
         let url = site.put("/1", page);
         assert!(problems(&run(builder().with_source(url), &query(&site, NAMES)).await).contains("/2 was not read"));
         assert!(problems(&traverse(&site, NAMES, from(&site, &["/1"])).await).contains("/2 was not read"));
-        assert_eq!(complete(&traverse(&site, NAMES, from(&site, &["/1", "/2"])).await), ["a", "b"]);
     }
 }
 

@@ -162,7 +162,7 @@ async fn blank_nodes_beyond_a_cap_join_if_their_labels_last_and_are_reported_if_
     let lasting = host(80, ":sN :p [ :q N ] .", Behaviour { stable_blank_labels: true, ..capped.clone() });
     answer([&other, &lasting], text).await.complete().assert_same(&oracle([&other, &lasting], text));
 
-    let passing = host(80, ":sN :p [ :q N ] .", capped);
+    let passing = host(80, ":s :p [ :q N ] .", capped);
     let outcome = answer([&other, &passing], text).await;
     assert!(problem_of(passing.url(), &outcome).contains("blank nodes"));
     assert!(outcome.bag().is_part_of(&oracle([&other, &passing], text)));

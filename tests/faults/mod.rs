@@ -1,5 +1,6 @@
 //! Endpoints that cut, throttle, fail and bend the protocol: the answer is whole, or the verdict says that it is not.
 
+mod blank_nodes;
 mod dialects;
 mod failures;
 mod harm;

@@ -12,10 +12,9 @@ use axum::serve::ListenerExt;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, value_parser};
 use sluff::Federation;
-use sluff_endpoints::files::{FileError, RdfFile};
+use sluff_endpoints::files::{Data, Dump, DumpOptions};
 use sluff_endpoints::http::{Credentials, Web, WebOptions};
 use sluff_endpoints::sparql::{Endpoint, EndpointConfig};
-use sluff_endpoints::store::MemoryStore;
 use sluff_host::{Backend, Host, HostOptions};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
@@ -117,9 +116,17 @@ impl Args {
             let config = EndpointConfig { credentials, stays_on_origin: true, ..EndpointConfig::new(url) };
             Backend::Upstream(Arc::new(Endpoint::new(web.clone(), config).map_err(Failure::error)?))
         } else {
-            let store = load(&self.data).map_err(Failure::error)?;
+            // A host could not tell its clients that its data lacks a part.
+            let Dump { data, problem, notes } =
+                Dump::load(&self.data, &DumpOptions::default()).map_err(Failure::error)?;
+            problem
+                .map_or(Ok(()), |problem| Err(Failure::error(format!("the data cannot be read whole: {problem}"))))?;
+            notes.iter().for_each(|note| say(format_args!("note: In the data, {}.", crate::terminal::printable(note))));
+            let Data::Store(store) = data else {
+                return Err(Failure::usage("a host cannot serve an HDT file; `sluff serve` can"));
+            };
             say(format_args!("Read {}", count(self.data.len() as u64, "file")));
-            Backend::Store(Arc::new(store))
+            Backend::Store(store)
         };
         let bytes = |size: u64| usize::try_from(size).unwrap_or(usize::MAX);
         let mut options = HostOptions {
@@ -140,15 +147,6 @@ impl Args {
         }
         Ok(Host::new(backend, web, options))
     }
-}
-
-/// The default graph is the union of all graphs, as when a mediator reads the files itself.
-fn load(paths: &[PathBuf]) -> Result<MemoryStore, FileError> {
-    let quads = paths.iter().flat_map(|path| {
-        let (file, error) = RdfFile::open(path).map_or_else(|error| (None, Some(error)), |file| (Some(file), None));
-        file.into_iter().flatten().chain(error.map(Err))
-    });
-    quads.collect::<Result<_, _>>().map(MemoryStore::with_union_default_graph)
 }
 
 fn host_address(text: &str) -> Result<Url, &'static str> {

@@ -3,7 +3,7 @@
 use super::vocabulary::sd;
 use super::{Directory, Entry, lists, rdf};
 use crate::documents::Documents;
-use crate::files::{QuadReader, decode_text, gunzip_if_needed};
+use crate::files::{QuadReader, decode_text, decompressed};
 use crate::http::{Meter, Request, Trust, Web, without_keys, without_userinfo};
 use oxrdf::Quad;
 use oxrdfio::RdfFormat;
@@ -43,13 +43,19 @@ impl Directory {
 
 fn public() -> Result<Vec<Entry>, String> {
     let text = include_bytes!("public.ttl").as_slice();
-    let quads = QuadReader::new(text, RdfFormat::Turtle, None, false, Arc::new(|iri: &str| Err(iri.into())));
+    let quads = QuadReader::new(
+        text,
+        RdfFormat::Turtle,
+        None,
+        crate::files::Manner::default(),
+        Arc::new(|iri: &str| Err(iri.into())),
+    );
     rdf::entries(quads.and_then(Iterator::collect).map_err(|error| error.to_string())?)
 }
 
 async fn from_file(path: &Path, documents: &Documents) -> Result<Vec<Entry>, String> {
     let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
-    let bytes = gunzip_if_needed(&bytes, MAXIMUM_BYTES).map_err(|error| error.to_string())?.unwrap_or(bytes);
+    let bytes = decompressed(&bytes, MAXIMUM_BYTES).map_err(|error| error.to_string())?.unwrap_or(bytes);
     let list = match decode_text(&bytes) {
         Ok(text) => lists::entries(&text),
         Err(error) => lists::entries(&String::from_utf8_lossy(&bytes)).map(|_| Err(error)),

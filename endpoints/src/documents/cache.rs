@@ -34,6 +34,8 @@ pub(super) struct Terms {
     fresh_until: SystemTime,
     entity_tag: Option<String>,
     last_modified: Option<String>,
+    /// Whether the server says that it is for one user. It is then kept in memory only.
+    is_private: bool,
 }
 
 impl Terms {
@@ -55,7 +57,12 @@ impl Terms {
         let [entity_tag, last_modified] =
             [header::ETAG, header::LAST_MODIFIED].map(|name| response.header(name).map(str::to_owned));
         let is_of_use = !life.is_zero() || entity_tag.is_some() || last_modified.is_some();
-        is_of_use.then_some(Self { fresh_until: now + life, entity_tag, last_modified })
+        is_of_use.then_some(Self {
+            fresh_until: now + life,
+            entity_tag,
+            last_modified,
+            is_private: says(response, header::CACHE_CONTROL, "private"),
+        })
     }
 
     pub fn is_fresh(&self) -> bool {
@@ -122,7 +129,7 @@ impl ResponseCache {
         if self.is_disabled {
             return;
         }
-        if let Some(disk) = &self.disk
+        if let Some(disk) = self.disk.as_ref().filter(|_| !stored.terms.is_private)
             && let Ok(head) = serde_json::to_vec(&stored)
         {
             disk.put(&key, &[&head, b"\n".as_slice(), &stored.served.body].concat());

@@ -1,21 +1,18 @@
 //! A response to quads, whatever it claims to be.
 
-use super::html::Page;
 use super::links::TypedLink;
 use super::served::Served;
 use crate::files::{
-    Content, Contexts, QuadReader, TextError, decode_served, format_of_extension, format_of_media_type, sniff,
+    Content, Contexts, Dump, JSON_LD, Manner, Page, decode_served, format_of_extension, format_of_media_type,
+    parse_text, sniff,
 };
 use oxrdf::Quad;
-use oxrdfio::{JsonLdProfileSet, RdfFormat};
+use oxrdfio::RdfFormat;
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use url::Url;
 
-const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
 const CONTEXT_RELATION: &str = "http://www.w3.org/ns/json-ld#context";
-/// After this many faults the rest of a text is given up.
-const MAXIMUM_FAULTS: usize = 1000;
 
 /// What a response holds.
 #[derive(Default)]
@@ -27,7 +24,9 @@ pub(super) struct Extract {
     pub warning: Option<String>,
     /// Where a response that is not RDF says that its data is.
     pub alternate: Option<Url>,
-    /// Its `Link` headers, if it is RDF.
+    /// In place of `quads`, for an archive or a large file.
+    pub dump: Option<Dump>,
+    /// Its typed links, if it is RDF.
     pub links: Vec<TypedLink>,
 }
 
@@ -45,15 +44,32 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
     };
     if let Some(format) = format.filter(|format| declared.is_some() || may_be(*format, &text, &links)) {
         let context = links.iter().find(|link| link.has_relation(CONTEXT_RELATION)).filter(|_| declared.is_none());
-        let fault = match context.filter(|_| format == JSON_LD) {
-            Some(link) => parse(&with_context(&text, &link.target), format, base, contexts, &mut extract.quads),
-            None => parse(&text, format, base, contexts, &mut extract.quads),
+        let mut fault = match context.filter(|_| format == JSON_LD) {
+            Some(link) => parse_text(
+                Manner::default(),
+                &with_context(&text, &link.target),
+                format,
+                base,
+                &contexts.loader(),
+                &mut extract.quads,
+            ),
+            None => parse_text(Manner::default(), &text, format, base, &contexts.loader(), &mut extract.quads),
         };
         let has_marks = ["@prefix", "\"@context\"", "rdf-syntax-ns#"].iter().any(|mark| text.contains(mark));
         let is_page = served.media_type().contains("html");
         extract.is_rdf = declared.is_some() || !extract.quads.is_empty() || !is_page && has_marks && label.is_some();
         extract.is_rdf |= text.trim_start().starts_with("@prefix") || contexts.failure().is_some();
         if extract.is_rdf {
+            let mut kept = Vec::new();
+            let lenient = Manner { is_lenient: true, ..Manner::default() };
+            // An endpoint would hold these, so they are no reason to lose a triple.
+            if let Some(invalid) = fault.take_if(|fault| {
+                fault.is_about_a_term()
+                    && parse_text(lenient, &text, format, base, &contexts.loader(), &mut kept).is_none()
+            }) {
+                (extract.quads, extract.warning) =
+                    (kept, Some(format!("terms that are not valid were kept as they are ({invalid})")));
+            }
             extract.problem = decoded.err().or(fault).map(|fault| format!("invalid {format}: {fault}"));
             extract.problem = contexts.failure().or(extract.problem);
             extract.links = links;
@@ -63,20 +79,18 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
     if format.is_none() || served.media_type().contains("html") {
         let page = Page::parse(&text, url);
         let base = if page.base == *url { base } else { page.base.as_str() };
-        for script in &page.scripts {
-            if let Some(fault) = parse(script, JSON_LD, base, contexts, &mut extract.quads) {
-                extract.warning = Some(format!("a broken JSON-LD script was skipped: {fault}"));
-            }
-        }
         let is_garbled = page.scripts.iter().any(|script| script.contains(char::REPLACEMENT_CHARACTER));
-        extract.problem = contexts.failure().or(decoded.err().filter(|_| is_garbled).map(|fault| fault.to_string()));
+        (extract.warning, extract.problem) = page.read(&text, base, &contexts.loader(), &mut extract.quads);
+        let is_garbled = is_garbled || page.has_inline_markup && !extract.quads.is_empty();
+        extract.problem = contexts
+            .failure()
+            .or(decoded.err().filter(|_| is_garbled).map(|fault| fault.to_string()))
+            .or(extract.problem);
         extract.is_rdf = !extract.quads.is_empty() || extract.problem.is_some();
-        if page.has_inline_markup {
-            let unread = "the RDFa or microdata in it was not read";
-            extract.warning =
-                Some(extract.warning.map_or_else(|| unread.into(), |other| format!("{other}, and {unread}")));
-        }
-        links.extend(page.links);
+        links.extend(page.links.into_iter().filter_map(|[target, relations, media_type]| {
+            Some(TypedLink { target: page.base.join(&target).ok()?, relations, media_type })
+        }));
+        extract.links.clone_from(&links);
     }
     extract.alternate = links.into_iter().find(TypedLink::leads_to_data).map(|link| link.target);
     extract
@@ -95,23 +109,6 @@ fn may_be(format: RdfFormat, text: &str, links: &[TypedLink]) -> bool {
 
 fn with_context(json: &str, context: &Url) -> String {
     format!("{{\"@context\": {}, \"@graph\": {json}}}", serde_json::Value::from(context.as_str()))
-}
-
-/// Adds what parses to `quads`, and returns the first fault. The Turtle family can go on at the next statement.
-fn parse(
-    text: &str,
-    format: RdfFormat,
-    base: &str,
-    contexts: &Arc<ContextSet>,
-    quads: &mut Vec<Quad>,
-) -> Option<TextError> {
-    let reader = match QuadReader::new(text.as_bytes(), format, Some(base), false, contexts.loader()) {
-        Ok(reader) => reader,
-        Err(fault) => return Some(fault),
-    };
-    let tolerated = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) { 1 } else { MAXIMUM_FAULTS };
-    let faults = reader.filter_map(|quad| quad.map(|quad| quads.push(quad)).err());
-    faults.take(tolerated).reduce(|first, _| first)
 }
 
 /// The remote JSON-LD contexts of one document.
@@ -156,7 +153,7 @@ impl ContextSet {
         self.lock().loaded.insert(iri, loaded);
     }
 
-    fn failure(&self) -> Option<String> {
+    pub fn failure(&self) -> Option<String> {
         self.lock().loaded.values().find_map(|loaded| loaded.clone().err())
     }
 

@@ -3,7 +3,7 @@
 use super::cache::{Stored, Terms};
 use super::served::Served;
 use super::{DocumentError, Documents};
-use crate::files::gunzip_if_needed;
+use crate::files::{DumpOptions, decompressed};
 use crate::http::{Meter, Request, Response, StatusCode, Trust, has_key};
 use crate::sparql::Endpoint;
 use bytes::Bytes;
@@ -16,11 +16,15 @@ use url::Url;
 /// A server of documents has no query to run first, so it gets less patience than an endpoint.
 const STALL: Duration = Duration::from_secs(30);
 
+/// A larger file is loaded as a dump, where those are read.
+pub(super) const DUMP_BYTES: u64 = 8 << 20;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Purpose {
     Document,
     /// A document that is read for what it says of endpoints, which does not count as reading its data.
     Description,
+    Fragment,
     Context,
     Robots,
 }
@@ -30,7 +34,11 @@ impl Purpose {
         match self {
             Self::Document | Self::Description => {
                 "text/turtle, application/n-triples, application/trig;q=0.9, application/n-quads;q=0.9, \
-                 application/rdf+xml;q=0.8, application/ld+json;q=0.7, text/html;q=0.2, */*;q=0.1"
+                 application/rdf+xml;q=0.8, application/ld+json;q=0.7, application/activity+json;q=0.6, \
+                 text/html;q=0.2, */*;q=0.1"
+            }
+            Self::Fragment => {
+                "application/trig, application/n-quads;q=0.9, application/ld+json;q=0.7, text/turtle;q=0.5, */*;q=0.1"
             }
             Self::Context => "application/ld+json, application/json;q=0.9, */*;q=0.1",
             Self::Robots => "text/plain, */*;q=0.1",
@@ -45,7 +53,7 @@ impl Purpose {
     /// How long a response that does not say may be reused.
     fn default_life(self) -> Duration {
         match self {
-            Self::Document | Self::Description => Duration::ZERO,
+            Self::Document | Self::Description | Self::Fragment => Duration::ZERO,
             Self::Context | Self::Robots => Duration::from_secs(60 * 60),
         }
     }
@@ -55,8 +63,9 @@ impl Purpose {
 pub(super) struct Exchange {
     pub documents: Documents,
     pub meter: Meter,
-    /// Whose headers and credentials go to its own origin.
-    pub authority: Option<Arc<Endpoint>>,
+    /// Whose headers and credentials go to their own origins.
+    pub authorities: Vec<Arc<Endpoint>>,
+    pub dumps: Option<DumpOptions>,
     /// Whether a key led to what is fetched, which is then not to be kept.
     pub is_private: bool,
     pub bytes_left: Arc<AtomicU64>,
@@ -70,7 +79,7 @@ impl Exchange {
         let key = self.cache_key(url, trust, purpose);
         let stored = key.as_ref().and_then(|key| cache.get(key));
         let request = Request::get(url.clone()).with_accept(purpose.accept()).without_redirects();
-        let mut request = self.authority.iter().fold(request, |request, endpoint| endpoint.authorize(request));
+        let mut request = self.authority(url).iter().fold(request, |request, endpoint| endpoint.authorize(request));
         if let Some(stored) = &stored {
             if stored.terms.is_fresh() {
                 return self.spend(stored.served.body.len()).map(|()| stored.served.clone());
@@ -92,14 +101,19 @@ impl Exchange {
         Ok(served)
     }
 
+    fn authority(&self, url: &Url) -> Option<&Arc<Endpoint>> {
+        self.authorities.iter().find(|endpoint| endpoint.url().origin() == url.origin())
+    }
+
+    /// The bytes that may still be read.
+    pub fn room(&self) -> u64 {
+        self.bytes_left.load(Ordering::Relaxed)
+    }
+
     /// `None` where credentials may shape the response.
     fn cache_key(&self, url: &Url, trust: Trust, purpose: Purpose) -> Option<String> {
         let has_login = !url.username().is_empty() || url.password().is_some();
-        if has_login
-            || has_key(url)
-            || self.is_private
-            || self.authority.as_ref().is_some_and(|endpoint| endpoint.has_secrets())
-        {
+        if has_login || has_key(url) || self.is_private || self.authority(url).is_some() {
             return None;
         }
         // What came past a lax guard must not answer a request that a stricter one would refuse.
@@ -111,12 +125,13 @@ impl Exchange {
             _ if options.allow_private => "lifted",
             _ => "public",
         };
-        Some(format!("document v1 {purpose:?} {guard} {url}"))
+        Some(format!("document v2 {purpose:?} {} {guard} {url}", self.dumps.is_some()))
     }
 
     async fn receive(&self, response: &mut Response, purpose: Purpose) -> Result<Served, DocumentError> {
         let mut served = Served::head_of(response);
-        if served.is_media() || !response.status().is_success() {
+        let is_unwanted = served.is_media() && !(self.dumps.is_some() && served.media_type() == "application/zip");
+        if is_unwanted || !response.status().is_success() {
             // A short body is read only so that its connection can be used again.
             if !served.is_media() && response.chunk().await.is_ok() {
                 let _ = response.chunk().await;
@@ -128,12 +143,15 @@ impl Exchange {
             self.spend(chunk.len())?;
             body.extend_from_slice(&chunk);
         }
-        let room = self.bytes_left.load(Ordering::Relaxed).min(purpose.max_bytes());
-        served.body = match gunzip_if_needed(&body, room) {
+        let room = self.room().min(if self.dumps.is_some() { DUMP_BYTES } else { purpose.max_bytes() });
+        let room =
+            self.dumps.as_ref().and_then(|options| options.max_unpacked_bytes).map_or(room, |most| most.min(room));
+        served.body = match decompressed(&body, room) {
             Ok(Some(unpacked)) => self.spend(unpacked.len()).map(|()| Bytes::from(unpacked))?,
             Ok(None) => body.into(),
+            Err(error) if error.kind() == ErrorKind::FileTooLarge && self.dumps.is_some() => body.into(),
             Err(error) if error.kind() == ErrorKind::FileTooLarge => return Err(DocumentError::ByteLimit),
-            Err(error) => return Err(DocumentError::Failed(format!("bad gzip data ({error})"))),
+            Err(error) => return Err(DocumentError::Failed(format!("bad compressed data ({error})"))),
         };
         Ok(served)
     }

@@ -7,7 +7,7 @@ mod cache;
 mod content;
 mod error;
 mod exchange;
-mod html;
+mod fragments;
 mod links;
 mod pages;
 mod reader;
@@ -15,12 +15,14 @@ mod robots;
 mod served;
 
 use crate::cache::Cache;
-use crate::files::{FileError, RdfFile};
+use crate::files::{Dump, DumpOptions, FileError, RdfFile};
 use crate::http::{Meter, Trust, Web};
 use cache::ResponseCache;
 use content::ContextSet;
 pub use error::DocumentError;
+pub use fragments::{FragmentPage, SearchForm};
 use oxrdf::Quad;
+pub use pages::Pages;
 pub use reader::{Reader, UrlFilter};
 use std::path::Path;
 use std::sync::Arc;
@@ -39,14 +41,16 @@ pub struct Document {
     /// What was skipped in it as not being RDF after all.
     pub warning: Option<String>,
     /// The pages before and after it, if it is one of several.
-    pub other_pages: Vec<Url>,
+    pub other_pages: Pages,
+    /// In place of `quads`, for an archive or a large file that a [reader of dumps](Reader::with_dumps) has met.
+    pub dump: Option<Dump>,
 }
 
 impl Document {
     /// Why it is not all that its URL stands for, if it is read alone.
     pub fn shortfall(&self) -> Option<String> {
         let unread = |page: &Url| format!("it is one page of several, and {page} was not read");
-        self.problem.clone().or_else(|| self.other_pages.first().map(unread))
+        self.problem.clone().or_else(|| self.other_pages.iter().next().map(unread))
     }
 }
 
@@ -95,20 +99,30 @@ impl Documents {
 
     /// Reads a local file as [`read_rdf`](crate::files::read_rdf) does, and fetches the JSON-LD contexts that it names.
     pub async fn read_file(&self, path: &Path) -> Result<Vec<Quad>, FileError> {
-        self.read_file_with(path, Iterator::collect).await
+        let path = path.to_owned();
+        self.with_contexts(move |contexts| RdfFile::open_with(&path, contexts)?.collect()).await
     }
 
-    /// The same, where `consume` takes the quads as they are parsed. It starts again whenever a context had to be fetched.
-    pub async fn read_file_with<T: Send + 'static>(
+    /// Loads a file or a folder as [`Dump::load`] does, and fetches the JSON-LD contexts that it names.
+    pub async fn load_dump(&self, path: &Path, options: &DumpOptions) -> Result<Dump, FileError> {
+        let (path, options) = (path.to_owned(), options.clone());
+        // What has come through a pipe cannot be read again once a context has been fetched.
+        if path == Path::new("-") || path.exists() && !path.is_file() && !path.is_dir() {
+            return off_the_runtime(move || Dump::load(&[path], &options)).await;
+        }
+        self.with_contexts(move |contexts| Dump::load_with(&[&path], &options, contexts)).await
+    }
+
+    /// Runs `read` again whenever it has lacked a context, with that one fetched.
+    async fn with_contexts<T: Send + 'static>(
         &self,
-        path: &Path,
-        consume: impl Fn(RdfFile) -> Result<T, FileError> + Clone + Send + 'static,
-    ) -> Result<T, FileError> {
+        read: impl Fn(crate::files::Contexts) -> T + Clone + Send + 'static,
+    ) -> T {
         let reader = self.reader(Meter::default());
         let contexts = Arc::new(ContextSet::default());
         loop {
-            let (path, loader, consume) = (path.to_owned(), contexts.loader(), consume.clone());
-            let outcome = off_the_runtime(move || consume(RdfFile::open_with(&path, loader)?)).await;
+            let (loader, read) = (contexts.loader(), read.clone());
+            let outcome = off_the_runtime(move || read(loader)).await;
             if !reader.load_missing_context(&contexts, &|_| true).await {
                 return outcome;
             }
@@ -121,6 +135,8 @@ pub fn names_a_document(url: &Url) -> bool {
     let path = url.path().to_ascii_lowercase();
     let is_generic = path.ends_with(".json") || path.ends_with(".xml");
     !path.contains("sparql.") && !is_generic && crate::files::format_of_extension(&path).is_some()
+        || crate::files::names_an_archive(&path)
+        || crate::files::unpacked_name(&path) != path
         || [".owl", ".html"].iter().any(|extension| path.ends_with(extension) && !path.contains("sparql"))
         || url.fragment().is_some()
 }

@@ -1,13 +1,12 @@
 //! From a URL to a document: redirects, robots.txt, the cache, alternates and contexts.
 
 use super::content::{ContextSet, Extract, LoadedContext, extract};
-use super::exchange::{Exchange, Purpose};
+use super::exchange::{DUMP_BYTES, Exchange, Purpose};
 use super::links::TypedLink;
-use super::pages::other_pages;
 use super::robots::Robots;
 use super::served::Served;
-use super::{Document, DocumentError, Documents, off_the_runtime};
-use crate::files::decode_served;
+use super::{Document, DocumentError, Documents, Pages, off_the_runtime};
+use crate::files::{Dump, DumpOptions, Packing, decode_served};
 use crate::http::{MAX_REDIRECTS, Meter, Trust, has_key, printable_excerpt, without_keys, without_userinfo};
 use crate::sparql::Endpoint;
 use parking_lot::Mutex;
@@ -47,8 +46,14 @@ fn cell<K: Eq + Hash, V>(map: &Once<K, V>, key: K) -> Arc<OnceCell<V>> {
 
 impl Reader {
     pub(super) fn new(documents: Documents, meter: Meter) -> Self {
-        let exchange =
-            Exchange { documents, meter, authority: None, is_private: false, bytes_left: Arc::new(u64::MAX.into()) };
+        let exchange = Exchange {
+            documents,
+            meter,
+            authorities: Vec::new(),
+            dumps: None,
+            is_private: false,
+            bytes_left: Arc::new(u64::MAX.into()),
+        };
         Self { exchange, known: Arc::default(), spelling: None }
     }
 
@@ -68,10 +73,17 @@ impl Reader {
         self
     }
 
-    /// Sends the headers and credentials of `endpoint` to that one's origin.
+    /// Sends the headers and credentials of `endpoint` to that one's origin, unless an earlier one has the same.
     #[must_use]
     pub fn with_secrets_of(mut self, endpoint: Arc<Endpoint>) -> Self {
-        self.exchange.authority = Some(endpoint);
+        self.exchange.authorities.extend(endpoint.has_secrets().then_some(endpoint));
+        self
+    }
+
+    /// Reads archives and large files too, each into a [`Document::dump`].
+    #[must_use]
+    pub fn with_dumps(mut self, options: DumpOptions) -> Self {
+        self.exchange.dumps = Some(options);
         self
     }
 
@@ -107,11 +119,22 @@ impl Reader {
                 _ => {}
             }
         }
-        let Extract { is_rdf: true, quads, problem, warning, links, .. } = content else {
+        let Extract { is_rdf: true, quads, problem, warning, links, dump, .. } = content else {
             return Err(content.warning.map_or_else(DocumentError::no_rdf, DocumentError::Dead));
         };
-        let other_pages = other_pages(&found_at, &quads, &links);
-        Ok(Document { url: found_at, quads, problem, warning, other_pages })
+        let other_pages = Pages::of(&found_at, &quads, &links);
+        Ok(Document { url: found_at, quads, problem, warning, other_pages, dump })
+    }
+
+    /// Reads a page of a fragment, in a format that keeps controls apart from data if the server has one.
+    pub async fn read_fragment(&self, url: &Url, trust: Trust) -> Result<Document, DocumentError> {
+        let (url, served) = self.follow(url, trust, Purpose::Fragment, &|_| true).await?;
+        match self.extract(&url, served, &|_| true).await {
+            Extract { is_rdf: true, quads, problem, warning, .. } => {
+                Ok(Document { url, quads, problem, warning, other_pages: Pages::default(), dump: None })
+            }
+            _ => Err(DocumentError::no_rdf()),
+        }
     }
 
     /// The quads of a dataset's description, or none if there is none to be had. A link may still lead to it as data.
@@ -150,8 +173,24 @@ impl Reader {
         let spelling = self.spelling.clone().filter(|iri| Url::parse(iri).as_ref() == Ok(url));
         // The base goes into rows.
         let base: Arc<str> = without_keys(spelling.as_deref().unwrap_or(url.as_str())).into();
+        let is_packed = Packing::of(&served.body).is_some();
+        let is_dump = is_packed
+            || served.body.len() as u64 > DUMP_BYTES
+                && !served.media_type().contains("html")
+                && !served.media_type().contains("json");
         loop {
-            let content = if served.body.len() > INLINE_BYTES {
+            let content = if let Some(options) = self.exchange.dumps.clone().filter(|_| is_dump) {
+                let (body, base, loader, room) =
+                    (served.body.clone(), base.clone(), contexts.loader(), self.exchange.room());
+                let loaded = off_the_runtime(move || Dump::of_body(&base, &body, room, &options, loader)).await;
+                let problem = loaded.as_ref().err().map(|error| error.cause());
+                Extract { is_rdf: true, dump: loaded.ok(), problem, links: served.links(url), ..Extract::default() }
+            } else if is_packed {
+                Extract {
+                    warning: Some("an archive is read only where it is given as a source".to_owned()),
+                    ..Extract::default()
+                }
+            } else if served.body.len() > INLINE_BYTES {
                 let (served, url, base, contexts) = (served.clone(), url.clone(), base.clone(), contexts.clone());
                 off_the_runtime(move || extract(&served, &url, &base, &contexts)).await
             } else {
@@ -204,7 +243,8 @@ impl Reader {
             if purpose == Purpose::Document && !self.mark_read(&url) {
                 return Err(DocumentError::AlreadyRead);
             }
-            if trust == Trust::Remote && matches!(purpose, Purpose::Document | Purpose::Description) {
+            if trust == Trust::Remote && matches!(purpose, Purpose::Document | Purpose::Description | Purpose::Fragment)
+            {
                 let allowed = self.obey_robots(&url, filter).await?;
                 if allowed != url && purpose == Purpose::Document && !self.mark_read(&allowed) {
                     return Err(DocumentError::AlreadyRead);

@@ -16,6 +16,20 @@ const PARSER_DEPTH: usize = 8;
 /// Gives the final URL and the content of a JSON-LD context, or the reason why not.
 pub(crate) type Contexts = Arc<dyn Fn(&str) -> Result<(String, Vec<u8>), String> + Send + Sync + RefUnwindSafe>;
 
+pub(super) fn no_remote_contexts() -> Contexts {
+    Arc::new(|iri: &str| Err(format!("the context {iri} is not a local file")))
+}
+
+/// For a local file, whose contexts may be files too.
+pub(super) fn with_local_contexts(remote: Contexts) -> Contexts {
+    Arc::new(move |iri: &str| match Url::parse(iri).map(|url| url.to_file_path()) {
+        Ok(Ok(path)) if iri.starts_with("file:") => {
+            Ok((iri.to_owned(), super::read_text(path).map_err(|error| error.to_string())?.into_bytes()))
+        }
+        _ => remote(iri),
+    })
+}
+
 #[derive(Default)]
 pub(super) struct CheckedContexts {
     /// The contexts that each one includes.
@@ -25,9 +39,12 @@ pub(super) struct CheckedContexts {
 
 impl CheckedContexts {
     pub fn load(&mut self, iri: &str, contexts: &Contexts) -> (String, Vec<u8>) {
-        let checked = contexts(iri).and_then(|(url, content)| match self.check(iri, &url, &content) {
-            Ok(()) => Ok((url, content)),
-            Err(cause) => Err(format!("the JSON-LD context {iri} {cause}")),
+        let bundled = super::bundled::context(iri).map(|context| (iri.to_owned(), context.into()));
+        let checked = bundled.map_or_else(|| contexts(iri), Ok).and_then(|(url, content)| {
+            match self.check(iri, &url, &content) {
+                Ok(()) => Ok((url, content)),
+                Err(cause) => Err(format!("the JSON-LD context {iri} {cause}")),
+            }
         });
         checked.unwrap_or_else(|failure| {
             self.failure.get_or_insert(failure);

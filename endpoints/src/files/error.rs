@@ -63,6 +63,11 @@ impl TextError {
         Self { line: line.into(), message: clean }
     }
 
+    /// Whether a parser has refused an IRI or a language tag.
+    pub(crate) fn is_about_a_term(&self) -> bool {
+        ["IRI", "subtag", "language"].iter().any(|word| self.message.contains(word))
+    }
+
     /// The line of the fault, counted from 1.
     pub fn line(&self) -> Option<u64> {
         self.line

@@ -1,5 +1,6 @@
 //! Which syntax a text is in.
 
+use super::TextError;
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfParser};
 
 /// The format that a media type names. Generic types, such as `text/plain` and `application/json`, name none.
@@ -15,7 +16,7 @@ pub(crate) fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
     }
 }
 
-const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+pub(crate) const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
 
 /// What the first bytes of a text show it to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +28,7 @@ pub(crate) enum Content {
 /// The format that a file name or URL path names, if it leaves no doubt (`.txt` and `.owl` do).
 pub(crate) fn format_of_extension(name: &str) -> Option<RdfFormat> {
     let name = name.to_ascii_lowercase();
-    match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?.1 {
+    match super::unpacked_name(&name).rsplit_once('.')?.1 {
         "txt" => None,
         "turtle" => Some(RdfFormat::Turtle),
         extension => RdfFormat::from_extension(extension),
@@ -82,4 +83,38 @@ fn without_comments(text: &str) -> String {
 fn has_quads(head: &[u8]) -> bool {
     let quads = RdfParser::from_format(RdfFormat::NQuads).for_slice(head);
     quads.map_while(Result::ok).any(|quad| !quad.graph_name.is_default_graph())
+}
+
+/// The format of a file that begins with `head`. The error says what it is instead.
+pub(super) fn format_of_file(name: &str, head: &[u8]) -> Result<Content, TextError> {
+    let (text, label) = (String::from_utf8_lossy(head), format_of_extension(name));
+    let name = super::unpacked_name(name).to_ascii_lowercase();
+    let has_extension = |extensions: &[&str]| extensions.iter().any(|extension| name.ends_with(extension));
+    let (content, has) = (sniff(head, label), |word| text.contains(word));
+    // Some of these would parse, and give other triples than they mean.
+    let other = match content {
+        _ if text.starts_with("version https://git-lfs") => {
+            return Err(TextError::new(None, "this is a Git LFS pointer, not the data: run `git lfs pull`"));
+        }
+        Content::Html if has_extension(&[".html", ".htm", ".xhtml"]) => return Ok(content),
+        Content::Html => return Err(TextError::new(None, "this is an HTML page, not an RDF file")),
+        _ if has_extension(&[".csv", ".tsv"]) || is_table(&text) => "a table (CSV or TSV)",
+        _ if has("Ontology(") && text.trim_start().starts_with("Prefix(") => "OWL in functional syntax",
+        Content::Rdf(RdfFormat::RdfXml) if has(" ontologyIRI=") || has("<Ontology") && has("<Declaration>") => {
+            "OWL/XML"
+        }
+        Content::Rdf(RdfFormat::JsonLd { .. }) if !has("\"@") && has("\"type\"") && has("\"value\"") => {
+            if has("\"bindings\"") { "a SPARQL result" } else { "RDF/JSON" }
+        }
+        _ => return Ok(content),
+    };
+    Err(TextError::new(None, format!("this is {other}, which is not read: save it as Turtle")))
+}
+
+/// Whether the first line is a row of column names, which no RDF syntax can begin with.
+fn is_table(text: &str) -> bool {
+    let header = text.lines().next().unwrap_or_default();
+    header.contains([',', ';', '\t'])
+        && header.starts_with(|c: char| c.is_alphanumeric() || c == '"')
+        && !header.contains([':', '<'])
 }

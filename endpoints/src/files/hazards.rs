@@ -1,8 +1,17 @@
 //! Texts that would cost a parser its stack or all memory, refused before it sees them.
 
 use super::TextError;
+use memchr::memmem;
+use oxrdf::Term;
+use oxrdfio::RdfFormat;
 use rustc_hash::FxHashMap;
+use sluff_planner::terms::{MAX_TRIPLE_DEPTH, depth};
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
+pub(super) const TRIPLE_OPENING: &[u8] = b"<<(";
+pub(super) const MAX_OPENINGS: usize = 500;
 const MAXIMUM_JSON_DEPTH: usize = 128;
 /// How many bytes XML entities may add to a text, or how many times its length if that is more.
 const MAXIMUM_EXPANSION: (usize, usize) = (16 << 20, 8);
@@ -46,4 +55,42 @@ pub(super) fn check_xml_entities(text: &str) -> Result<(), TextError> {
 fn added_by_references(text: &str, lengths: &FxHashMap<&str, usize>) -> usize {
     let names = text.split('&').skip(1).filter_map(|rest| Some(rest.split_once(';')?.0));
     names.filter_map(|name| lengths.get(name)).fold(0, |sum, length| sum.saturating_add(*length))
+}
+
+pub(super) fn check_triple_depth(term: &Term) -> Result<(), String> {
+    if depth(term.as_ref()) > MAX_TRIPLE_DEPTH { Err(too_deep()) } else { Ok(()) }
+}
+
+fn too_deep() -> String {
+    format!("triple terms are nested more than {MAX_TRIPLE_DEPTH} levels deep")
+}
+
+/// Fails where a text opens so many triple terms with no quad in between that the parser would run out of stack on them.
+pub(super) struct ShallowTriples<R> {
+    input: R,
+    opening: &'static [u8],
+    quads_given: Arc<AtomicU64>,
+    /// How many quads had been given when `openings` was 0.
+    since: u64,
+    openings: usize,
+}
+
+impl<R> ShallowTriples<R> {
+    pub fn new(input: R, format: RdfFormat, quads_given: Arc<AtomicU64>) -> Self {
+        let opening: &[u8] = if format == RdfFormat::RdfXml { b"Triple\"" } else { TRIPLE_OPENING };
+        Self { input, opening, quads_given, since: 0, openings: 0 }
+    }
+}
+
+impl<R: Read> Read for ShallowTriples<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let most = buffer.len().min(4_096);
+        let length = self.input.read(&mut buffer[..most])?;
+        let quads = self.quads_given.load(Ordering::Relaxed);
+        if std::mem::replace(&mut self.since, quads) != quads {
+            self.openings = 0;
+        }
+        self.openings += memmem::find_iter(&buffer[..length], self.opening).count();
+        if self.openings > MAX_OPENINGS { Err(io::Error::other(too_deep())) } else { Ok(length) }
+    }
 }

@@ -1,12 +1,14 @@
 //! Text to quads.
 
-use super::contexts::{CheckedContexts, Contexts};
+use super::contexts::{CheckedContexts, Contexts, with_local_contexts};
+use super::format::format_of_file;
 use super::lines::Lines;
 use super::text::saved_with_crlf;
-use super::{Content, FileError, Opened, TextError, decode_served, format_of_extension, hazards, sniff, xml};
-use oxrdf::{Literal, Quad, Term};
+use super::{Content, FileError, Opened, TextError, decode_served, hazards, xml};
+use oxrdf::{Quad, Term};
 use oxrdfio::{LoadedDocument, RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
 use parking_lot::Mutex;
+use sluff_planner::terms::{tag_of, tagged};
 use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,7 +22,7 @@ pub fn read_rdf(path: impl AsRef<Path>) -> Result<Vec<Quad>, FileError> {
     RdfFile::open(path)?.collect()
 }
 
-/// The quads of a Turtle, N-Triples, N-Quads, TriG, N3, RDF/XML or JSON-LD file, gzipped or not, as they are parsed.
+/// The quads of a Turtle, N-Triples, N-Quads, TriG, N3, RDF/XML or JSON-LD file, compressed or not, as they are parsed.
 ///
 /// The format comes from the extension and the first bytes. Relative IRIs resolve against the file's URL, and blank
 /// nodes are shared with no other reading of any file. The first error ends the iteration.
@@ -33,7 +35,7 @@ impl RdfFile {
     /// Opens a file. A JSON-LD context may be another file, but not on the web: for that, see
     /// [`Documents::read_file`](crate::documents::Documents::read_file).
     pub fn open(path: impl AsRef<Path>) -> Result<Self, FileError> {
-        Self::open_with(path.as_ref(), Arc::new(|iri: &str| Err(format!("the context {iri} is not a local file"))))
+        Self::open_with(path.as_ref(), super::contexts::no_remote_contexts())
     }
 
     pub(crate) fn open_with(path: &Path, remote: Contexts) -> Result<Self, FileError> {
@@ -41,34 +43,24 @@ impl RdfFile {
         let file = File::open(path).map_err(|cause| FileError::unreadable(path, cause))?;
         let text = Opened::new(path, file)?;
         let head = text.head();
-        let Content::Rdf(format) = sniff(head, format_of_extension(&path.to_string_lossy())) else {
-            return Err(invalid(TextError::new(None, "this is an HTML page, not an RDF file")));
+        let Content::Rdf(format) = format_of_file(&path.to_string_lossy(), head).map_err(invalid)? else {
+            return Err(invalid(TextError::new(None, "a page is read only as a source of data")));
         };
-        if let Some(name) = unread_format(&String::from_utf8_lossy(head), format) {
-            return Err(invalid(TextError::new(None, format!("this is {name}, which is not read: save it as Turtle"))));
-        }
-        let base = std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok());
-        let contexts: Contexts = Arc::new(move |iri: &str| match Url::parse(iri).map(|url| url.to_file_path()) {
-            Ok(Ok(path)) if iri.starts_with("file:") => {
-                Ok((iri.to_owned(), super::read_text(path).map_err(|error| error.to_string())?.into_bytes()))
-            }
-            _ => remote(iri),
-        });
-        let undo_crlf = saved_with_crlf(head);
-        let quads = QuadReader::new(text.into_reader(), format, base.as_ref().map(Url::as_str), undo_crlf, contexts);
+        let (base, contexts, undo_crlf) = (file_url(path), with_local_contexts(remote), saved_with_crlf(head));
+        let quads = QuadReader::new(
+            text.into_reader(),
+            format,
+            base.as_ref().map(Url::as_str),
+            Manner { undo_crlf, is_lenient: false },
+            contexts,
+        );
         Ok(Self { path: path.into(), quads: Some(quads.map_err(invalid)?) })
     }
 }
 
-/// The name of a format that would parse as `format`, and give other triples than it means.
-fn unread_format(head: &str, format: RdfFormat) -> Option<&'static str> {
-    let has = |word| head.contains(word);
-    match format {
-        RdfFormat::RdfXml => has(" ontologyIRI=").then_some("OWL/XML"),
-        RdfFormat::JsonLd { .. } if has("\"@") || !has("\"type\"") || !has("\"value\"") => None,
-        RdfFormat::JsonLd { .. } => Some(if has("\"bindings\"") { "a SPARQL result" } else { "RDF/JSON" }),
-        _ => None,
-    }
+/// The `file:` URL of a path.
+pub fn file_url(path: &Path) -> Option<Url> {
+    Url::from_file_path(std::path::absolute(path).ok()?).ok()
 }
 
 impl Iterator for RdfFile {
@@ -83,25 +75,33 @@ impl Iterator for RdfFile {
     }
 }
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Manner {
+    pub undo_crlf: bool,
+    /// Whether IRIs and language tags that are not valid are kept.
+    pub is_lenient: bool,
+}
+
 /// A parser of UTF-8 input that gives fresh blank nodes, and errors with a line in every format.
 pub(crate) struct QuadReader<'a> {
-    parser: ReaderQuadParser<Box<dyn Read + Send + 'a>>,
+    parser: ReaderQuadParser<Box<dyn Read + 'a>>,
     format: RdfFormat,
     line: Arc<AtomicU64>,
+    quads_given: Arc<AtomicU64>,
     /// Only for JSON-LD.
     contexts: Option<Arc<Mutex<CheckedContexts>>>,
 }
 
 impl<'a> QuadReader<'a> {
     pub fn new(
-        mut input: impl BufRead + Send + 'a,
+        mut input: impl BufRead + 'a,
         format: RdfFormat,
         base: Option<&str>,
-        undo_crlf: bool,
+        Manner { undo_crlf, is_lenient }: Manner,
         contexts: Contexts,
     ) -> Result<Self, TextError> {
         let line = Arc::new(AtomicU64::new(0));
-        let input: Box<dyn Read + Send + 'a> = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) {
+        let input: Box<dyn Read + 'a> = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) {
             let mut text = Vec::new();
             input.read_to_end(&mut text).map_err(|error| TextError::new(None, error.to_string()))?;
             if format == RdfFormat::RdfXml {
@@ -118,9 +118,11 @@ impl<'a> QuadReader<'a> {
         } else {
             Box::new(input)
         };
+        let quads_given = Arc::new(AtomicU64::new(0));
+        let input: Box<dyn Read + 'a> = Box::new(hazards::ShallowTriples::new(input, format, quads_given.clone()));
         let parser = RdfParser::from_format(format).rename_blank_nodes();
         // JSON-LD says to drop a statement with an invalid IRI or tag, and to say nothing.
-        let parser = if matches!(format, RdfFormat::JsonLd { .. }) { parser.lenient() } else { parser };
+        let parser = if is_lenient || matches!(format, RdfFormat::JsonLd { .. }) { parser.lenient() } else { parser };
         // A URL may hold characters that an IRI may not. Only a relative IRI needs the base, and then says so.
         let parser = base.and_then(|base| parser.clone().with_base_iri(base).ok()).unwrap_or(parser);
         let checked = Arc::new(Mutex::new(CheckedContexts::default()));
@@ -129,7 +131,13 @@ impl<'a> QuadReader<'a> {
             let (url, content) = loading.lock().load(iri, &contexts);
             Ok(LoadedDocument { url, content, format })
         });
-        Ok(Self { parser, format, line, contexts: matches!(format, RdfFormat::JsonLd { .. }).then_some(checked) })
+        Ok(Self {
+            parser,
+            format,
+            line,
+            quads_given,
+            contexts: matches!(format, RdfFormat::JsonLd { .. }).then_some(checked),
+        })
     }
 
     fn explain(&self, error: &RdfParseError) -> TextError {
@@ -138,14 +146,19 @@ impl<'a> QuadReader<'a> {
             RdfParseError::Io(_) => None,
         };
         let line_read = Some(self.line.load(Ordering::Relaxed)).filter(|&line| line > 0);
-        let message = error.to_string();
-        let cause = match message.split_once(": ") {
-            Some((place, cause)) if place.starts_with("Parser error") => cause,
-            _ => &message,
-        };
-        let advice = if cause.to_ascii_lowercase().contains("utf-8") { "; save the text as UTF-8" } else { "" };
-        TextError::new(location.map(|at| at.start.line + 1).or(line_read), format!("{cause}{advice}"))
+        TextError::new(location.map(|at| at.start.line + 1).or(line_read), cause_of(error))
     }
+}
+
+/// A parser's message without its place.
+pub(super) fn cause_of(error: impl ToString) -> String {
+    let message = error.to_string();
+    let cause = match message.split_once(": ") {
+        Some((place, cause)) if place.starts_with("Parser error") => cause,
+        _ => &message,
+    };
+    let advice = if cause.to_ascii_lowercase().contains("utf-8") { "; save the text as UTF-8" } else { "" };
+    format!("{cause}{advice}")
 }
 
 impl Iterator for QuadReader<'_> {
@@ -157,7 +170,9 @@ impl Iterator for QuadReader<'_> {
             quad.as_ref().map_or(true, |quad| match self.format {
                 RdfFormat::N3 => !quad.graph_name.is_blank_node(),
                 // Nor is a key of JSON-LD that no context makes an IRI.
-                RdfFormat::JsonLd { .. } => quad.predicate.as_str().contains(':'),
+                RdfFormat::JsonLd { .. } => {
+                    quad.predicate.as_str().find(':').is_some_and(|colon| &quad.predicate.as_str()[..colon] != "_")
+                }
                 _ => true,
             })
         };
@@ -168,20 +183,43 @@ impl Iterator for QuadReader<'_> {
         if let Some(failure) = self.contexts.as_ref().and_then(|contexts| contexts.lock().failure.take()) {
             return Some(Err(TextError::new(None, failure)));
         }
-        match (&mut next, self.format) {
-            (Some(Ok(quad)), RdfFormat::RdfXml) => xml::restore_language(quad),
-            (Some(Ok(quad)), RdfFormat::JsonLd { .. }) => lower_language(&mut quad.object),
-            _ => {}
+        self.quads_given.fetch_add(1, Ordering::Relaxed);
+        if let Some(Ok(quad)) = &mut next {
+            if let Err(cause) = hazards::check_triple_depth(&quad.object) {
+                return Some(Err(TextError::new(None, cause)));
+            }
+            xml::restore_language(quad);
+            lower_language(&mut quad.object);
         }
         Some(next?.map_err(|error| self.explain(&error)))
     }
 }
 
 /// A lenient parser leaves the case of tags as it finds it.
-fn lower_language(term: &mut Term) {
+pub(super) fn lower_language(term: &mut Term) {
     if let Term::Literal(literal) = term
-        && let Some(tag) = literal.language().filter(|tag| tag.bytes().any(|byte| byte.is_ascii_uppercase()))
+        && let Some(tag) = tag_of(literal.as_ref()).filter(|tag| tag.bytes().any(|byte| byte.is_ascii_uppercase()))
     {
-        *literal = Literal::new_language_tagged_literal_unchecked(literal.value(), tag.to_ascii_lowercase());
+        *literal = tagged(literal.value(), &tag.to_ascii_lowercase());
     }
+}
+
+/// Adds what parses to `quads`, and returns the first fault. The Turtle family can go on at the next statement.
+pub(crate) fn parse_text(
+    manner: Manner,
+    text: &str,
+    format: RdfFormat,
+    base: &str,
+    contexts: &Contexts,
+    quads: &mut Vec<Quad>,
+) -> Option<TextError> {
+    /// After this many faults the rest of a text is given up.
+    const MAXIMUM_FAULTS: usize = 1000;
+    let reader = match QuadReader::new(text.as_bytes(), format, Some(base), manner, contexts.clone()) {
+        Ok(reader) => reader,
+        Err(fault) => return Some(fault),
+    };
+    let tolerated = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) { 1 } else { MAXIMUM_FAULTS };
+    let faults = reader.filter_map(|quad| quad.map(|quad| quads.push(quad)).err());
+    faults.take(tolerated).reduce(|first, _| first)
 }

@@ -1,39 +1,31 @@
 //! Bytes to text. What the bytes mark is honoured; a legacy code page that nothing names is refused, not guessed.
 
-use super::{FileError, TextError};
+use super::{FileError, Packing, TextError};
 use encoding_rs::Encoding;
-use flate2::bufread::MultiGzDecoder;
 use std::borrow::Cow;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
 const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
-const GZIP_MARK: &[u8] = b"\x1F\x8B";
-/// How bzip2, xz, Zstandard and zip files begin.
-const OTHER_ARCHIVES: [&[u8]; 4] = [b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04"];
 const HEAD_BYTES: usize = 64 << 10;
 
-/// A text as UTF-8 with no mark, whose beginning is known. It streams if it was saved as UTF-8, gzipped or not.
-pub struct Opened {
+/// A text as UTF-8 with no mark, whose beginning is known. It streams if it was saved as UTF-8, compressed or not.
+pub struct Opened<'a> {
     head: Vec<u8>,
-    rest: Box<dyn BufRead + Send>,
+    rest: Box<dyn BufRead + 'a>,
 }
 
-impl Opened {
+impl<'a> Opened<'a> {
     /// Reads the beginning of `input`, which errors call `name`. It never seeks, so pipes work.
-    pub fn new(name: &Path, input: impl Read + Send + 'static) -> Result<Self, FileError> {
+    pub fn new(name: &Path, input: impl Read + 'a) -> Result<Self, FileError> {
         let unreadable = |cause| FileError::unreadable(name, cause);
         let invalid = |cause| FileError::invalid(name, cause);
-        let mut input = BufReader::with_capacity(HEAD_BYTES, input);
-        let mut rest: Box<dyn BufRead + Send> = if input.fill_buf().map_err(unreadable)?.starts_with(GZIP_MARK) {
-            Box::new(BufReader::with_capacity(HEAD_BYTES, MultiGzDecoder::new(input)))
-        } else {
-            Box::new(input)
-        };
-        let mut head = Vec::new();
-        rest.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head).map_err(unreadable)?;
-        if OTHER_ARCHIVES.iter().any(|mark| head.starts_with(mark)) {
-            return Err(invalid(TextError::new(None, "of compressed files only gzip is read: unpack this one first")));
+        let (mut head, mut rest) = with_head(Box::new(input)).map_err(unreadable)?;
+        if let Some(packing) = Packing::of(&head).filter(|packing| packing.is_compression()) {
+            (head, rest) = with_head(packing.decoder(Cursor::new(head).chain(rest))).map_err(unreadable)?;
+        }
+        if Packing::of(&head).is_some() {
+            return Err(invalid(TextError::new(None, "an archive or an HDT file is read only as a source of data")));
         }
         if !is_plain_utf8(&head) {
             rest.read_to_end(&mut head).map_err(unreadable)?;
@@ -50,9 +42,16 @@ impl Opened {
     }
 
     /// The whole text.
-    pub fn into_reader(self) -> impl BufRead + Send {
+    pub fn into_reader(self) -> impl BufRead + 'a {
         Cursor::new(self.head).chain(self.rest)
     }
+}
+
+/// The first bytes of `input`, and the others.
+pub(super) fn with_head<'a>(mut input: Box<dyn Read + 'a>) -> io::Result<(Vec<u8>, Box<dyn BufRead + 'a>)> {
+    let mut head = Vec::new();
+    input.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)?;
+    Ok((head, Box::new(BufReader::with_capacity(HEAD_BYTES, input))))
 }
 
 /// Reads a text file, as [`decode_text`] does.
@@ -120,18 +119,6 @@ pub(crate) fn decode_served<'a>(bytes: &'a [u8], charset: Option<&str>) -> Resul
 /// Whether text that begins so can be parsed as it is read, with no decoding first.
 fn is_plain_utf8(head: &[u8]) -> bool {
     wide_encoding(head).is_none() && xml_encoding(head).is_none_or(|(_, name)| name.eq_ignore_ascii_case("utf-8"))
-}
-
-/// Unpacks a gzip file that was served as it is stored, up to `limit` bytes. `None` if it is not one.
-pub(crate) fn gunzip_if_needed(bytes: &[u8], limit: u64) -> io::Result<Option<Vec<u8>>> {
-    if !bytes.starts_with(GZIP_MARK) {
-        return Ok(None);
-    }
-    let mut unpacked = Vec::new();
-    if MultiGzDecoder::new(bytes).take(limit.saturating_add(1)).read_to_end(&mut unpacked)? as u64 > limit {
-        return Err(io::ErrorKind::FileTooLarge.into());
-    }
-    Ok(Some(unpacked))
 }
 
 /// The width of a code unit and whether it is big-endian, from the mark or from the zeros of a first ASCII character.

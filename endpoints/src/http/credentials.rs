@@ -9,6 +9,7 @@ use url::{Origin, Url};
 
 use super::HttpError;
 use super::header::{AUTHORIZATION, HeaderMap, HeaderName, HeaderValue};
+use super::login::Login;
 
 /// How to authenticate to a source. `Debug` shows only the kind.
 #[derive(Clone, PartialEq, Eq)]
@@ -23,6 +24,15 @@ pub enum Credentials {
     },
     /// A [bearer token](https://www.rfc-editor.org/rfc/rfc6750).
     Bearer(String),
+    /// The credentials of a client, for which an identity provider gives tokens, as Solid's do.
+    Client {
+        /// The identity provider.
+        issuer: String,
+        /// The client's id.
+        id: String,
+        /// The client's secret.
+        secret: String,
+    },
 }
 
 impl Credentials {
@@ -39,6 +49,7 @@ impl fmt::Debug for Credentials {
         f.write_str(match self {
             Self::Basic { .. } => "Basic(..)",
             Self::Bearer(_) => "Bearer(..)",
+            Self::Client { .. } => "Client(..)",
         })
     }
 }
@@ -85,12 +96,13 @@ struct Bound {
     origin: Origin,
     headers: HeaderMap,
     secrets: Vec<String>,
+    login: Option<Login>,
 }
 
 impl OriginHeaders {
     /// Binds `headers` and `credentials` to the origin of `url`. Every value is treated as a secret.
     pub fn new(url: &Url, headers: &[(String, String)], credentials: Option<&Credentials>) -> Result<Self, HttpError> {
-        let mut bound = Bound { origin: url.origin(), headers: HeaderMap::new(), secrets: Vec::new() };
+        let mut bound = Bound { origin: url.origin(), headers: HeaderMap::new(), secrets: Vec::new(), login: None };
         for (name, value) in headers {
             let name = HeaderName::try_from(name).map_err(|_| {
                 HttpError::Configuration("a header's name may hold only letters, digits and hyphens".into())
@@ -103,6 +115,10 @@ impl OriginHeaders {
                 bound.secrets.push(password);
             }
             Some(Credentials::Bearer(token)) => bound.add(AUTHORIZATION, &format!("Bearer {}", token.trim()))?,
+            Some(Credentials::Client { issuer, id, secret }) => {
+                bound.login = Some(Login::new(&issuer, &id, &secret)?);
+                bound.secrets.push(secret);
+            }
             None => {}
         }
         bound.secrets.extend(url.query_pairs().filter(|(name, _)| names_a_key(name)).map(|(_, key)| key.into_owned()));
@@ -118,14 +134,15 @@ impl OriginHeaders {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.headers.is_empty() && self.0.secrets.is_empty()
+        self.0.headers.is_empty() && self.0.secrets.is_empty() && self.0.login.is_none()
     }
 
-    pub(super) fn for_url(&self, url: &Url) -> Option<&HeaderMap> {
-        (url.origin() == self.0.origin).then_some(&self.0.headers)
+    pub(super) fn for_url(&self, url: &Url) -> Option<(&HeaderMap, Option<&Login>)> {
+        (url.origin() == self.0.origin).then_some((&self.0.headers, self.0.login.as_ref()))
     }
 
     pub(crate) fn add_to_digest(&self, digest: &mut Sha256) {
+        self.0.login.iter().for_each(|_| self.0.secrets.iter().for_each(|secret| digest.update(secret)));
         for (name, value) in &self.0.headers {
             digest.update([name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"].concat());
         }

@@ -8,6 +8,7 @@ mod complaint;
 mod credentials;
 mod error;
 mod guard;
+mod login;
 mod meter;
 mod origin;
 mod request;

@@ -157,8 +157,11 @@ impl Web {
         let (options, url) = (self.options(), &request.url);
         let client = self.0.clients.for_url(url, self.must_be_public(url, trust)?).await?;
         let mut builder = client.request(request.method.clone(), url.clone()).headers(request.headers.clone());
-        if let Some(headers) = request.origin_headers.as_ref().and_then(|headers| headers.for_url(url)) {
+        if let Some((headers, login)) = request.origin_headers.as_ref().and_then(|headers| headers.for_url(url)) {
             builder = builder.headers(headers.clone());
+            if let Some(login) = login {
+                builder = builder.headers(login.headers(self, &request.method, url, meter).await?);
+            }
         }
         if request.method == Method::POST {
             builder = builder.body(request.body.clone());

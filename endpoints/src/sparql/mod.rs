@@ -6,6 +6,7 @@
 mod attempt;
 mod branch;
 mod checks;
+mod components;
 mod compose;
 mod config;
 mod contact;
@@ -32,6 +33,7 @@ mod text;
 mod transport;
 
 pub use branch::{Atomicity, Branch, Chunk, Keys};
+pub use components::Components;
 pub use config::{EndpointConfig, Limits, QueryMethod};
 pub use endpoint::Endpoint;
 pub use error::EndpointError;

@@ -47,6 +47,11 @@ fn looks_like_results(start: &[u8]) -> bool {
     is_json && !start.contains("\"@context\"") || start.contains("<sparql")
 }
 
+/// Whether a server of Triple Pattern Fragments has answered, which no other method or format will change.
+fn is_fragment(start: &[u8]) -> bool {
+    !looks_like_results(start) && memchr::memmem::find(start, b"hydra/core#").is_some()
+}
+
 /// A response that is not results, by what might cure it.
 enum Symptom {
     Method(EndpointError),
@@ -294,6 +299,7 @@ impl Endpoint {
             return match media_type.as_str() {
                 _ if is_typed_as_results => Ok(response),
                 _ if is_ldp_resource(&response) => Err(Symptom::Other(error())),
+                _ if !is_proven && is_fragment(response.peek().await) => Err(Symptom::Other(error())),
                 "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(error())),
                 // A service description is what a server says when it sees no query.
                 _ if crate::files::format_of_media_type(&media_type).is_some() => Err(Symptom::MethodOrFormat(error())),

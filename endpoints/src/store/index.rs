@@ -1,5 +1,6 @@
 //! Sorted permutations of id quads, in which the matches of a pattern are one range.
 
+use rayon::slice::ParallelSliceMut;
 use std::slice;
 
 /// Subject, predicate, object and graph.
@@ -28,15 +29,19 @@ struct Permutation {
 }
 
 impl Index {
-    pub(super) fn new(quads: &[IdQuad], orders: &[Order]) -> Self {
+    /// The first of `orders` is that of a quad itself.
+    pub(super) fn new(mut quads: Vec<IdQuad>, orders: &[Order]) -> Self {
+        sort(&mut quads);
+        quads.dedup();
+        quads.shrink_to_fit();
         let permutation = |&order: &Order| {
             let mut keys: Vec<IdQuad> = quads.iter().map(|quad| order.map(|position| quad[position])).collect();
-            keys.sort_unstable();
-            keys.dedup();
-            keys.shrink_to_fit();
+            sort(&mut keys);
             Permutation { order, keys }
         };
-        Self { permutations: orders.iter().map(permutation).collect() }
+        let mut permutations: Vec<_> = orders[1..].iter().map(permutation).collect();
+        permutations.insert(0, Permutation { order: orders[0], keys: quads });
+        Self { permutations }
     }
 
     pub(super) fn matches(&self, pattern: IdPattern) -> Matches<'_> {
@@ -50,6 +55,13 @@ impl Index {
             }
         }
     }
+}
+
+fn sort(keys: &mut [IdQuad]) {
+    const WORTH_THREADS: usize = 100_000;
+    // One comparison of two numbers is faster than up to four.
+    let number = |key: &IdQuad| key.iter().fold(0_u128, |number, id| number << 32 | u128::from(*id));
+    if keys.len() < WORTH_THREADS { keys.sort_unstable_by_key(number) } else { keys.par_sort_unstable_by_key(number) }
 }
 
 impl Permutation {

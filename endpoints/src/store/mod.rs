@@ -1,15 +1,16 @@
 //! An immutable in-memory RDF dataset that keeps terms exactly as they were given.
 
-mod dictionary;
+mod builder;
 mod index;
 mod queryable;
 #[cfg(test)]
 mod tests;
 
-use dictionary::Dictionary;
-use index::{DEFAULT_GRAPH, IdQuad, Index, Matches, QUAD_ORDERS, TRIPLE_ORDERS};
-use oxrdf::{GraphName, GraphNameRef, NamedOrBlankNodeRef, Quad, QuadRef, TermRef};
+pub use builder::StoreBuilder;
+use index::{DEFAULT_GRAPH, IdQuad, Index, Matches, TRIPLE_ORDERS};
+use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, Quad, QuadRef, TermRef};
 pub use queryable::StoreTerm;
+use sluff_planner::terms::{Dictionary, Id};
 use std::fmt;
 
 /// A set of quads, built once and then read by any number of threads.
@@ -42,7 +43,7 @@ impl MemoryStore {
         if !self.graph_names.is_empty() {
             let quads = self.default_graph.matches([None; 4]).chain(self.named_graphs.matches([None; 4]));
             let triples: Vec<IdQuad> = quads.map(|[s, p, o, _]| [s, p, o, DEFAULT_GRAPH]).collect();
-            self.default_graph = Index::new(&triples, TRIPLE_ORDERS);
+            self.default_graph = Index::new(triples, TRIPLE_ORDERS);
         }
         self
     }
@@ -90,17 +91,12 @@ impl MemoryStore {
         self.graph_names.iter().map(|&id| self.node(id))
     }
 
-    /// Every term that occurs in some position, once.
-    pub fn terms(&self) -> impl ExactSizeIterator<Item = TermRef<'_>> {
-        self.dictionary.terms()
-    }
-
     /// The matches in the default graph and in the named ones, or `None` if a term is unknown.
     fn matches(&self, triple: [Option<TermRef<'_>>; 3], graph: Option<GraphNameRef<'_>>) -> Option<[Matches<'_>; 2]> {
         let mut pattern = [None; 4];
         for (id, term) in pattern.iter_mut().zip(triple) {
             if let Some(term) = term {
-                *id = Some(self.dictionary.id(term)?);
+                *id = Some(self.dictionary.id(term)?.0);
             }
         }
         let name: TermRef<'_> = match graph {
@@ -109,20 +105,24 @@ impl MemoryStore {
             Some(GraphNameRef::NamedNode(name)) => name.into(),
             Some(GraphNameRef::BlankNode(name)) => name.into(),
         };
-        pattern[3] = Some(self.dictionary.id(name)?);
+        pattern[3] = Some(self.dictionary.id(name)?.0);
         Some([Matches::default(), self.named_graphs.matches(pattern)])
     }
 
     fn decode(&self, [subject, predicate, object, graph]: IdQuad) -> QuadRef<'_> {
-        let TermRef::NamedNode(predicate) = self.dictionary.term(predicate) else {
+        let TermRef::NamedNode(predicate) = self.term(predicate) else {
             unreachable!("the predicate of a stored quad is an IRI")
         };
         let graph = if graph == DEFAULT_GRAPH { GraphNameRef::DefaultGraph } else { self.node(graph).into() };
-        QuadRef::new(self.node(subject), predicate, self.dictionary.term(object), graph)
+        QuadRef::new(self.node(subject), predicate, self.term(object), graph)
+    }
+
+    fn term(&self, id: u32) -> TermRef<'_> {
+        self.dictionary.term(Id(id)).expect("the terms of a stored quad are in the dictionary")
     }
 
     fn node(&self, id: u32) -> NamedOrBlankNodeRef<'_> {
-        match self.dictionary.term(id) {
+        match self.term(id) {
             TermRef::NamedNode(node) => node.into(),
             TermRef::BlankNode(node) => node.into(),
             _ => unreachable!("the subject and graph of a stored quad are nodes"),
@@ -132,28 +132,9 @@ impl MemoryStore {
 
 impl FromIterator<Quad> for MemoryStore {
     fn from_iter<I: IntoIterator<Item = Quad>>(quads: I) -> Self {
-        let mut dictionary = Dictionary::default();
-        let (mut default, mut named) = (Vec::new(), Vec::new());
-        for quad in quads {
-            let terms = [quad.subject.into(), quad.predicate.into(), quad.object];
-            let [subject, predicate, object] = terms.map(|term| dictionary.insert(term));
-            let (target, graph) = match quad.graph_name {
-                GraphName::DefaultGraph => (&mut default, DEFAULT_GRAPH),
-                GraphName::NamedNode(name) => (&mut named, dictionary.insert(name.into())),
-                GraphName::BlankNode(name) => (&mut named, dictionary.insert(name.into())),
-            };
-            target.push([subject, predicate, object, graph]);
-        }
-        let mut graph_names: Vec<u32> = named.iter().map(|quad| quad[3]).collect();
-        graph_names.sort_unstable();
-        graph_names.dedup();
-        graph_names.shrink_to_fit();
-        Self {
-            dictionary,
-            default_graph: Index::new(&default, TRIPLE_ORDERS),
-            named_graphs: Index::new(&named, QUAD_ORDERS),
-            graph_names,
-        }
+        let mut builder = StoreBuilder::default();
+        quads.into_iter().for_each(|quad| builder.insert(quad.as_ref()));
+        builder.build()
     }
 }
 

@@ -69,14 +69,14 @@ impl<'a> QueryableDataset<'a> for &'a MemoryStore {
 
     fn internalize_term(&self, term: Term) -> Result<StoreTerm, Infallible> {
         Ok(StoreTerm(match self.dictionary.id(term.as_ref()) {
-            Some(id) => Representation::Stored(id),
+            Some(id) => Representation::Stored(id.0),
             None => Representation::Foreign(Rc::new(term)),
         }))
     }
 
     fn externalize_term(&self, term: StoreTerm) -> Result<Term, Infallible> {
         Ok(match term.0 {
-            Representation::Stored(id) => self.dictionary.term(id).into_owned(),
+            Representation::Stored(id) => self.term(id).into_owned(),
             Representation::Foreign(term) => Rc::unwrap_or_clone(term),
         })
     }

@@ -1,6 +1,6 @@
 use super::*;
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, NamedNode, Term};
+use oxrdf::{GraphName, Literal, NamedNode, Term};
 use spareval::{QueryEvaluator, QueryResults};
 use spargebra::SparqlParser;
 use std::collections::HashSet;

@@ -89,9 +89,11 @@ fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<
     let mut compiler = Compiler::new(dataset, outline, language, counting.mentions);
     let (form, mut root) = compiler.query(query, pinned)?;
     rules::normalize(&mut root);
+    let graphs = dataset.iter().flat_map(|dataset| dataset.default.iter().chain(dataset.named.iter().flatten()));
     Ok(Program {
         whole_text: (!matches!(form, Form::Describe { .. }) && setting.dataset.is_none()).then(|| outline.whole_text()),
         atoms: root.atoms().into_iter().cloned().collect(),
+        dataset_graphs: graphs.cloned().collect::<std::collections::BTreeSet<_>>().into_iter().collect(),
         form,
         root,
         names: compiler.names,

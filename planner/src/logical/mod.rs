@@ -37,6 +37,8 @@ pub struct Program {
     pub outermost: Vec<(Variable, Slot)>,
     /// The atoms that statistics are gathered for before anything runs.
     pub atoms: Vec<Atom>,
+    /// The graphs after `FROM` and `FROM NAMED`.
+    pub dataset_graphs: Vec<NamedNode>,
     /// The base for `IRI()`.
     pub base_iri: Option<Iri<String>>,
     /// Whether more data can only add solutions.

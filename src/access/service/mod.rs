@@ -5,7 +5,6 @@ mod blank_nodes;
 pub(super) use blank_nodes::Ledgers;
 
 use super::Access;
-use crate::SourceKind;
 use crate::source::{Failure, FailureKind, Member, Paging};
 use crate::terms::{Id, Table};
 use async_stream::stream;
@@ -13,7 +12,7 @@ use blank_nodes::Ledger;
 use futures::stream::{self, BoxStream, StreamExt};
 use oxrdf::{Literal, Term, TermRef, Variable};
 use rustc_hash::FxHashSet;
-use sluff_endpoints::http::{Trust, Url, printable_excerpt};
+use sluff_endpoints::http::{Trust, printable_excerpt};
 use sluff_endpoints::sparql::{Batch, can_be_sent, values_clause};
 use sluff_planner::logical::{PLAN, SOURCES, Service};
 use sluff_planner::slots::{Slot, SlotSet};
@@ -47,12 +46,10 @@ impl<'a> ServiceCall<'a> {
     /// `outer` is a row with the values from outside. The error says why `target` cannot be called.
     pub(crate) fn new(access: &'a Access, clause: &'a Service, target: Id, outer: &[Id]) -> Result<Self, String> {
         let (context, dictionary) = (&access.context, access.context.terms.read());
-        let url = match dictionary.term(target) {
-            Some(name) if clause.product.is_some() => access.sources.home_of(name, clause.product),
+        let iri = match dictionary.term(target) {
+            Some(name) if clause.product.is_some() => access.sources.home_of(name, clause.product).map(String::from),
             None => Err("its variable has no value".to_owned()),
-            Some(TermRef::NamedNode(iri)) if sluff_planner::is_address(iri.as_str()) => {
-                Url::parse(iri.as_str()).map_err(|error| format!("its address is not valid: {error}"))
-            }
+            Some(TermRef::NamedNode(iri)) => Ok(iri.as_str().to_owned()),
             Some(other) => Err(format!("{} is not the address of an endpoint", printable_excerpt(&other.to_string()))),
         }?;
         let given = |(name, slot): &(Variable, Slot)| {
@@ -62,8 +59,7 @@ impl<'a> ServiceCall<'a> {
         drop(dictionary);
         let body: Arc<str> = clause.body.replacen('{', &format!("{{{given}"), 1).into();
         let is_from_user = clause.target.constant().is_some() && !context.query.is_untrusted;
-        let endpoint = access.sources.endpoint_at(&url, if is_from_user { Trust::User } else { Trust::Remote })?;
-        let member = Arc::new(access.sources.open_endpoint(&endpoint, None, SourceKind::Service));
+        let member = access.sources.open_target(&iri, if is_from_user { Trust::User } else { Trust::Remote })?;
         let ledger = access.services.of(member.id(), clause, &body);
         Ok(Self { access, clause, member, body, width: outer.len(), ledger })
     }

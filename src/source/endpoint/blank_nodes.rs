@@ -12,7 +12,7 @@ use crate::terms::{Dictionary, Id, Table, Tagged, relabel};
 use oxrdf::{BlankNode, Term};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sluff_endpoints::sparql::{Atomicity, Chunk, EndpointError};
+use sluff_endpoints::sparql::{Atomicity, Chunk, Components, EndpointError};
 use sluff_planner::statistics::Cardinality;
 use sluff_planner::terms::{has_blank_node, triple_of};
 use std::sync::Arc;
@@ -40,6 +40,8 @@ struct Ledger {
     nodes: FxHashMap<BlankNode, Id>,
     /// Whether blank nodes have come inside triple terms, where `isBlank` does not see them.
     has_triple_terms: bool,
+    /// Stands in for the one response, once the rows have outgrown that.
+    components: Option<Components>,
 }
 
 /// Rows with blank nodes as responses gave them, with [provisional](Id::provisional_blank) ids.
@@ -199,7 +201,19 @@ impl BlankNodes {
                 }
             });
         };
-        if let Err(error) = source.endpoint.fetch(&branches, Atomicity::OneResponse, &source.meter, &mut sink).await {
+        let mut outcome = match ledger.components {
+            None => source.endpoint.fetch(&branches, Atomicity::OneResponse, &source.meter, &mut sink).await,
+            Some(_) => Err(EndpointError::BlankNodesApart),
+        };
+        if first == 0 && source.endpoint.row_cap().is_some() && outcome.as_ref().is_err_and(EndpointError::is_cut) {
+            let components = ledger.components.get_or_insert_default();
+            let before = components.bytes();
+            let rows = components.rows(&source.endpoint, &branches, &source.meter).await;
+            context.terms.memory.charge(components.bytes() - before);
+            // The first error says best what the trouble is.
+            outcome = rows.map(|rows| sink(Chunk { response: 0, rows })).or(outcome);
+        }
+        if let Err(error) = outcome {
             ledger.paths.truncate(known);
             return Err(error);
         }

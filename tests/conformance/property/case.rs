@@ -101,7 +101,15 @@ impl Case {
             (Property::Faults, 0) => &[Kind::Endpoint, Kind::Cooperating, Kind::Cooperating],
             (Property::Faults, _) | (_, 0 | 1) => &[Kind::Endpoint],
             (_, 2) => &[Kind::Cooperating],
-            _ => &[Kind::Endpoint, Kind::Cooperating, Kind::Cooperating, Kind::File, Kind::Custom],
+            _ => &[
+                Kind::Endpoint,
+                Kind::Cooperating,
+                Kind::Cooperating,
+                Kind::File,
+                Kind::Custom,
+                Kind::Fragments,
+                Kind::Pages,
+            ],
         };
         let count = pick(random, &[1, 2, 2, 2, 3, 3, 3, 4]);
         let is_analytic = property == Property::Delegated || property != Property::Whole && random.u8(..3) == 0;

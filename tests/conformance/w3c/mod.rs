@@ -209,14 +209,15 @@ fn parts(quads: Vec<Quad>, way: Way, seed: u64) -> Vec<Part> {
         Way::SplitWithCopies => (split::with_copies(&quads, 3, seed), &[Kind::Endpoint; 3][..]),
         Way::Cooperating => (split::with_copies(&quads, 3, !seed), &[Kind::Cooperating; 3][..]),
         Way::Mixed => {
-            (split::at_random(&quads, 4, !seed), &[Kind::Endpoint, Kind::Cooperating, Kind::File, Kind::Custom][..])
+            let kinds = &[Kind::Endpoint, Kind::Cooperating, Kind::File, Kind::Custom, Kind::Fragments, Kind::Pages];
+            (split::at_random(&quads, kinds.len(), !seed), &kinds[..])
         }
     };
     let part = |(quads, &kind): (Vec<Quad>, &Kind)| {
         // Only an endpoint keeps its named graphs out of its default graph.
         let keeps_graphs_apart = match kind {
             Kind::Real(product) => has_named_graphs(product) && product != "rdf4j",
-            _ => !matches!(kind, Kind::File | Kind::Custom),
+            _ => !matches!(kind, Kind::File | Kind::Custom | Kind::Pages),
         };
         let names_graphs = quads.iter().any(|quad| !quad.graph_name.is_default_graph());
         let kind = if names_graphs && !keeps_graphs_apart { Kind::Endpoint } else { kind };

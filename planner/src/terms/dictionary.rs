@@ -1,14 +1,14 @@
 //! The two-way map between terms and ids.
 
+use super::{components, has_blank_node, tag_of, tagged_ref, text_bytes, triple_of, triple_term};
 use hashbrown::HashTable;
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use sluff_planner::terms::{components, has_blank_node, tag_of, tagged_ref, text_bytes, triple_of, triple_term};
 use std::hash::BuildHasher;
 
-/// A term of the running query. The two low bits tell its kind, so that takes no lookup.
+/// A term of one dictionary. The two low bits tell its kind, so that takes no lookup.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Id(pub(crate) u32);
+pub struct Id(pub u32);
 
 /// No triple term is the first entry, so none is [`Id::UNBOUND`].
 const TRIPLE: u32 = 0;
@@ -17,40 +17,46 @@ const BLANK: u32 = 2;
 const LITERAL: u32 = 3;
 
 impl Id {
-    pub(crate) const UNBOUND: Self = Self(0);
+    /// No term.
+    pub const UNBOUND: Self = Self(0);
 
     /// A blank node that is in no dictionary, to compare the nodes of one response among themselves.
-    pub(crate) fn provisional_blank(number: usize) -> Self {
+    pub fn provisional_blank(number: usize) -> Self {
         Self((number as u32) << 2 | BLANK)
     }
 
     /// In an [unfolded](Dictionary::unfold) row, a triple term whose parts come later.
     const UNFOLDED: Self = Self(u32::MAX << 2);
 
-    pub(crate) fn is_triple(self) -> bool {
+    /// Whether it is a triple term.
+    pub fn is_triple(self) -> bool {
         self.0 & 3 == TRIPLE && self.is_bound()
     }
 
-    pub(crate) fn is_bound(self) -> bool {
+    /// Whether it is a term at all.
+    pub fn is_bound(self) -> bool {
         self != Self::UNBOUND
     }
 
-    pub(crate) fn is_iri(self) -> bool {
+    /// Whether it is an IRI.
+    pub fn is_iri(self) -> bool {
         self.0 & 3 == IRI
     }
 
-    pub(crate) fn is_blank(self) -> bool {
+    /// Whether it is a blank node.
+    pub fn is_blank(self) -> bool {
         self.0 & 3 == BLANK
     }
 
-    pub(crate) fn is_literal(self) -> bool {
+    /// Whether it is a literal.
+    pub fn is_literal(self) -> bool {
         self.0 & 3 == LITERAL
     }
 }
 
 /// All text lies in one buffer: a term costs its length and about 25 bytes.
-#[derive(Default)]
-pub(crate) struct Dictionary {
+#[derive(Clone, Default)]
+pub struct Dictionary {
     text: String,
     entries: Vec<Entry>,
     ids: HashTable<Id>,
@@ -58,15 +64,23 @@ pub(crate) struct Dictionary {
     triple_bytes: usize,
 }
 
+#[derive(Clone)]
 struct Entry {
-    end: usize,
+    end_and_kind: u64,
     /// For a literal, its datatype, or its language as a blank node's label.
     annotation: Id,
     hash: u32,
 }
 
+impl Entry {
+    fn end(&self) -> usize {
+        (self.end_and_kind >> 2) as usize
+    }
+}
+
 impl Dictionary {
-    pub(crate) fn intern(&mut self, term: TermRef<'_>) -> Id {
+    /// The id of a term, which is added if it is new.
+    pub fn intern(&mut self, term: TermRef<'_>) -> Id {
         match term {
             TermRef::NamedNode(iri) => self.insert(IRI, iri.as_str(), Id::UNBOUND),
             TermRef::BlankNode(node) => self.insert(BLANK, node.as_str(), Id::UNBOUND),
@@ -86,8 +100,48 @@ impl Dictionary {
         }
     }
 
+    /// The id of a term that it has.
+    pub fn id(&self, term: TermRef<'_>) -> Option<Id> {
+        let find = |kind, text: &str, annotation| self.find(kind, text, annotation).ok();
+        match term {
+            TermRef::NamedNode(iri) => find(IRI, iri.as_str(), Id::UNBOUND),
+            TermRef::BlankNode(node) => find(BLANK, node.as_str(), Id::UNBOUND),
+            TermRef::Literal(literal) => {
+                let annotation = match tag_of(literal) {
+                    Some(tag) => find(BLANK, &tag, Id::UNBOUND)?,
+                    None if literal.datatype() == oxrdf::vocab::xsd::STRING => Id::UNBOUND,
+                    None => find(IRI, literal.datatype().as_str(), Id::UNBOUND)?,
+                };
+                find(LITERAL, literal.value(), annotation)
+            }
+            #[cfg(feature = "rdf-12")]
+            TermRef::Triple(triple) => {
+                let [subject, predicate, object] = components(triple).map(|part| self.id(part));
+                find(TRIPLE, &format!("{} {}", subject?.0, predicate?.0), object?)
+            }
+        }
+    }
+
+    /// Adds all terms of `other`. Gives what turns its ids into those here.
+    pub fn absorb(&mut self, other: &Self) -> impl Fn(Id) -> Id + use<> {
+        let mut ids: Vec<Id> = Vec::with_capacity(other.entries.len());
+        let renamed = |ids: &[Id], id: Id| if id.is_bound() { ids[(id.0 >> 2) as usize] } else { id };
+        for id in other.ids() {
+            ids.push(match (other.parts(id), other.term(id).filter(|_| id.is_triple())) {
+                (Some((text, annotation)), None) => self.insert(id.0 & 3, text, renamed(&ids, annotation)),
+                (_, triple) => triple.map_or(Id::UNBOUND, |triple| self.intern(triple)),
+            });
+        }
+        move |id| renamed(&ids, id)
+    }
+
+    /// All ids, the oldest first. Datatypes and language tags have theirs too.
+    pub fn ids(&self) -> impl Iterator<Item = Id> {
+        self.entries.iter().zip(0..).map(|(entry, index)| Id(index << 2 | entry.end_and_kind as u32 & 3))
+    }
+
     /// Like [`Self::intern`], with the ids that `blank_node` gives to blank nodes, inside triple terms too.
-    pub(crate) fn intern_with(
+    pub fn intern_with(
         &mut self,
         term: TermRef<'_>,
         blank_node: &mut impl FnMut(&mut Self, BlankNodeRef<'_>) -> Id,
@@ -103,7 +157,7 @@ impl Dictionary {
     }
 
     /// The triple term of these parts, or [`Id::UNBOUND`] if they make none.
-    pub(crate) fn triple(&mut self, parts: [Id; 3]) -> Id {
+    pub fn triple(&mut self, parts: [Id; 3]) -> Id {
         let [Some(subject), Some(predicate), Some(object)] = parts.map(|part| self.owned(part)) else {
             return Id::UNBOUND;
         };
@@ -115,12 +169,12 @@ impl Dictionary {
     }
 
     /// Whether it is a blank node, or a triple term with one in it.
-    pub(crate) fn has_blank_node(&self, id: Id) -> bool {
+    pub fn has_blank_node(&self, id: Id) -> bool {
         id.is_blank() || id.is_triple() && self.triples.get(&id).is_some_and(has_blank_node)
     }
 
     /// A row in which every blank node has a cell, so that it can be renamed. The parts of triple terms follow the others.
-    pub(crate) fn unfold<'a>(
+    pub fn unfold<'a>(
         &mut self,
         row: impl IntoIterator<Item = TermRef<'a>>,
         mut blank_node: impl FnMut(&mut Self, BlankNodeRef<'_>) -> Id,
@@ -134,7 +188,7 @@ impl Dictionary {
     }
 
     /// Undoes [`Self::unfold`].
-    pub(crate) fn fold(&mut self, row: &[Id]) -> Vec<Id> {
+    pub fn fold(&mut self, row: &[Id]) -> Vec<Id> {
         let mut row = row.to_vec();
         for at in (0..row.len()).rev() {
             if row.get(at) == Some(&Id::UNFOLDED)
@@ -148,13 +202,13 @@ impl Dictionary {
     }
 
     /// A blank node that is no other's.
-    pub(crate) fn fresh_blank(&mut self) -> Id {
+    pub fn fresh_blank(&mut self) -> Id {
         // No file, language tag or `BNODE()` has a label of this shape.
         self.insert(BLANK, &format!("b_{}", self.entries.len()), Id::UNBOUND)
     }
 
     /// The term of an id, or `None` for [`Id::UNBOUND`].
-    pub(crate) fn term(&self, id: Id) -> Option<TermRef<'_>> {
+    pub fn term(&self, id: Id) -> Option<TermRef<'_>> {
         if id.is_triple() {
             return self.triples.get(&id).map(Term::as_ref);
         }
@@ -170,40 +224,48 @@ impl Dictionary {
         })
     }
 
-    pub(crate) fn owned(&self, id: Id) -> Option<Term> {
+    /// A copy of [`Self::term`].
+    pub fn owned(&self, id: Id) -> Option<Term> {
         self.term(id).map(TermRef::into_owned)
     }
 
     /// The value of a count.
-    pub(crate) fn integer(&self, id: Id) -> Option<i64> {
+    pub fn integer(&self, id: Id) -> Option<i64> {
         self.parts(id)?.0.parse().ok()
     }
 
     /// The length of the text of `ids`.
-    pub(crate) fn text_bytes(&self, ids: impl IntoIterator<Item = Id>) -> usize {
+    pub fn text_bytes(&self, ids: impl IntoIterator<Item = Id>) -> usize {
         ids.into_iter().filter_map(|id| self.parts(id)).map(|(text, _)| text.len()).sum()
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
         self.text.len() + self.triple_bytes + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<Id>())
     }
 
     fn parts(&self, id: Id) -> Option<(&str, Id)> {
         let index = (id.0 >> 2) as usize;
         let entry = self.entries.get(index).filter(|_| id.is_bound())?;
-        let start = index.checked_sub(1).map_or(0, |previous| self.entries[previous].end);
-        Some((&self.text[start..entry.end], entry.annotation))
+        let start = index.checked_sub(1).map_or(0, |previous| self.entries[previous].end());
+        Some((&self.text[start..entry.end()], entry.annotation))
+    }
+
+    /// The id of an entry, or else its hash.
+    fn find(&self, kind: u32, text: &str, annotation: Id) -> Result<Id, u32> {
+        let hash = FxBuildHasher.hash_one((text, kind, annotation)) as u32;
+        let is_same = |id: &Id| id.0 & 3 == kind && self.parts(*id) == Some((text, annotation));
+        self.ids.find(spread(hash), is_same).copied().ok_or(hash)
     }
 
     fn insert(&mut self, kind: u32, text: &str, annotation: Id) -> Id {
-        let hash = FxBuildHasher.hash_one((text, kind, annotation)) as u32;
-        let is_same = |id: &Id| id.0 & 3 == kind && self.parts(*id) == Some((text, annotation));
-        if let Some(id) = self.ids.find(spread(hash), is_same) {
-            return *id;
-        }
+        let hash = match self.find(kind, text, annotation) {
+            Ok(id) => return id,
+            Err(hash) => hash,
+        };
         let id = Id((self.entries.len() as u32) << 2 | kind);
         self.text.push_str(text);
-        self.entries.push(Entry { end: self.text.len(), annotation, hash });
+        self.entries.push(Entry { end_and_kind: (self.text.len() as u64) << 2 | u64::from(kind), annotation, hash });
         self.ids.insert_unique(spread(hash), id, |id| spread(self.entries[(id.0 >> 2) as usize].hash));
         id
     }

@@ -1,4 +1,8 @@
-//! What RDF 1.2 adds to terms, in functions that exist with and without the `rdf-12` feature.
+//! Terms as ids, and what RDF 1.2 adds to terms, in functions that exist with and without the `rdf-12` feature.
+
+mod dictionary;
+
+pub use dictionary::{Dictionary, Id};
 
 use oxrdf::{BlankNode, BlankNodeRef, Literal, LiteralRef, Term, TermRef, Triple};
 use std::borrow::Cow;

@@ -1,0 +1,119 @@
+//! The parts of a page that hold RDF or lead to it.
+
+use super::{Contexts, JSON_LD, Manner, TextError, decode_served, markup, parse_text};
+use html5gum::{DefaultEmitter, StartTag, Token, Tokenizer};
+use oxrdf::Quad;
+use url::Url;
+
+pub(crate) struct Page {
+    pub base: Url,
+    /// The text of every [JSON-LD script](https://www.w3.org/TR/json-ld11/#embedding-json-ld-in-html-documents).
+    pub scripts: Vec<String>,
+    /// The target, relations and media type of each `link` element.
+    pub links: Vec<[String; 3]>,
+    /// Whether it may have RDFa or microdata.
+    pub has_inline_markup: bool,
+    /// About how deeply its elements nest.
+    depth: usize,
+}
+
+impl Page {
+    pub fn parse(html: &str, url: &Url) -> Self {
+        let mut emitter = DefaultEmitter::default();
+        emitter.naively_switch_states(true);
+        let (mut base, mut scripts, mut links) = (None, Vec::new(), Vec::new());
+        let mut script: Option<String> = None;
+        let (mut has_inline_markup, mut open, mut depth) = (false, 0_usize, 0);
+        for token in Tokenizer::new_with_emitter(html, emitter).flatten() {
+            match &token {
+                Token::StartTag(tag) => {
+                    let signs = ["typeof", "about", "property", "resource", "vocab", "itemscope"];
+                    has_inline_markup |= signs.iter().any(|name| tag.attributes.contains_key(name.as_bytes()))
+                        || attribute(tag, "rel").contains(':');
+                    open += usize::from(needs_end_tag(&tag.name) && !tag.self_closing);
+                    depth = depth.max(open);
+                }
+                Token::EndTag(tag) => open = open.saturating_sub(usize::from(needs_end_tag(&tag.name))),
+                _ => {}
+            }
+            match token {
+                Token::StartTag(tag) => match tag.name.as_slice() {
+                    b"base" if base.is_none() => base = url.join(&attribute(&tag, "href")).ok(),
+                    b"link" => links.push(["href", "rel", "type"].map(|name| attribute(&tag, name))),
+                    b"script" if attribute(&tag, "type").to_ascii_lowercase().starts_with("application/ld+json") => {
+                        script = Some(String::new());
+                    }
+                    _ => {}
+                },
+                Token::String(text) => script.iter_mut().for_each(|script| *script += &String::from_utf8_lossy(&text)),
+                Token::EndTag(_) => scripts.extend(script.take()),
+                _ => {}
+            }
+        }
+        let base = base.unwrap_or_else(|| url.clone());
+        Self {
+            links,
+            scripts: scripts.iter().map(|script| unwrapped(script).into()).collect(),
+            base,
+            has_inline_markup,
+            depth,
+        }
+    }
+
+    /// Adds what its scripts and attributes say to `quads`. Gives what was skipped as no RDF, and why quads may be missing.
+    pub fn read(
+        &self,
+        html: &str,
+        base: &str,
+        contexts: &Contexts,
+        quads: &mut Vec<Quad>,
+    ) -> (Option<String>, Option<String>) {
+        let faults = self
+            .scripts
+            .iter()
+            .filter_map(|script| parse_text(Manner::default(), script, JSON_LD, base, contexts, quads));
+        let warning =
+            faults.reduce(|first, _| first).map(|fault| format!("a broken JSON-LD script was skipped: {fault}"));
+        // Elements that are never closed count as nested here, though the tree will not have them so.
+        let (more, is_whole) = match self.has_inline_markup {
+            true if self.depth <= 20 * markup::MAX_DEPTH => markup::read(html, base),
+            has_markup => (Vec::new(), !has_markup),
+        };
+        quads.extend(more);
+        (
+            warning,
+            (!is_whole).then(|| "its RDFa or microdata nests too deeply, or is too large, to be read whole".to_owned()),
+        )
+    }
+}
+
+/// The quads of a page that is a file, and what was skipped in it.
+pub(super) fn quads_in_page(
+    bytes: &[u8],
+    base: Option<&str>,
+    contexts: &Contexts,
+) -> Result<(Vec<Quad>, Option<String>), TextError> {
+    let url = Url::parse(base.unwrap_or("file:///")).map_err(|error| TextError::new(None, error.to_string()))?;
+    let (text, mut quads) = (decode_served(bytes, None)?, Vec::new());
+    let page = Page::parse(&text, &url);
+    let (warning, problem) = page.read(&text, page.base.as_str(), contexts, &mut quads);
+    // A script whose context cannot be had is not broken, and its triples would be missed.
+    let problem = problem.or_else(|| warning.clone().filter(|warning| warning.contains("context")));
+    problem.map_or(Ok((quads, warning)), |problem| Err(TextError::new(None, problem)))
+}
+
+fn needs_end_tag(name: &[u8]) -> bool {
+    let others = "area base br col dd dt embed hr img input li link meta option p source td th tr track wbr";
+    !others.split(' ').any(|other| other.as_bytes() == name)
+}
+
+fn attribute(tag: &StartTag<()>, name: &str) -> String {
+    tag.attributes.get(name.as_bytes()).map_or_else(String::new, |value| String::from_utf8_lossy(value).trim().into())
+}
+
+/// Older templates hide a script from XML parsers and browsers without scripts.
+fn unwrapped(script: &str) -> &str {
+    let wrappers = [("//<![CDATA[", "//]]>"), ("/*<![CDATA[*/", "/*]]>*/"), ("<![CDATA[", "]]>"), ("<!--", "-->")];
+    let inner = wrappers.iter().find_map(|(start, end)| script.trim().strip_prefix(start)?.strip_suffix(end));
+    inner.unwrap_or(script)
+}
