@@ -9,7 +9,7 @@ use oxrdfio::{RdfFormat, RdfParser};
 use rustc_hash::FxHashSet;
 use sluff_endpoints::files::{Opened, RdfFile};
 use sluff_planner::reasoning::forward::{Closure, Stream};
-use sluff_planner::reasoning::{Regime, Schema, vocabulary};
+use sluff_planner::reasoning::{Purpose, Regime, Representatives, Schema, vocabulary};
 
 use crate::failure::Failure;
 use crate::options::RegimeName;
@@ -41,6 +41,9 @@ pub struct Args {
     /// Apply no axiom of the input
     #[arg(long, requires = "ontology")]
     ontology_only: bool,
+    /// Write one representative for the terms that owl:sameAs or a key makes equal, and link the others to it
+    #[arg(long)]
+    same_as: bool,
     /// Also write the ontologies, and what follows from them alone
     #[arg(long, requires = "ontology")]
     include_ontology: bool,
@@ -76,16 +79,25 @@ fn write_closure(args: &Args, output: &mut Output) -> Result<(), Stop> {
         RegimeName::Rdfs => Regime::Rdfs,
         RegimeName::Owl => Regime::Owl,
     };
-    if regime == Regime::Rdfs && !args.ontology.is_empty() {
+    if regime == Regime::Rdfs && !args.ontology.is_empty() && !args.same_as {
         let schema = announced(Schema::new(regime, ontology, []));
         if args.include_ontology {
             Closure::new(&schema).triples().try_for_each(|triple| output.write(triple))?;
         }
         return stream(&schema, input, output, !args.ontology_only);
     }
-    let data: Vec<_> = input.collect::<Result<_, _>>().map_err(Stop::Failed)?;
-    let axioms = data.iter().filter(|triple| !args.ontology_only && vocabulary::is_schema_triple(triple.as_ref()));
-    let schema = announced(Schema::new(regime, ontology.clone(), axioms.cloned()));
+    let (mut ontology, mut data): (_, Vec<_>) = (ontology, input.collect::<Result<_, _>>().map_err(Stop::Failed)?);
+    let read = |ontology: &[Triple], data: &[Triple]| {
+        let axioms = data.iter().filter(|triple| !args.ontology_only && vocabulary::is_schema_triple(triple.as_ref()));
+        let purpose = Purpose { is_for_queries: false, has_identity: args.same_as };
+        Schema::with_purpose(regime, purpose, ontology.iter().cloned(), axioms.cloned())
+    };
+    if args.same_as {
+        for (term, representative) in merge_equal_terms(&mut ontology, &mut data, read).table() {
+            output.write_line(&format!("{term} {} {representative}", vocabulary::SAME_AS))?;
+        }
+    }
+    let schema = announced(read(&ontology, &data));
     // What follows from the ontologies alone is left out, unless the input states it too.
     let mut left_out = FxHashSet::default();
     if !args.include_ontology {
@@ -98,6 +110,28 @@ fn write_closure(args: &Args, output: &mut Output) -> Result<(), Stop> {
     }
     let left_out: FxHashSet<_> = left_out.iter().map(Triple::as_ref).collect();
     closure.triples().filter(|triple| !left_out.contains(triple)).try_for_each(|triple| output.write(triple))
+}
+
+/// Renames terms until the closure makes no two equal. Each merge may lead to more.
+fn merge_equal_terms(
+    ontology: &mut Vec<Triple>,
+    data: &mut Vec<Triple>,
+    read: impl Fn(&[Triple], &[Triple]) -> Schema,
+) -> Representatives {
+    let mut representatives = Representatives::default();
+    loop {
+        let schema = read(ontology, data);
+        let mut closure = Closure::new(&schema);
+        data.iter().for_each(|triple| closure.insert(triple.clone()));
+        let links = closure.links();
+        if links.is_empty() {
+            return representatives;
+        }
+        links.into_iter().for_each(|link| representatives.link(link));
+        for triples in [&mut *ontology, &mut *data] {
+            *triples = triples.drain(..).map(|triple| representatives.rename(triple)).collect();
+        }
+    }
 }
 
 fn stream(schema: &Schema, input: Triples<'_>, output: &mut Output, warns_of_axioms: bool) -> Result<(), Stop> {

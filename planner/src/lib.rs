@@ -8,6 +8,7 @@
 pub mod bloom;
 mod compile;
 pub mod cost;
+pub mod entailment;
 mod expression;
 pub mod logical;
 pub mod molecule;

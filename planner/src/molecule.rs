@@ -7,6 +7,9 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 use std::sync::Arc;
 
+/// In a draft, the variables that are not columns get numbers that no slot has.
+pub(crate) const FIRST_HIDDEN: Slot = usize::MAX / 2;
+
 /// One place of a pattern.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Position {
@@ -258,17 +261,19 @@ impl Atom {
 
     /// The conjunction of `atoms`, as one.
     pub fn conjunction<'a>(atoms: impl IntoIterator<Item = &'a Self>) -> Self {
-        // Variables that are not columns get numbers that no slot has.
-        const FIRST_HIDDEN: Slot = usize::MAX / 2;
         let mut draft = Molecule::default();
         for atom in atoms {
-            let hidden = FIRST_HIDDEN + 4 * draft.patterns.len();
-            let part = renumbered(&atom.molecule, |number| atom.slots.get(number).copied().unwrap_or(hidden + number));
+            let part = atom.draft(FIRST_HIDDEN + 4 * draft.patterns.len());
             draft.patterns.extend(part.patterns);
             draft.domains.extend(part.domains);
             draft.filters.extend(part.filters);
         }
         Self::new(draft, |slot| slot < FIRST_HIDDEN)
+    }
+
+    /// Its molecule over slots, as [`Self::new`] takes it. The variables that are no columns count from `first_hidden`.
+    pub(crate) fn draft(&self, first_hidden: Slot) -> Molecule {
+        renumbered(&self.molecule, |number| self.slots.get(number).copied().unwrap_or(first_hidden + number))
     }
 
     /// The same with a further condition, whose variables are slots among its own.

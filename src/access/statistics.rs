@@ -57,12 +57,18 @@ impl QueryCatalog<'_> {
 
 impl Access {
     /// Probes the sources for all the query's patterns at once, and plans it as soon as enough is known.
-    pub(crate) async fn plan(&self, dataset: &dyn Dataset, options: &Options) -> Plan {
+    pub(crate) async fn plan(&self, dataset: &dyn Dataset, rewritten: Option<&Node>, options: &Options) -> Plan {
         let program = &self.context.program;
-        let relations = program.atoms.iter().map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
+        let root = rewritten.unwrap_or(&program.root);
+        let added = rewritten.into_iter().flat_map(|root| {
+            let stated = program.root.atoms();
+            root.atoms().into_iter().filter(move |atom| atom.placement.is_none() && !stated.contains(atom))
+        });
+        let relations =
+            program.atoms.iter().chain(added).map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
         let catalog = QueryCatalog { access: self, relations, seen: Default::default() };
         let relations: Vec<_> = catalog.relations.values().cloned().collect();
-        self.await_probes(&relations, || catalog.may_have_rows(&program.root)).await;
+        self.await_probes(&relations, || catalog.may_have_rows(root)).await;
         // A source that has not answered might have anything, and then no work can be handed to another.
         let is_large =
             |relation: &Arc<Relation>| relation.statistics(false).total() >= options.shipping_rows * LARGE_FACTOR;
@@ -72,7 +78,7 @@ impl Access {
             let patience = if can_stream { STRAGGLER_TIME } else { self.context.query.timeout / 4 };
             _ = tokio::time::timeout(patience, self.await_probes(&relations, || false)).await;
         }
-        Plan::new(program, &catalog, options)
+        Plan::with_root(program, root, &catalog, options)
     }
 
     /// Waits until every source has been probed for every molecule so far, or has failed.

@@ -237,6 +237,11 @@ impl Query {
         self
     }
 
+    /// The rules that it is answered under, if any.
+    pub fn regime(&self) -> Option<Regime> {
+        self.reasoning.regime
+    }
+
     /// Follows links to find more sources while the query runs.
     pub fn with_traversal(mut self, traversal: Traversal) -> Self {
         self.traversal = Some(traversal);

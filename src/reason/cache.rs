@@ -4,7 +4,7 @@ use crate::access::Access;
 use crate::query::Location;
 use oxrdf::Triple;
 use parking_lot::Mutex;
-use sluff_planner::reasoning::{Regime, Schema};
+use sluff_planner::reasoning::{Purpose, Regime, Schema};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 use tokio_util::task::AbortOnDropHandle;
@@ -23,9 +23,11 @@ pub(super) struct Knowledge {
 
 impl Knowledge {
     /// Closes the schema on another thread, so that a large one holds up neither the query's timeout nor other queries.
-    pub(super) async fn new(regime: Regime, ontology: Vec<Triple>, gathered: Vec<Triple>) -> Self {
+    pub(super) async fn new(access: &Access, regime: Regime, ontology: Vec<Triple>, gathered: Vec<Triple>) -> Self {
+        let purpose = Purpose { is_for_queries: true, has_identity: access.context.query.reasoning.follows_same_as };
         let closing = tokio::task::spawn_blocking(move || {
-            let schema = Arc::new(Schema::new(regime, ontology.iter().cloned(), gathered.iter().cloned()));
+            let schema =
+                Arc::new(Schema::with_purpose(regime, purpose, ontology.iter().cloned(), gathered.iter().cloned()));
             Self { ontology, gathered, schema }
         });
         match AbortOnDropHandle::new(closing).await.map_err(tokio::task::JoinError::try_into_panic) {
@@ -53,6 +55,7 @@ struct Entry {
 #[derive(PartialEq)]
 struct Key {
     regime: Regime,
+    has_identity: bool,
     /// Each ontology, and for a file when it was changed.
     ontologies: Vec<(String, Option<SystemTime>)>,
     sources: Vec<String>,
@@ -104,16 +107,24 @@ impl SchemaCache {
 }
 
 impl Key {
-    /// `None` where the sources depend on the query.
+    /// `None` where the sources depend on the query, or it must learn who states each axiom.
     fn of(access: &Access, regime: Regime, uses_directories: bool) -> Option<Self> {
         let options = &access.context.query.reasoning;
-        if access.context.query.traversal.is_some() || uses_directories && !options.is_ontology_only {
+        if access.context.query.traversal.is_some()
+            || access.context.query.has_provenance
+            || uses_directories && !options.is_ontology_only
+        {
             return None;
         }
         let stamped =
             |location: &String| (location.clone(), Location::of(location).ok().and_then(|found| found.modified()));
         let sources =
             access.sources.declared.iter().filter(|_| !options.is_ontology_only).map(|source| source.url.clone());
-        Some(Self { regime, ontologies: options.ontologies.iter().map(stamped).collect(), sources: sources.collect() })
+        Some(Self {
+            regime,
+            has_identity: options.follows_same_as,
+            ontologies: options.ontologies.iter().map(stamped).collect(),
+            sources: sources.collect(),
+        })
     }
 }

@@ -3,9 +3,9 @@
 use super::Reasoner;
 use super::pattern::{Input, Pattern};
 use crate::access::{Claim, Extent, Relation, Ticket};
-use crate::terms::Id;
+use crate::terms::{Citation, Id};
 use futures::future::select_all;
-use sluff_planner::reasoning::{Demand, Evaluation, NONE, Network};
+use sluff_planner::reasoning::{Cite, Demand, Evaluation, NONE, Network};
 use sluff_planner::statistics::{Cardinality, SourceId};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 /// How much work is done before the rest of the query gets a turn.
 const STEPS_PER_TURN: usize = 50_000;
 /// The rows of one lookup that are taken in at first. Later turns take more, as `owl:sameAs` costs requests for each.
-const FIRST_INTAKE: usize = 1_000;
+const FIRST_INTAKE: usize = 4_000;
 const MAX_INTAKE: usize = 64_000;
 /// After so many round trips, a source that has not answered no longer holds up the work on the others.
 const PATIENCE: u32 = 10;
@@ -28,7 +28,6 @@ pub(super) struct Derivation {
     claims: Vec<Claim>,
     /// The demands on inputs that are not met yet.
     tickets: Vec<(usize, Ticket)>,
-    is_asked: bool,
     published: usize,
     intake: usize,
 }
@@ -43,7 +42,6 @@ impl Derivation {
             output,
             claims: Vec::new(),
             tickets: Vec::new(),
-            is_asked: false,
             published: 0,
             intake: FIRST_INTAKE,
         }
@@ -104,7 +102,14 @@ impl Derivation {
         }
         let counts: Vec<_> = self.inputs.iter().map(Input::estimate).collect();
         let with_facts = self.pattern.is_in_default_graph();
-        let evaluation = Evaluation::new(&self.network, &counts, with_facts, &mut |term| reasoner.constant(term).0);
+        let sets = &reasoner.context.terms.source_sets;
+        let cite: &Cite<'_> = &|before, triple, words| {
+            let axiom = words.map_or(Id::UNBOUND, |words| sets.cite(Citation::Axiom(words)));
+            sets.union(Id(before), sets.union(sets.origin(triple), axiom)).0
+        };
+        let cite = reasoner.context.query.has_provenance.then_some(cite);
+        let evaluation =
+            Evaluation::new(&self.network, &counts, with_facts, &mut |term| reasoner.constant(term).0, cite);
         let rows = evaluation.estimate().ceil() as u64;
         let cardinality = if rows == 0 { Cardinality::Exact(0) } else { Cardinality::About(rows) };
         reasoner.access.give_estimate(&self.output, SourceId::DERIVED, cardinality);
@@ -121,22 +126,17 @@ impl Derivation {
                 }
                 // Whoever wants a sample asks for more if it is too small.
                 Claim::Sample(rows) => {
-                    self.network.direct_lookups().for_each(|lookup| sample(&self.inputs[lookup].relation, *rows))
+                    self.network.direct_lookups().for_each(|lookup| sample(self.inputs[lookup].take_any(), *rows))
                 }
             }
             self.claims.push(claim);
-            self.is_asked = true;
         }
     }
 
     /// Hands new matches of the lookups to the evaluation. Tells whether those were all.
     async fn take_in(&mut self, reasoner: &Reasoner, evaluation: &mut Evaluation) -> bool {
-        // Rows that only came with a probe are not worth a round of requests for their synonyms.
-        if !self.is_asked && reasoner.same_as().is_some() {
-            return true;
-        }
-        let mut batches: Vec<_> = self.inputs.iter_mut().map(|input| input.read(self.intake)).collect();
-        let is_all = batches.iter().all(|batch| batch.len() < self.intake);
+        let (mut batches, ends): (Vec<_>, Vec<_>) = self.inputs.iter_mut().map(|input| input.read(self.intake)).unzip();
+        let is_all = !ends.contains(&false);
         if !is_all {
             self.intake = (4 * self.intake).min(MAX_INTAKE);
         }

@@ -7,22 +7,27 @@
 mod axioms;
 mod cache;
 mod derived;
+mod keys;
 mod mentions;
 mod ontologies;
 mod pattern;
+mod rewriting;
 mod same_as;
 mod strides;
+mod violations;
 
 pub(crate) use cache::SchemaCache;
+pub(crate) use rewriting::rewritten;
 pub(crate) use strides::in_strides;
+pub(crate) use violations::checked;
 
 use crate::access::{Access, Dataset, Relation};
 use crate::context::Context;
 use futures::future::BoxFuture;
 use sluff_planner::statistics::SourceId;
 
+use crate::Cause;
 use crate::terms::Id;
-use crate::{Cause, SourceKind};
 use cache::{Knowledge, Ticket};
 use derived::Derivation;
 use futures::StreamExt;
@@ -48,6 +53,8 @@ pub(crate) struct Reasoner {
     /// `None` where the query does not reason.
     state: Mutex<Option<State>>,
     same_as: OnceLock<SameAs>,
+    /// Where the query follows `owl:sameAs`, the same with no synonyms, which is asked for the values of keys.
+    plain: Option<Box<Self>>,
     has_new_derivations: Notify,
 }
 
@@ -76,21 +83,12 @@ pub(crate) async fn prepare(reasoner: &Reasoner, uses_directories: bool) {
                     reasoner.context.stopper.stop(Cause::Evaluation);
                     return std::future::pending().await;
                 };
-                let knowledge = Arc::new(Knowledge::new(regime, ontology, Vec::new()).await);
+                let knowledge = Arc::new(Knowledge::new(&reasoner.access, regime, ontology, Vec::new()).await);
                 (knowledge, Some((axioms::Gathering::start(&reasoner.access, regime), ticket)))
             }
         },
     };
-    let has_endpoints = reasoner.access.sources.declared.iter().any(|source| source.kind() == SourceKind::Endpoint);
-    if options.regime.is_some() && !options.is_ontology_only && reasoner.context.program.names_graphs() && has_endpoints
-    {
-        reasoner
-            .context
-            .journal
-            .note("Axioms come from ontologies and default graphs, not from endpoints' named graphs.".to_owned());
-    }
-    let state = State { knowledge, gathering, reach: Reach::All, relations: FxHashMap::default(), new: Vec::new() };
-    *reasoner.state.lock() = Some(state);
+    reasoner.start(knowledge, gathering);
     if options.follows_same_as {
         let same_as = SameAs::start(&reasoner.access);
         complete_schema(reasoner).await;
@@ -114,11 +112,11 @@ async fn complete_schema(reasoner: &Reasoner) {
         return;
     };
     if let Some((gathering, ticket)) = gathering {
-        let gathered = gathering.finish(&reasoner.access).await;
+        let gathered = gathering.finish(&reasoner.access, &knowledge.ontology).await;
         let imported = ontologies::read_imports(&reasoner.access, knowledge.triples().chain(&gathered)).await;
         if !gathered.is_empty() || !imported.is_empty() {
             let ontology = knowledge.ontology.iter().cloned().chain(imported).collect();
-            knowledge = Arc::new(Knowledge::new(regime, ontology, gathered).await);
+            knowledge = Arc::new(Knowledge::new(&reasoner.access, regime, ontology, gathered).await);
             reasoner.replace_knowledge(&knowledge);
         }
         reasoner.schemas.keep(&reasoner.access, ticket, &knowledge);
@@ -132,8 +130,12 @@ async fn complete_schema(reasoner: &Reasoner) {
 }
 
 /// Has the schema and the query speak of representatives, as all derived rows will.
-async fn adopt_same_as(reasoner: &Reasoner, same_as: SameAs) {
+async fn adopt_same_as(reasoner: &Reasoner, mut same_as: SameAs) {
     let Some(knowledge) = reasoner.with_state(|state| Arc::clone(&state.knowledge)) else { return };
+    if let Some(plain) = &reasoner.plain {
+        plain.start(Arc::clone(&knowledge), None);
+        same_as.keys = keys::Keys::new(plain, knowledge.schema.keys()).await;
+    }
     if !same_as.prepare(&reasoner.access, &knowledge.ontology).await {
         return;
     }
@@ -142,7 +144,7 @@ async fn adopt_same_as(reasoner: &Reasoner, same_as: SameAs) {
         let [ontology, gathered]: [Vec<Triple>; 2] =
             futures::future::join_all(parts).await.try_into().unwrap_or_default();
         if (&ontology, &gathered) != (&knowledge.ontology, &knowledge.gathered) {
-            reasoner.replace_knowledge(&Arc::new(Knowledge::new(regime, ontology, gathered).await));
+            reasoner.replace_knowledge(&Arc::new(Knowledge::new(&reasoner.access, regime, ontology, gathered).await));
         }
     }
     reasoner.same_as.get_or_init(|| same_as);
@@ -166,6 +168,10 @@ pub(crate) async fn explain(reasoner: &Reasoner) {
 
 /// Meets the demands on derived relations, for as long as the query runs.
 pub(crate) async fn serve(reasoner: &Reasoner) {
+    futures::future::join_all([reasoner].into_iter().chain(reasoner.plain.as_deref()).map(serve_derivations)).await;
+}
+
+async fn serve_derivations(reasoner: &Reasoner) {
     let mut running = FuturesUnordered::new();
     loop {
         tokio::select! {
@@ -246,15 +252,21 @@ impl Dataset for Reasoner {
 
 impl Reasoner {
     pub(crate) fn new(access: &Arc<Access>, schemas: &Arc<SchemaCache>) -> Self {
-        let (context, access, schemas) = (Arc::clone(&access.context), Arc::clone(access), Arc::clone(schemas));
-        Self {
-            context,
-            access,
-            schemas,
+        let with = |plain| Self {
+            context: Arc::clone(&access.context),
+            access: Arc::clone(access),
+            schemas: Arc::clone(schemas),
             state: Mutex::default(),
             same_as: OnceLock::new(),
+            plain,
             has_new_derivations: Notify::new(),
-        }
+        };
+        with(access.context.query.reasoning.follows_same_as.then(|| Box::new(with(None))))
+    }
+
+    fn start(&self, knowledge: Arc<Knowledge>, gathering: Option<(axioms::Gathering, Ticket)>) {
+        *self.state.lock() =
+            Some(State { knowledge, gathering, reach: Reach::All, relations: FxHashMap::default(), new: Vec::new() });
     }
 
     /// The groups of synonyms, if the query follows `owl:sameAs` and there may be links.

@@ -2,6 +2,7 @@
 
 use crate::access::Access;
 use crate::query::Location;
+use crate::terms::Citation;
 use crate::{Cause, Link, SourceKind};
 use futures::future::join_all;
 use oxrdf::{Quad, Term, Triple};
@@ -30,7 +31,10 @@ pub(super) async fn read(access: &Access) -> Option<Vec<Triple>> {
 async fn read_one(access: &Access, location: &str) -> Result<Vec<Quad>, String> {
     let documents = &access.sources.connections.documents;
     match Location::of(location)? {
-        Location::File(path) => documents.read_file(path).await.map_err(|error| error.to_string()),
+        Location::File(path) => {
+            let quads = documents.read_file(path).await.map_err(|error| error.to_string())?;
+            Ok(stated_by(access, location.to_owned(), quads))
+        }
         Location::Web(url) => {
             let (source, meter) = add_source(access, &url);
             let outcome = documents
@@ -38,7 +42,7 @@ async fn read_one(access: &Access, location: &str) -> Result<Vec<Quad>, String> 
                 .await
                 .inspect_err(|error| access.context.journal.source_failed(source, error));
             outcome
-                .map(|document| document.quads)
+                .map(|document| stated_by(access, access.context.journal.url(source), document.quads))
                 .map_err(|error| format!("{}: {error}", access.context.journal.url(source)))
         }
     }
@@ -89,6 +93,15 @@ async fn read_import(access: &Access, url: &Url, accepts: &(dyn Fn(&Url) -> bool
     };
     if let Some(problem) = problem {
         access.context.journal.source_failed(source, format_args!("an imported ontology: {problem}"));
+    }
+    stated_by(access, access.context.journal.url(source), quads)
+}
+
+fn stated_by(access: &Access, location: String, quads: Vec<Quad>) -> Vec<Quad> {
+    let sets = &access.context.terms.source_sets;
+    if access.context.query.has_provenance {
+        let origin = sets.cite(Citation::Ontology(location));
+        quads.iter().for_each(|quad| sets.set_origin(&quad.clone().into(), origin));
     }
     quads
 }

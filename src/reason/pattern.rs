@@ -4,6 +4,7 @@ use super::Reasoner;
 use crate::access::{Relation, Ticket};
 use crate::terms::Id;
 use oxrdf::{NamedNode, Term};
+use rustc_hash::FxHashSet;
 use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
 use sluff_planner::reasoning::{Demand, Fact, Lookup, NONE, Network, Place};
 use sluff_planner::slots::slot_of;
@@ -36,6 +37,10 @@ pub(super) struct Input {
     anchor: Option<(usize, Vec<Id>)>,
     /// How many of the matches have been read.
     read: usize,
+    /// The keys that have been demanded at each position. `None` once any match will do.
+    demanded: Option<[FxHashSet<u32>; 3]>,
+    /// Matches that have come unasked, as with a pattern that was cheaper whole.
+    unasked: Vec<(Fact, Id)>,
 }
 
 impl Pattern {
@@ -104,6 +109,8 @@ impl Pattern {
             template: std::array::from_fn(constant),
             anchor,
             read: 0,
+            demanded: reasoner.same_as().map(|_| Default::default()),
+            unasked: Vec::new(),
         }
     }
 
@@ -139,11 +146,17 @@ impl Pattern {
 }
 
 impl Input {
-    pub(super) fn demand_all(&self) -> Ticket {
-        match &self.anchor {
-            Some((position, keys)) => self.demand_keys(*position, keys.clone()),
-            None => self.relation.demand_all(),
+    pub(super) fn demand_all(&mut self) -> Ticket {
+        match self.anchor.clone() {
+            Some((position, keys)) => self.demand_keys(position, keys),
+            None => self.take_any().demand_all(),
         }
+    }
+
+    /// Has [`Self::read`] give every match from now on.
+    pub(super) fn take_any(&mut self) -> &Relation {
+        self.demanded = None;
+        &self.relation
     }
 
     /// The matches expected. It is zero only if there are none.
@@ -156,30 +169,51 @@ impl Input {
     }
 
     /// Asks for the matches with one of `keys` at a position.
-    pub(super) fn demand_keys(&self, position: usize, keys: Vec<Id>) -> Ticket {
-        match self.positions.iter().position(|other| *other == position) {
-            Some(column) => self.relation.demand_keys(column, keys),
-            None => self.relation.demand_all(),
+    pub(super) fn demand_keys(&mut self, position: usize, keys: Vec<Id>) -> Ticket {
+        let Some(column) = self.positions.iter().position(|other| *other == position) else {
+            return self.take_any().demand_all();
+        };
+        if let Some(demanded) = &mut self.demanded {
+            demanded[position].extend(keys.iter().map(|key| key.0));
         }
+        self.relation.demand_keys(column, keys)
     }
 
-    /// At most `limit` of the matches that have not been read, each with its sources.
-    pub(super) fn read(&mut self, limit: usize) -> Vec<(Fact, Id)> {
+    /// Matches that have not been read, each with its sources, and whether those were all. Under `owl:sameAs` each costs
+    /// requests for its synonyms, so only those that were demanded are given. Where all were, that is at most `limit`.
+    pub(super) fn read(&mut self, limit: usize) -> (Vec<(Fact, Id)>, bool) {
         let state = self.relation.lock();
-        let rows = self.read..state.matches().len().min(self.read.saturating_add(limit));
+        let most = if self.demanded.is_some() { usize::MAX } else { limit };
+        let rows = self.read..state.matches().len().min(self.read.saturating_add(most));
         self.read = rows.end;
         let fact = |row: usize| {
             let mut fact = self.template;
             self.positions.iter().zip(state.matches().row(row)).for_each(|(position, term)| fact[*position] = term.0);
             (fact, state.sources()[row])
         };
-        rows.map(fact).collect()
+        self.unasked.extend(rows.map(fact));
+        let is_asked = |(fact, _): &mut (Fact, Id)| {
+            self.demanded.as_ref().is_none_or(|keys| keys.iter().zip(*fact).any(|(keys, term)| keys.contains(&term)))
+        };
+        (self.unasked.extract_if(.., is_asked).collect(), self.read == state.matches().len())
     }
 }
 
-/// The molecule of a pattern in the default graph.
-pub(super) fn molecule(places: &[Place; 3]) -> Arc<Molecule> {
-    Atom::new(draft(places), |variable| variable < HIDDEN).molecule
+/// The molecule of a pattern in the default graph, or in any named one.
+pub(super) fn molecule(places: &[Place; 3], is_in_named_graphs: bool) -> Arc<Molecule> {
+    let mut draft = draft(places);
+    draft.patterns[0].graph = is_in_named_graphs.then_some(Position::Variable(HIDDEN + GRAPH));
+    Atom::new(draft, |variable| variable < HIDDEN).molecule
+}
+
+/// That of all triples with `predicate`.
+pub(super) fn edges(predicate: impl Into<Term>, is_in_named_graphs: bool) -> Arc<Molecule> {
+    molecule(&[Place::Wanted, Place::Constant(predicate.into()), Place::Wanted], is_in_named_graphs)
+}
+
+/// That of the members of `class`.
+pub(super) fn members(class: Term) -> Arc<Molecule> {
+    molecule(&[Place::Wanted, Place::Constant(oxrdf::vocab::rdf::TYPE.into()), Place::Constant(class)], false)
 }
 
 fn draft(places: &[Place; 3]) -> Molecule {

@@ -1,11 +1,12 @@
-//! Follows `owl:sameAs` from the terms that a query meets, and from no others.
+//! Follows `owl:sameAs` and [keys](super::keys) from the terms that a query meets, and from no others.
 //!
 //! A term is *settled* once the links of all members of its group have been asked for, in both directions. Its
 //! representative is then final, and only then may a row that has it reach the operators. So a group of any size gives
 //! one row, and the links that the query never touches stay where they are.
 
-use super::axioms::relation_of;
+use super::keys::{Keys, Tickets};
 use super::mentions::mentions;
+use super::pattern::edges;
 use crate::access::Access;
 use crate::access::{Extent, Relation};
 use crate::terms::{Dictionary, Id};
@@ -21,6 +22,7 @@ const FEW_LINKS: u64 = 2_000;
 
 pub(crate) struct SameAs {
     links: Arc<Relation>,
+    pub(super) keys: Keys,
     /// The IRIs that the query names, each with its claim to be a representative. Lower is stronger.
     mentions: FxHashMap<Id, u8>,
     state: Mutex<State>,
@@ -36,7 +38,12 @@ struct State {
 
 impl SameAs {
     pub(super) fn start(access: &Access) -> Self {
-        Self { links: relation_of(access, vocabulary::SAME_AS), mentions: mentions(access), state: Mutex::default() }
+        Self {
+            links: access.relation(&edges(vocabulary::SAME_AS, false)),
+            keys: Keys::default(),
+            mentions: mentions(access),
+            state: Mutex::default(),
+        }
     }
 
     /// Settles the terms of the query. Tells whether there may be any link.
@@ -47,7 +54,7 @@ impl SameAs {
             .collect();
         self.link(&access.context.terms.read(), &mut self.state.lock().synonyms, stated.iter().copied());
         access.await_statistics(std::slice::from_ref(&self.links)).await;
-        if self.links.lock().is_certainly_empty() && stated.is_empty() {
+        if self.links.lock().is_certainly_empty() && stated.is_empty() && self.keys.is_empty() {
             return false;
         }
         for host in self.links.statistics(false).hosts {
@@ -91,38 +98,65 @@ impl SameAs {
         });
         self.replace(access, ids.iter_mut().flatten().filter(|id| Id(**id).is_iri()).collect()).await;
         let dictionary = access.context.terms.read();
-        let triple = |ids: [u32; 3]| {
+        let triple = |(ids, stated): ([u32; 3], &Triple)| {
             let [subject, predicate, object] = ids.map(|id| dictionary.owned(Id(id)));
-            Triple::from_terms(subject?, predicate?, object?).ok()
+            let (renamed, sets) =
+                (Triple::from_terms(subject?, predicate?, object?).ok()?, &access.context.terms.source_sets);
+            sets.set_origin(&renamed, sets.origin(stated));
+            Some(renamed)
         };
-        ids.into_iter().filter_map(triple).collect()
+        ids.into_iter().zip(triples).filter_map(triple).collect()
     }
 
     /// Finds the whole group of each of these terms.
     pub(crate) async fn settle(&self, access: &Access, mut next: Vec<Id>) {
         let is_whole = self.links.lock().is_whole();
-        if is_whole {
+        if is_whole && self.keys.is_empty() {
             return self.absorb(access);
         }
-        let mut asked = FxHashSet::default();
+        let (mut asked, mut has_merged) = (FxHashSet::default(), false);
         loop {
             {
                 let settled = &self.state.lock().settled;
                 next.retain(|term| !term.is_literal() && !settled.contains(term) && asked.insert(*term));
             }
-            if next.is_empty() {
+            if next.is_empty() && !has_merged {
                 access.context.terms.memory.charge(8 * asked.len());
                 return self.state.lock().settled.extend(asked);
             }
-            for ticket in [0, 1].map(|column| self.links.demand_keys(column, next.iter().copied())) {
-                self.links.answered(ticket).await;
-            }
+            let links = [0, 1].map(|column| (&*self.links, self.links.demand_keys(column, next.iter().copied())));
+            answered([links.into(), self.keys.demand_values(&next)].concat()).await;
             self.absorb(access);
-            let mut groups: Vec<_> = next.iter().map(|term| self.representative(*term)).collect();
-            groups.sort_unstable();
-            groups.dedup();
-            next = self.members(groups);
+            if self.keys.is_empty() {
+                next = self.members(self.groups(&next));
+            } else {
+                (next, has_merged) = self.apply_keys(access, &asked).await;
+            }
         }
+    }
+
+    /// Gives the terms that bear on those `asked` about, and whether any groups were joined.
+    async fn apply_keys(&self, access: &Access, asked: &FxHashSet<Id>) -> (Vec<Id>, bool) {
+        let groups = self.groups(asked);
+        let (tickets, values) = self.keys.demand_holders(&groups, &self.state.lock().synonyms);
+        answered(tickets).await;
+        // Another call may have joined groups meanwhile. Then their values have changed, and are asked about again.
+        let now = self.groups(asked);
+        let (candidates, (links, crowds)) = {
+            let synonyms = &self.state.lock().synonyms;
+            (self.keys.candidates(&now, synonyms, &values), self.keys.links(&now, synonyms))
+        };
+        crowds.into_iter().for_each(|crowd| self.keys.note(access, crowd));
+        self.link(&access.context.terms.read(), &mut self.state.lock().synonyms, links.iter().copied());
+        ([candidates, self.members(self.groups(asked))].concat(), !links.is_empty() || now != groups)
+    }
+
+    fn groups<'a>(&self, terms: impl IntoIterator<Item = &'a Id>) -> Vec<Id> {
+        let synonyms = &self.state.lock().synonyms;
+        let mut groups: Vec<_> = terms.into_iter().map(|term| Id(synonyms.representative(term.0))).collect();
+        groups.sort_unstable();
+        groups.dedup();
+        groups
     }
 
     fn absorb(&self, access: &Access) {
@@ -149,5 +183,11 @@ impl SameAs {
         for [one, other] in links.filter(|link| !link.iter().any(|term| term.is_literal())) {
             synonyms.link(one.0, other.0, |a, b| rank(a) < rank(b));
         }
+    }
+}
+
+async fn answered(tickets: Tickets<'_>) {
+    for (relation, ticket) in tickets {
+        relation.answered(ticket).await;
     }
 }

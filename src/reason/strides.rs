@@ -4,13 +4,14 @@
 //! stride gave. The relations of the sources outlast the strides, so a later one asks only for what is new.
 
 use super::Reasoner;
+use super::rewriting::existentials;
 use super::{complete_schema, networks};
 use crate::QueryForm;
 use crate::context::Context;
 use crate::terms::{Reservation, RowSet, Table};
 use async_stream::stream;
 use futures::StreamExt;
-use sluff_planner::logical::{Node, Operator, PLAN};
+use sluff_planner::logical::{Node, Operator};
 use sluff_planner::reasoning::{MAX_ORDERED_DISTANCE, Reach};
 
 type Rows<'a> = futures::stream::BoxStream<'a, Table>;
@@ -54,7 +55,9 @@ struct Given<'a> {
 
 impl<'a> Given<'a> {
     fn new(context: &'a Context) -> Self {
-        let slots: Vec<_> = (PLAN + 1..context.program.names.len()).collect();
+        // Strides may differ in what else their rows bind.
+        let mut slots = context.program.form.slots().to_vec();
+        slots.retain(|slot| *slot < context.program.names.len());
         let (rows, left) = (RowSet::new(slots.len()), context.program.root.limit().unwrap_or(usize::MAX));
         Self {
             slots,
@@ -131,6 +134,12 @@ fn later_strides(reasoner: &Reasoner) -> Vec<Reach> {
     // A path of no steps also matches the nodes that only rules bring into the graph.
     depths.extend(
         reasoner.context.program.root.any(&|operator| matches!(operator, Operator::Closure(_))).then_some(Some(1)),
+    );
+    let schema = reasoner.with_state(|state| std::sync::Arc::clone(&state.knowledge.schema));
+    depths.extend(
+        schema
+            .and_then(|schema| Some(existentials(reasoner, &schema)).filter(|it| it.root.is_some() || it.is_partial))
+            .map(|_| None),
     );
     let depth = depths.into_iter().map(|depth| depth.unwrap_or(u32::MAX).max(1)).max().unwrap_or(0);
     let nearer = (1..depth.min(MAX_ORDERED_DISTANCE + 1)).rev().filter(|_| last == Reach::Rest).map(Reach::Within);

@@ -134,7 +134,13 @@ impl Canceller {
 pub struct Row {
     pub(crate) variables: Arc<[Variable]>,
     pub(crate) values: Vec<Option<Term>>,
-    pub(crate) sources: Option<Arc<[String]>>,
+    pub(super) provenance: Option<Arc<Provenance>>,
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct Provenance {
+    pub sources: Vec<String>,
+    pub axioms: Vec<String>,
 }
 
 impl Row {
@@ -157,7 +163,14 @@ impl Row {
     ///
     /// Of several sources that have the same triple, it names the one that gave it first.
     pub fn sources(&self) -> &[String] {
-        self.sources.as_deref().unwrap_or_default()
+        self.provenance.as_ref().map_or(&[], |provenance| &provenance.sources)
+    }
+
+    /// With provenance and [reasoning](crate::Reasoning), the axioms of one way in which the row follows.
+    ///
+    /// The ontologies and sources that state them are among [`Self::sources`].
+    pub fn axioms(&self) -> &[String] {
+        self.provenance.as_ref().map_or(&[], |provenance| &provenance.axioms)
     }
 
     /// The row as a triple, which every row of a `CONSTRUCT` or `DESCRIBE` query is.

@@ -1,5 +1,6 @@
 //! The rows of an answer, from the plan that runs or from the one endpoint that has the whole query.
 
+use super::answer::Provenance;
 use super::{Row, Run};
 use crate::QueryForm;
 use crate::access::{Dataset, WholeAnswer};
@@ -7,7 +8,7 @@ use crate::context::Context;
 use crate::execute::{self, Rows};
 use crate::reason;
 use crate::source::TermRow;
-use crate::terms::{Id, Table};
+use crate::terms::{Citation, Id, Table};
 use async_stream::stream;
 use futures::StreamExt;
 use futures::stream::BoxStream;
@@ -38,7 +39,7 @@ impl Run {
                 return self.whole_rows(whole).map(Output::Terms).boxed();
             }
             Some(whole) => self.whole_rows(whole).map(|rows| self.encode(whole, &rows)).boxed(),
-            None => reason::in_strides(&self.reasoner, || self.solutions()),
+            None => reason::checked(&self.reasoner, reason::in_strides(&self.reasoner, || self.solutions())),
         };
         execute::in_form(self.scope(), solutions).map(Output::Ids).boxed()
     }
@@ -53,7 +54,8 @@ impl Run {
             joins_colocated: query.tuning.joins_colocated,
             shipping_rows: query.tuning.shipping_rows as f64,
         };
-        let plan = self.access.plan(&self.reasoner, &options).await;
+        let rewritten = reason::rewritten(&self.reasoner).await;
+        let plan = self.access.plan(&self.reasoner, rewritten.as_ref(), &options).await;
         self.record(Some(&plan));
         plan
     }
@@ -137,11 +139,13 @@ impl Output {
 
     /// The rows from `start` on, as far as they are about [`BYTES_AT_ONCE`] long.
     pub(super) fn rows(&mut self, context: &Context, start: usize, variables: &Arc<[Variable]>) -> Vec<Row> {
-        let row = |values, sources| Row { variables: Arc::clone(variables), values, sources };
+        let row = |values, provenance| Row { variables: Arc::clone(variables), values, provenance };
         let batch = match self {
             Self::Ids(batch) => batch,
             Self::Terms(rows) => {
-                let sources = context.query.has_provenance.then(|| Arc::from([context.journal.url(ONLY_SOURCE)]));
+                let sources = context.query.has_provenance.then(|| {
+                    Arc::new(Provenance { sources: vec![context.journal.url(ONLY_SOURCE)], axioms: Vec::new() })
+                });
                 return rows.iter_mut().map(|values| row(std::mem::take(values), sources.clone())).collect();
             }
         };
@@ -153,11 +157,9 @@ impl Output {
         };
         let batch = batch.select((start..batch.len()).take_while(fits));
         drop(dictionary);
-        let mut urls: FxHashMap<Id, Arc<[String]>> = FxHashMap::default();
+        let mut urls: FxHashMap<Id, Arc<Provenance>> = FxHashMap::default();
         for set in batch.rows().map(|row| row[0]).filter(|set| set.is_bound()) {
-            let members = || context.terms.source_sets.members(set);
-            urls.entry(set)
-                .or_insert_with(|| members().iter().map(|source| context.journal.url(SourceId(*source))).collect());
+            urls.entry(set).or_insert_with(|| Arc::new(provenance(context, set)));
         }
         let dictionary = context.terms.read();
         batch
@@ -165,4 +167,18 @@ impl Output {
             .map(|ids| row(ids[1..].iter().map(|id| dictionary.owned(*id)).collect(), urls.get(&ids[0]).cloned()))
             .collect()
     }
+}
+
+fn provenance(context: &Context, set: Id) -> Provenance {
+    let sets = &context.terms.source_sets;
+    let mut sources: Vec<_> = sets.members(set).iter().map(|source| context.journal.url(SourceId(*source))).collect();
+    let mut axioms = Vec::new();
+    for citation in sets.citations(set) {
+        match citation {
+            Citation::Ontology(location) if sources.contains(&location) => {}
+            Citation::Ontology(location) => sources.push(location),
+            Citation::Axiom(words) => axioms.push(words),
+        }
+    }
+    Provenance { sources, axioms }
 }

@@ -4,7 +4,7 @@ mod provenance;
 mod relabel;
 mod table;
 
-pub(crate) use provenance::SourceSets;
+pub(crate) use provenance::{Citation, SourceSets};
 pub(crate) use relabel::{Tagged, relabel};
 pub(crate) use sluff_planner::terms::{Dictionary, Id};
 pub(crate) use table::{Chains, RowSet, Table};

@@ -118,9 +118,7 @@ async fn unknown_functions_and_services_go_to_the_endpoint_untouched() {
     let body =
         "?o :name ?n BIND(:answer(?n) AS ?v) SERVICE <http://vendor.invalid/ontology#label> { [] rdfs:label ?label }";
     let text = format!("SELECT ?v ?label {{ ?s :link ?o SERVICE <{}> {{ {body} }} }}", remote.url());
-    assert_eq!(
-        answer(&sources, &text).await.complete().lines(),
-        [r#"label="built in" v=42"#]);
+    assert_eq!(answer(&sources, &text).await.complete().lines(), [r#"label="built in" v=42"#]);
     assert!(remote.queries().iter().all(|query| query.contains(body)), "{:?}", remote.queries());
 
     let outside = federation(&sources).await.query(&query("SELECT (:answer(1) AS ?v) {}"));

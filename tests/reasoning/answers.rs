@@ -33,6 +33,8 @@ const RDFS: &[Case] = &[
         "[ a :B ; :name ?n ]",
         &["n=\"m\"", "n=\"n\""],
     ),
+    (&[":g { :A rdfs:subClassOf :B }", ":a a :A"], "?x a :B", &["x=:a"]),
+    (&[":under rdfs:subPropertyOf rdfs:subClassOf", ":A :under :B", ":a a :A"], "?x a :B", &["x=:a"]),
     (&[":A rdfs:subClassOf :B", ":g { :a a :A } :b a :A"], "GRAPH ?g { ?x a :B }", &["g=:g x=:a"]),
 ];
 
@@ -49,6 +51,7 @@ const OWL: &[Case] = &[
         &["x=:a y=:c"],
     ),
     (&[":C owl:intersectionOf (:A :B)", ":a a :A . :b a :A", ":a a :B . :c a :C"], "?x a :C, :B", &["x=:a", "x=:c"]),
+    (&[":g { :C owl:intersectionOf (:A :B) }", ":a a :A, :B . :b a :A"], "?x a :C", &["x=:a"]),
     (&[":C owl:unionOf (:A :B)", ":a a :A", ":a a :B . :b a :B"], "?x a :C", &["x=:a", "x=:b"]),
     (
         &[":Red owl:equivalentClass [ owl:onProperty :colour ; owl:hasValue :red ]", ":a a :Red", ":b :colour :red"],
@@ -153,5 +156,21 @@ async fn a_derived_row_names_the_sources_of_its_facts() {
     let hosts = hosts(&[":uncle owl:propertyChainAxiom (:parent :brother) .", ":a :parent :b .", ":b :brother :c ."]);
     let query = support::query("SELECT * { ?x :uncle ?y }").with_reasoning(owl()).with_provenance();
     let outcome = support::run(&support::federation(&hosts).await, &query).await;
-    assert_eq!(outcome.rows[0].sources(), [hosts[1].url(), hosts[2].url()]);
+    assert_eq!(outcome.rows[0].sources(), [hosts[0].url(), hosts[1].url(), hosts[2].url()]);
+}
+
+#[tokio::test]
+async fn a_derived_row_names_its_axioms_and_their_ontology() {
+    let ontology =
+        super::turtle_file(":Dog rdfs:subClassOf :Pet . :Pet rdfs:subClassOf :Animal . :Cat rdfs:subClassOf :Pet .");
+    let hosts = hosts(&[":fido a :Dog . :bo a :Animal ."]);
+    let reasoning = rdfs().with_ontology(super::location(&ontology));
+    let query = support::query("SELECT * { ?x a :Animal } ORDER BY ?x").with_reasoning(reasoning).with_provenance();
+    let rows = support::run(&support::federation(&hosts).await, &query).await.rows;
+    assert_eq!((rows[0].sources(), rows[0].axioms()), (&[hosts[0].url().to_owned()][..], &[][..]));
+    assert_eq!(rows[1].sources(), [hosts[0].url().to_owned(), super::location(&ontology).to_owned()]);
+    assert_eq!(
+        rows[1].axioms().join("; ").replace("http://ex/", ""),
+        "<Pet> rdfs:subClassOf <Animal>; <Dog> rdfs:subClassOf <Pet>"
+    );
 }

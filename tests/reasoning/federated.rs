@@ -6,7 +6,7 @@ use crate::support::{self, Bag, for_each_seed, split};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
 use oxrdf::{Dataset, GraphName, Term, Triple};
 use sluff::Tuning;
-use sluff_planner::reasoning::{Regime, Schema};
+use sluff_planner::reasoning::{Purpose, Regime, Schema};
 
 /// Gives each individual two more names. Its own stays the representative, as it sorts first and queries name it.
 fn with_aliases(facts: &[String], generator: &mut Generator) -> Vec<String> {
@@ -23,7 +23,8 @@ async fn compare(seed: u64) {
     let mut generator = Generator::new(seed);
     let world = generator.world();
     let everything = parse(&[&world.axioms[..], &world.facts].concat().join("\n"));
-    let closure = rules::forward(&Schema::new(Regime::Owl, [], everything.clone()), &everything);
+    let purpose = Purpose { is_for_queries: true, has_identity: false };
+    let closure = rules::forward(&Schema::with_purpose(Regime::Owl, purpose, [], everything.clone()), &everything);
     let in_default_graph = |triple: Triple| triple.in_graph(GraphName::DefaultGraph);
     let follows_same_as = generator.0.u8(..4) == 0;
     let mut dataset: Dataset = closure.into_iter().map(in_default_graph).collect();
@@ -45,9 +46,12 @@ async fn compare(seed: u64) {
 
     // The data is so small that probes would bring all of it, and no key would ever be sent.
     let by_keys = Tuning { sample_rows: 0, fetches_whole: false, ..Tuning::default() };
-    for tuning in
-        [Tuning::default(), by_keys.clone(), by_keys.clone(), Tuning { batch_rows: 2, first_block: 2, ..by_keys }]
-    {
+    for tuning in [
+        Tuning::default(),
+        Tuning { shipping_rows: 1, ..by_keys.clone() },
+        by_keys.clone(),
+        Tuning { batch_rows: 2, first_block: 2, ..by_keys },
+    ] {
         let text = generator.query();
         let query = spargebra::SparqlParser::new().parse_query(&format!("{PREFIXES}{text}")).unwrap();
         let expected = support::oracle_with(&spareval::QueryEvaluator::new(), &dataset, &query).unwrap();
@@ -71,7 +75,5 @@ fn without_labels(bag: &Bag) -> Bag {
 
 #[test]
 fn any_split_gives_the_answers_of_the_forward_closure() {
-    for_each_seed(60, |seed| {
-        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(compare(seed));
-    });
+    for_each_seed(60, |seed| support::block_on(compare(seed)));
 }

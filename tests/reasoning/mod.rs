@@ -1,7 +1,9 @@
 //! Reasoning, from the rules to whole queries over several hosts.
 
 mod answers;
+mod existentials;
 mod federated;
+mod identity;
 mod lubm;
 mod naive;
 mod progressive;
@@ -9,6 +11,8 @@ mod random;
 mod rules;
 mod same_as;
 mod schemas;
+mod shipping;
+mod violations;
 mod w3c;
 
 use crate::support::{self, Outcome};

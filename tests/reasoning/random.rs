@@ -28,7 +28,9 @@ impl Generator {
 
     /// A query whose patterns are likely to have matches in a world of this generator.
     pub fn query(&mut self) -> String {
-        let (first, second) = (self.pattern("?a", "?b"), self.pattern("?b", "?c"));
+        // A variable that nothing reads could stand for a value with no name, which no closure has.
+        let named = |pattern| format!("{pattern} FILTER(BOUND(?a) || BOUND(?b) || BOUND(?c) || true)");
+        let (first, second) = (named(self.pattern("?a", "?b")), named(self.pattern("?b", "?c")));
         let (p, q) = (self.property(), self.property());
         match self.0.u8(..10) {
             0 => format!("SELECT * {{ {first} }}"),

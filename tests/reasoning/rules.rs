@@ -50,7 +50,7 @@ fn backward(network: &Network, data: &[Triple], key: Option<&(usize, Term)>) -> 
     let matches = |lookup| data.iter().filter_map(|triple| matched(lookup, triple)).map(&mut fact).collect();
     let stored: Vec<Vec<_>> = network.lookups().iter().map(matches).collect();
     let counts: Vec<_> = stored.iter().map(|facts| facts.len() as f64).collect();
-    let mut evaluation = Evaluation::new(network, &counts, true, &mut intern);
+    let mut evaluation = Evaluation::new(network, &counts, true, &mut intern, None);
     evaluation.demand(key.map_or(Demand::All, |(position, term)| Demand::Key(*position, intern(term))));
     loop {
         assert!(evaluation.run(usize::MAX, &mut |_, _| 0));

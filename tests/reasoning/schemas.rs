@@ -88,18 +88,17 @@ async fn a_source_that_fails_leaves_the_answer_incomplete_and_the_schema_unkept(
 
 #[tokio::test]
 async fn axioms_that_are_not_applied_are_listed() {
-    let hosts = hosts(&[":id a owl:InverseFunctionalProperty . :A owl:disjointWith :B .
+    let hosts = hosts(&[":id a owl:InverseFunctionalProperty . :r a owl:ReflexiveProperty .
         :A rdfs:subClassOf [ owl:onProperty :p ; owl:someValuesFrom :B ], [ owl:onProperty :p ; owl:maxCardinality 1 ] .
         :C owl:intersectionOf _:loop . _:loop rdf:first :A ; rdf:rest _:loop .
-        :narrower rdfs:subPropertyOf rdfs:subClassOf . :onto owl:imports :other . :p owl:inverseOf :q ."]);
+        :alias rdfs:subPropertyOf owl:sameAs . :onto owl:imports :other . :p owl:inverseOf :q ."]);
     let notes = ask(&hosts, owl(), ANIMALS).await.report.notes.join("\n");
     for expected in [
         "<http://ex/id> rdf:type owl:InverseFunctionalProperty",
-        "<http://ex/A> owl:disjointWith <http://ex/B>",
-        "owl:someValuesFrom as a superclass",
+        "owl:ReflexiveProperty",
         "[<http://ex/p> ...] owl:maxCardinality",
         "(malformed): <http://ex/C> owl:intersectionOf",
-        "<http://ex/narrower> rdfs:subPropertyOf rdfs:subClassOf",
+        "<http://ex/alias> rdfs:subPropertyOf owl:sameAs",
         "only traversal follows): <http://ex/other>",
     ] {
         assert!(notes.contains(expected), "{expected} is not in {notes}");

@@ -25,3 +25,8 @@ pub fn shared_data(relative: &str) -> PathBuf {
     assert!(path.exists(), "there is no ../shared/data/{relative}");
     path
 }
+
+/// Runs `work` on a runtime of its own.
+pub fn block_on<T>(work: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
+}

@@ -53,9 +53,10 @@ pub fn gives_triples(query: &Query) -> bool {
 /// Appends an answer to a buffer, row by row. The caller decides when the buffer is sent.
 pub struct Encoder {
     syntax: Syntax,
-    /// The query's variables, and then the column of sources if there is one.
+    /// The query's variables, and then the columns of provenance.
     columns: Vec<Variable>,
     has_provenance: bool,
+    has_axioms: bool,
     prefixes: Prefixes,
     has_rows: bool,
 }
@@ -84,8 +85,11 @@ impl Encoder {
         out: &mut Vec<u8>,
     ) -> io::Result<Self> {
         let mut columns = query.variables();
-        if has_provenance {
-            columns.push(sources_column(&columns));
+        let has_axioms = has_provenance && query.regime().is_some();
+        for (name, _) in
+            [("_axioms", has_axioms), ("_sources", has_provenance)].into_iter().filter(|(_, is_due)| *is_due)
+        {
+            columns.push(unused_name(name, &columns));
         }
         let syntax = match format {
             _ if query.form() == QueryForm::Ask => Syntax::Boolean(format),
@@ -111,21 +115,23 @@ impl Encoder {
                 if format == RdfFormat::RdfXml { Syntax::RdfXml(serializer) } else { Syntax::Rdf(serializer) }
             }
         };
-        Ok(Self { syntax, columns, has_provenance, prefixes, has_rows: false })
+        Ok(Self { syntax, columns, has_provenance, has_axioms, prefixes, has_rows: false })
     }
 
     pub fn row(&mut self, row: &Row, out: &mut Vec<u8>) -> io::Result<()> {
         let is_first = !std::mem::replace(&mut self.has_rows, true);
-        let sources = self.has_provenance.then(|| row.sources().join(" "));
-        let sources_term = sources.as_deref().map(|sources| Term::from(Literal::new_simple_literal(sources)));
-        let values = row.values().iter().map(Option::as_ref).chain([sources_term.as_ref()]);
+        let axioms = self.has_axioms.then(|| row.axioms().join("; "));
+        let provenance: Vec<_> =
+            axioms.into_iter().chain(self.has_provenance.then(|| row.sources().join(" "))).collect();
+        let remarks: Vec<_> = provenance.iter().map(|text| Term::from(Literal::new_simple_literal(text))).collect();
+        let values = row.values().iter().map(Option::as_ref).chain(remarks.iter().map(Some));
         let bindings = self.columns.iter().zip(values).filter_map(|(variable, value)| Some((variable, value?)));
         let start = out.len();
         match &mut self.syntax {
             Syntax::Boolean(_) => Ok(()),
             Syntax::Table(table) => {
                 let show = |value: &Option<Term>| value.as_ref().map(|term| self.prefixes.term(term.as_ref()));
-                table.push(row.values().iter().map(|value| show(value).unwrap_or_default()).chain(sources), out);
+                table.push(row.values().iter().map(|value| show(value).unwrap_or_default()).chain(provenance), out);
                 Ok(())
             }
             Syntax::Json => {
@@ -159,7 +165,7 @@ impl Encoder {
                 xml::make_well_formed(out, start)
             }
             Syntax::CommentedTriples => {
-                writeln!(out, "{} . # {}", triple(row)?, printable(&sources.unwrap_or_default()))
+                writeln!(out, "{} . # {}", triple(row)?, printable(provenance.join(" ").trim_start()))
             }
         }
     }
@@ -216,9 +222,9 @@ fn triple(row: &Row) -> io::Result<Triple> {
     Triple::from_terms(subject, predicate, object).map_err(|_| not_a_triple())
 }
 
-/// `_sources`, with more underscores if the query uses that name.
-fn sources_column(variables: &[Variable]) -> Variable {
-    let mut name = "_sources".to_owned();
+/// `name`, with more underscores if the query uses it.
+fn unused_name(name: &str, variables: &[Variable]) -> Variable {
+    let mut name = name.to_owned();
     while variables.iter().any(|variable| variable.as_str() == name) {
         name.insert(0, '_');
     }

@@ -57,6 +57,20 @@ pub struct Program {
     pub whole_text: Option<String>,
 }
 
+impl Form {
+    /// The slots that the answer is made of.
+    pub fn slots(&self) -> SlotSet {
+        match self {
+            Self::Select(slots) | Self::Describe { slots, .. } => slots.iter().copied().collect(),
+            Self::Ask => SlotSet::default(),
+            Self::Construct { template, triple_terms } => {
+                let triples = template.iter().chain(triple_terms.iter().map(|(_, parts)| parts));
+                triples.flatten().filter_map(Position::variable).collect()
+            }
+        }
+    }
+}
+
 impl Program {
     /// The patterns of `atom` in SPARQL, with the query's names for its variables.
     pub fn text_of(&self, atom: &Atom) -> String {

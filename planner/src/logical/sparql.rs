@@ -210,7 +210,7 @@ impl Writer<'_> {
                 let hidden = |number| Variable::new_unchecked(format!("{}_{number}", prefix.as_str()));
                 let name =
                     |number: usize| atom.slots.get(number).map_or_else(|| hidden(number), |slot| self.name(*slot));
-                (atom.molecule.to_algebra(&name, true), own)
+                (atom.molecule.to_algebra(&name, key.is_some()), own)
             }
             Operator::Bgp(_) | Operator::Join(_) => self.join(node, key),
             Operator::Closure(closure) => {
@@ -269,6 +269,10 @@ impl Writer<'_> {
                     pattern = GraphPattern::Extend { inner: Box::new(pattern), variable: self.name(*slot), expression };
                 }
                 (pattern, merged(names, own))
+            }
+            Operator::Distinct(inner) => {
+                self.may_repeat = true;
+                (self.pattern(inner, key).0, own)
             }
             _ => node.children().first().map(|inner| self.pattern(inner, key)).unwrap_or_default(),
         }

@@ -242,17 +242,22 @@ pub struct Waves {
 impl Plan {
     /// Applies the rules to `program`, and chooses how each operator runs.
     pub fn new(program: &Program, catalog: &dyn Catalog, options: &Options) -> Self {
+        Self::with_root(program, &program.root, catalog, options)
+    }
+
+    /// The same, with `root` in the place of the program's operators.
+    pub fn with_root(program: &Program, root: &logical::Node, catalog: &dyn Catalog, options: &Options) -> Self {
         fn size(node: &logical::Node) -> usize {
             let depths = node.formulas().into_iter().map(|formula| formula.depth / 4);
             1 + node.descendants().into_iter().map(size).chain(depths).sum::<usize>()
         }
         let plan = || {
             let mut planning = Planning { catalog, options, names: program.names.clone(), atoms: &program.atoms };
-            let mut root = program.root.clone();
+            let mut root = root.clone();
             rules::optimize(&mut root, &mut planning);
             Self { root: lower::lower(root, &planning), names: planning.names }
         };
-        if size(&program.root) > FEW_OPERATORS { with_large_stack(plan) } else { plan() }
+        if size(root) > FEW_OPERATORS { with_large_stack(plan) } else { plan() }
     }
 }
 

@@ -1,10 +1,12 @@
 //! Reads axioms into rules. Class expressions are in [`super::expressions`].
 
-use super::Regime;
+use super::constraints::Constraints;
+use super::existentials::Generator;
 use super::rule::{Atom, Ground, Part, Rule, X, Y, Z, edge, member};
 use super::schema::Unsupported;
 use super::symbols::{Symbol, Symbols};
 use super::vocabulary::{self, *};
+use super::{Purpose, Regime};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,22 +17,25 @@ pub(super) const BLANK_INDIVIDUAL: &str = "about an individual that is a blank n
 
 pub(super) struct Reader<'a> {
     regime: Regime,
+    pub purpose: Purpose,
     pub symbols: &'a mut Symbols,
     /// Ordered by predicate, then by subject.
     pub triples: &'a [Axiom],
     /// The private symbol of each blank node that stands for a class, a property or a list.
     private: FxHashMap<Symbol, Symbol>,
     pub rules: Vec<Rule>,
+    pub constraints: Constraints,
+    pub generators: Vec<Generator>,
     unsupported: BTreeMap<String, BTreeSet<String>>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(regime: Regime, symbols: &'a mut Symbols, triples: &'a [Axiom]) -> Self {
-        let (private, rules, unsupported) = Default::default();
-        Self { regime, symbols, triples, private, rules, unsupported }
+    pub fn new(regime: Regime, purpose: Purpose, symbols: &'a mut Symbols, triples: &'a [Axiom]) -> Self {
+        let (private, rules, constraints, generators, unsupported) = Default::default();
+        Self { regime, purpose, symbols, triples, private, rules, constraints, generators, unsupported }
     }
 
-    pub fn read(mut self) -> (Vec<Rule>, Vec<Unsupported>) {
+    pub fn read(mut self) -> (Vec<Rule>, Constraints, Vec<Generator>, Vec<Unsupported>) {
         for &axiom in self.triples {
             self.read_axiom(axiom);
         }
@@ -40,7 +45,8 @@ impl<'a> Reader<'a> {
         }
         self.add_hierarchy_rules();
         let kinds = self.unsupported.into_iter();
-        (self.rules, kinds.map(|(kind, axioms)| Unsupported { kind, axioms: axioms.into_iter().collect() }).collect())
+        let unsupported = kinds.map(|(kind, axioms)| Unsupported { kind, axioms: axioms.into_iter().collect() });
+        (self.rules, self.constraints, self.generators, unsupported.collect())
     }
 
     fn read_axiom(&mut self, axiom @ [subject, predicate, object]: Axiom) {
@@ -52,7 +58,9 @@ impl<'a> Reader<'a> {
         let is_rdfs = RDFS_PREDICATES.contains(&predicate);
         let is_owl = supported.contains(&keyword) || LIST_PREDICATES.contains(&predicate);
         if unsupported.contains(&keyword) {
-            self.reject(&self.symbols.describe(keyword), axiom);
+            if self.regime == Regime::Rdfs || self.read_constraint(keyword, axiom) != Some(true) {
+                self.reject(&self.symbols.describe(keyword), axiom);
+            }
         } else if !is_rdfs && !is_owl || predicate == ON_PROPERTY {
             // A fact, or a part of a restriction that is read with the rest of it.
         } else if is_owl && self.regime == Regime::Rdfs {
@@ -146,13 +154,26 @@ impl<'a> Reader<'a> {
             |symbol: Symbol| symbol == OWL_SAME_AS || vocabulary::predicates().any(|other| other == symbol);
         let derives_axioms = match head.map(Part::constant) {
             [_, Some(TYPE), class] => class.is_some_and(|class| OWL_TYPES.contains(&class)),
+
             [_, predicate, _] => predicate.is_some_and(is_keyword),
         };
-        if derives_axioms {
+        // A query fetches the triples of a property below those of RDFS, and reads them as axioms.
+        let is_alias = self.purpose.is_for_queries
+            && matches!(axiom[1], SUB_PROPERTY_OF | EQUIVALENT_PROPERTY)
+            && head[1].constant().is_some_and(|predicate| RDFS_PREDICATES.contains(&predicate));
+        if derives_axioms && !is_alias {
             self.reject("axioms that would follow from other triples", axiom);
         }
-        let ground = Ground::Axiom(axiom.map(|symbol| self.name(symbol)));
+        let ground = self.ground(axiom);
         self.rules.push(Rule { head, body, ground });
+    }
+
+    pub fn ground(&mut self, axiom: Axiom) -> Ground {
+        Ground::Axiom { stated: axiom, named: axiom.map(|symbol| self.name(symbol)) }
+    }
+
+    pub fn words(&self, axiom: Axiom) -> String {
+        axiom.map(|symbol| self.describe(symbol, 2)).join(" ")
     }
 
     pub fn add_both_ways(&mut self, axiom: Axiom, one: Atom, other: Atom) {
@@ -161,7 +182,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn reject(&mut self, kind: &str, axiom: Axiom) {
-        let words = axiom.map(|symbol| self.describe(symbol, 2)).join(" ");
+        let words = self.words(axiom);
         self.unsupported.entry(kind.to_owned()).or_default().insert(words);
     }
 

@@ -8,7 +8,7 @@
 use super::network::{Network, Source};
 use super::rule::{OBJECT, PREDICATE, Part, SUBJECT};
 use super::wiring::{Join, Outlet, Pattern, Wiring};
-use oxrdf::Term;
+use oxrdf::{Term, Triple};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
@@ -20,6 +20,9 @@ pub const NONE: Id = Id::MAX;
 pub type Fact = [Id; 4];
 /// What a fact rests on, as the caller numbers it. The default is nothing.
 pub type Support = u32;
+
+/// Adds to a support a triple of the schema, with words for it if it serves as an axiom.
+pub type Cite<'a> = dyn Fn(Support, &Triple, Option<String>) -> Support + 'a;
 
 const GRAPH: usize = 3;
 
@@ -61,7 +64,8 @@ struct Agenda {
 }
 
 enum Task {
-    Insert(usize, Fact, Support),
+    /// With the supports of its premises and of its axioms.
+    Insert(usize, Fact, [Support; 2]),
     Demand(Source, Demand),
     Continue(Partial),
 }
@@ -83,8 +87,14 @@ struct Partial {
 impl Evaluation {
     /// Starts with no demands. `counts` estimates the matches of each lookup, and is zero only where there are none.
     /// The triples of the ontologies count as data if `with_facts` is set, as it should be for the default graph.
-    pub fn new(network: &Network, counts: &[f64], with_facts: bool, intern: &mut dyn FnMut(&Term) -> Id) -> Self {
-        let mut wiring = Wiring::new(network, counts, with_facts, intern);
+    pub fn new(
+        network: &Network,
+        counts: &[f64],
+        with_facts: bool,
+        intern: &mut dyn FnMut(&Term) -> Id,
+        cite: Option<&Cite<'_>>,
+    ) -> Self {
+        let mut wiring = Wiring::new(network, counts, with_facts, intern, cite);
         let stated = std::mem::take(&mut wiring.stated);
         let count = wiring.tables.len();
         let mut evaluation = Self {
@@ -96,8 +106,8 @@ impl Evaluation {
             wanted: Vec::new(),
             waiting: 0,
         };
-        for (lookup, [subject, predicate, object]) in stated {
-            evaluation.add(lookup, [subject, predicate, object, NONE], Support::default());
+        for (lookup, [subject, predicate, object], support) in stated {
+            evaluation.add(lookup, [subject, predicate, object, NONE], support);
         }
         evaluation
     }
@@ -121,7 +131,9 @@ impl Evaluation {
     pub fn run(&mut self, steps: usize, merge: &mut dyn FnMut(Support, Support) -> Support) -> bool {
         for _ in 0..steps {
             match self.agenda.tasks.pop_front() {
-                Some(Task::Insert(table, fact, support)) => self.insert(table, fact, support, merge),
+                Some(Task::Insert(table, fact, [premises, axioms])) => {
+                    self.insert(table, fact, merge(premises, axioms), merge)
+                }
                 Some(Task::Demand(Source::Table(table), demand)) => self.pass_on(table, demand),
                 Some(Task::Demand(Source::Lookup(lookup), demand)) => {
                     if !self.asked.contains(&(lookup, Demand::All)) && self.asked.insert((lookup, demand)) {
@@ -222,7 +234,7 @@ impl Evaluation {
         let join = partial.join(&self.wiring);
         let conclusion = instantiate(join.head, partial.values);
         let Some(premise) = join.premises.get(partial.premise()) else {
-            return self.agenda.conclude(partial.table as usize, conclusion, partial.support);
+            return self.agenda.conclude(partial.table as usize, conclusion, [partial.support, join.support]);
         };
         if join.head.iter().all(|part| part.variable().is_none_or(|variable| partial.values[variable] != NONE)) {
             if self.agenda.known[partial.table as usize].contains(&conclusion) {
@@ -253,7 +265,7 @@ impl Evaluation {
 }
 
 impl Agenda {
-    fn conclude(&mut self, table: usize, fact: Fact, support: Support) {
+    fn conclude(&mut self, table: usize, fact: Fact, support: [Support; 2]) {
         if self.known[table].insert(fact) {
             self.count += 1;
             self.tasks.push_back(Task::Insert(table, fact, support));
@@ -263,8 +275,8 @@ impl Agenda {
     fn pour(&mut self, outlets: &[Outlet], fact: Fact, support: Support) {
         for outlet in outlets {
             let choice: [Id; 3] = std::array::from_fn(|at| if outlet.is_fixed[at] { fact[at] } else { NONE });
-            for head in outlet.heads.get(&choice).into_iter().flatten() {
-                self.conclude(outlet.table, instantiate(*head, fact), support);
+            for (head, axioms) in outlet.heads.get(&choice).into_iter().flatten() {
+                self.conclude(outlet.table, instantiate(*head, fact), [support, *axioms]);
             }
         }
     }
@@ -292,7 +304,7 @@ impl Agenda {
         }
         let support = merge(partial.support, support);
         if partial.done as usize + 1 == join.premises.len() {
-            self.conclude(partial.table as usize, instantiate(join.head, values), support);
+            self.conclude(partial.table as usize, instantiate(join.head, values), [support, join.support]);
         } else {
             let next = Partial { done: partial.done + 1, values, support, was_postponed: false, ..*partial };
             self.tasks.push_back(Task::Continue(next));

@@ -19,6 +19,9 @@ impl Reader<'_> {
             return self.reject(MALFORMED, axiom);
         };
         let (property, filler) = (self.name(property), self.name(object));
+        if keyword == SOME_VALUES_FROM {
+            self.add_generator(axiom, property, Some(filler));
+        }
         match keyword {
             HAS_VALUE if self.symbols.is_blank(object) => self.reject(BLANK_INDIVIDUAL, axiom),
             HAS_VALUE => self.add_both_ways(axiom, member(X, class), edge(X, property, Part::Constant(object))),
@@ -45,17 +48,17 @@ impl Reader<'_> {
             parts.retain(|part| *part != THING);
             parts.first()?;
             self.add(axiom, member(X, class), parts.iter().map(|part| member(X, *part)));
-            parts.into_iter().for_each(|part| self.add(axiom, member(X, part), [member(X, class)]));
+            parts.iter().for_each(|part| self.add(axiom, member(X, *part), [member(X, class)]));
         } else {
-            parts.into_iter().for_each(|part| self.add(axiom, member(X, class), [member(X, part)]));
+            parts.iter().for_each(|part| self.add(axiom, member(X, class), [member(X, *part)]));
         }
-        if keyword == DISJOINT_UNION_OF {
+        if keyword == DISJOINT_UNION_OF && !self.add_disjoint(axiom, parts, false) {
             self.reject("the disjointness of owl:disjointUnionOf", axiom);
         }
         Some(())
     }
 
-    fn is_datatype(&self, class: Symbol) -> bool {
+    pub fn is_datatype(&self, class: Symbol) -> bool {
         let name = self.symbols.term(class).and_then(|term| abbreviation(term.as_ref()));
         class == LITERAL || matches!(name, Some(("xsd", _) | ("rdf", "langString" | "PlainLiteral" | "XMLLiteral")))
     }
@@ -116,10 +119,22 @@ impl Reader<'_> {
 
     /// Lists the expressions that stand on the side of an axiom where OWL 2 RL does not allow them.
     pub fn list_misplaced_expressions(&mut self) {
-        let concluded = self.used(&[(SUB_CLASS_OF, 2), (DOMAIN, 2), (RANGE, 2), (TYPE, 2)], ALL_VALUES_FROM);
-        let presumed = self.used(&[(SUB_CLASS_OF, 0)], SOME_VALUES_FROM);
+        let concluded = self.used(
+            &[(SUB_CLASS_OF, 2), (DOMAIN, 2), (RANGE, 2), (TYPE, 2)],
+            &[ALL_VALUES_FROM, SOME_VALUES_FROM, ON_CLASS],
+        );
+        let presumed = self.used(&[(SUB_CLASS_OF, 0)], &[SOME_VALUES_FROM]);
+        self.generators.retain(|generator| self.purpose.is_for_queries && concluded.contains(&generator.node));
+        // OWL 2 QL has no rule with several premises. Without such rules, a query misses nothing about unnamed values.
+        let (unapplied, shortfall) = match self.purpose.is_for_queries {
+            false => (&concluded, "owl:someValuesFrom as a superclass, which would invent an individual"),
+            true if self.rules.iter().any(|rule| rule.body.len() > 1) => {
+                (&concluded, "rules beyond OWL 2 QL, to the unnamed values of these")
+            }
+            true => (&FxHashSet::default(), ""),
+        };
         for (keyword, misplaced, kind) in [
-            (SOME_VALUES_FROM, &concluded, "owl:someValuesFrom as a superclass, which would invent an individual"),
+            (SOME_VALUES_FROM, unapplied, shortfall),
             (UNION_OF, &concluded, "owl:unionOf as a superclass, which would take reasoning by cases"),
             (ONE_OF, &concluded, "owl:oneOf as a superclass, which would take reasoning by cases"),
             (ALL_VALUES_FROM, &presumed, "owl:allValuesFrom as a subclass, which would take a closed world"),
@@ -131,7 +146,7 @@ impl Reader<'_> {
     }
 
     /// The expressions on one side of the axioms: those at `places`, those with a name or an equivalent, and their parts.
-    fn used(&self, places: &[(Symbol, usize)], restriction: Symbol) -> FxHashSet<Symbol> {
+    fn used(&self, places: &[(Symbol, usize)], fillers: &[Symbol]) -> FxHashSet<Symbol> {
         let at =
             |&(predicate, position): &(Symbol, usize)| self.with_predicate(predicate).iter().map(move |t| t[position]);
         let defined = [INTERSECTION_OF, UNION_OF, ONE_OF, ON_PROPERTY].map(|predicate| (predicate, 0));
@@ -142,7 +157,8 @@ impl Reader<'_> {
         while let Some(node) = open.pop() {
             if used.insert(node) {
                 let lists = self.objects(node, INTERSECTION_OF).chain(self.objects(node, UNION_OF));
-                open.extend(lists.filter_map(|list| self.list(list)).flatten().chain(self.objects(node, restriction)));
+                open.extend(lists.filter_map(|list| self.list(list)).flatten());
+                open.extend(fillers.iter().flat_map(|filler| self.objects(node, *filler)));
             }
         }
         used

@@ -1,8 +1,10 @@
 //! Applies the rules to data at hand.
 
+use super::constraints::{KeyPart, combinations};
 use super::rule::{Atom, OBJECT, PREDICATE, Part, Rule, SUBJECT};
 use super::schema::Schema;
 use super::symbols::{Symbol, Symbols};
+use super::vocabulary::{OWL_SAME_AS, TYPE};
 use oxrdf::{NamedOrBlankNodeRef, Term, TermRef, Triple, TripleRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -32,25 +34,50 @@ impl<'a> Stream<'a> {
             let place = terms.iter().position(|other| other == term).unwrap_or_default();
             symbols.find(term).unwrap_or(Symbol((symbols.len() + place) as u32))
         });
-        self.found.clear();
+        self.derive(&[start]);
+        let term = move |symbol: Symbol| {
+            symbols.term(symbol).or_else(|| terms.get(symbol.index().checked_sub(symbols.len())?))
+        };
+        self.found.iter().filter_map(move |fact| triple(fact.map(term)))
+    }
+
+    /// The facts, and what follows from each alone, the nearest first.
+    pub(super) fn derive(&mut self, start: &[Fact]) -> &[Fact] {
         self.seen.clear();
-        self.found.push(start);
-        self.seen.insert(start);
+        self.found.clear();
+        self.found.extend(start.iter().filter(|fact| self.seen.insert(**fact)));
         let mut next = 0;
         while let Some(&fact) = self.found.get(next) {
             next += 1;
             for (rule, _) in self.schema.by_body.get(fact[PREDICATE], Some(fact[OBJECT])) {
                 let Rule { head, body, .. } = &self.schema.rules[rule];
                 let [atom] = body[..] else { continue };
-                let derived = bind(symbols, atom, fact, [None; 3]).and_then(|values| instantiate(*head, values));
+                let values = bind(&self.schema.symbols, atom, fact, [None; 3]);
+                let derived = values.and_then(|values| instantiate(*head, values));
                 self.found.extend(derived.filter(|derived| self.seen.insert(*derived)));
             }
         }
-        let term = move |symbol: Symbol| {
-            symbols.term(symbol).or_else(|| terms.get(symbol.index().checked_sub(symbols.len())?))
-        };
-        self.found.iter().filter_map(move |fact| triple(fact.map(term)))
+        &self.found
     }
+}
+
+/// A place of a fact on its way between the parts of a distributed closure. Any place may hold any term.
+pub enum Name<T> {
+    /// A term.
+    Term(T),
+    /// A class or property with no name. All who read the same schema have the same number for it.
+    Private(u32),
+}
+
+/// The terms at which a fact may meet others in a rule.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Meetings {
+    /// At its subject, as a condition on that.
+    pub as_condition: bool,
+    /// At its subject, as an edge. There it meets conditions and incoming edges, and no other outgoing one.
+    pub as_outgoing: bool,
+    /// At its object.
+    pub as_incoming: bool,
 }
 
 /// The data, the triples of the ontologies, and all that follows from them, in memory.
@@ -93,6 +120,78 @@ impl<'a> Closure<'a> {
     /// Every triple, once.
     pub fn triples(&self) -> impl Iterator<Item = TripleRef<'_>> {
         self.facts.iter().filter_map(|fact| triple(fact.map(|symbol| self.symbols.term(symbol))))
+    }
+
+    /// Adds a fact of another part, and what follows with it.
+    pub fn insert_fact(&mut self, names: [Name<Term>; 3]) {
+        let fact = names.map(|name| match name {
+            Name::Term(term) => self.symbols.intern(term),
+            Name::Private(number) => Symbol(number),
+        });
+        self.add(fact);
+        self.saturate();
+    }
+
+    /// Every fact in the order in which it was found, also those that RDF cannot express.
+    pub fn facts(&self) -> impl ExactSizeIterator<Item = ([Name<&Term>; 3], Meetings)> {
+        self.facts.iter().map(|fact| {
+            let mut meetings = Meetings::default();
+            for (rule, position) in self.schema.by_body.get(fact[PREDICATE], Some(fact[OBJECT])) {
+                let rule = &self.schema.rules[rule];
+                let Some(pivot) = rule.pivot() else { continue };
+                match rule.body[position] {
+                    [_, _, Part::Constant(_)] => meetings.as_condition = true,
+                    [subject, ..] if subject == pivot => meetings.as_outgoing = true,
+                    _ => meetings.as_incoming = true,
+                }
+            }
+            (fact.map(|symbol| self.symbols.term(symbol).map_or(Name::Private(symbol.0), Name::Term)), meetings)
+        })
+    }
+
+    /// The keys, with their names as [`Self::facts`] has them.
+    pub fn keys(&self) -> impl Iterator<Item = (Option<Name<&Term>>, Vec<KeyPart<Name<&Term>>>)> {
+        let name = move |symbol: Symbol| self.symbols.term(symbol).map_or(Name::Private(symbol.0), Name::Term);
+        let part = move |part: &KeyPart<Symbol>| KeyPart {
+            property: name(part.property),
+            is_inverse: part.is_inverse,
+            class: part.class.map(name),
+        };
+        self.schema.constraints.keys.iter().map(move |key| (key.class.map(name), key.parts.iter().map(part).collect()))
+    }
+
+    /// The pairs of terms that `owl:sameAs` or a key makes equal.
+    pub fn links(&self) -> Vec<[Term; 2]> {
+        let stated = self.facts.iter().filter(|fact| fact[PREDICATE] == OWL_SAME_AS);
+        let mut links: Vec<_> = stated.map(|fact| [fact[SUBJECT], fact[OBJECT]]).collect();
+        let is_in = |term, class: Option<Symbol>| class.is_none_or(|class| self.seen.contains(&[term, TYPE, class]));
+        for key in &self.schema.constraints.keys {
+            let mut values: FxHashMap<Symbol, Vec<Vec<Symbol>>> = FxHashMap::default();
+            for (number, part) in key.parts.iter().enumerate() {
+                for &[subject, _, object] in self.facts.iter().filter(|fact| fact[PREDICATE] == part.property) {
+                    let (holder, value) = if part.is_inverse { (object, subject) } else { (subject, object) };
+                    let is_triple = !self.symbols.is_literal(subject) && !self.symbols.is_private(object);
+                    if is_triple
+                        && !self.symbols.is_literal(holder)
+                        && is_in(holder, key.class)
+                        && is_in(value, part.class)
+                    {
+                        values.entry(holder).or_insert_with(|| vec![Vec::new(); key.parts.len()])[number].push(value);
+                    }
+                }
+            }
+            let mut first = FxHashMap::default();
+            for (holder, values) in values {
+                links
+                    .extend(combinations(&values).into_iter().map(|all| [*first.entry(all).or_insert(holder), holder]));
+            }
+        }
+        let term = |symbol| self.symbols.term(symbol).filter(|term| !term.is_literal()).cloned();
+        links
+            .into_iter()
+            .filter(|[one, other]| one != other)
+            .filter_map(|[one, other]| Some([term(one)?, term(other)?]))
+            .collect()
     }
 
     fn add(&mut self, fact: Fact) {

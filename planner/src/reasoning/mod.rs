@@ -5,10 +5,14 @@
 //! and derives the pattern's matches from what comes back. [`Synonyms`] groups the terms that `owl:sameAs` links.
 
 mod axioms;
+mod constraints;
 mod evaluation;
+mod existentials;
+mod explanation;
 mod expressions;
 pub mod forward;
 mod network;
+mod representatives;
 mod rewrite;
 mod rule;
 mod schema;
@@ -17,11 +21,23 @@ mod synonyms;
 pub mod vocabulary;
 mod wiring;
 
-pub use evaluation::{Demand, Evaluation, Fact, Id, NONE, Support};
-pub use network::{Lookup, MAX_ORDERED_DISTANCE, Network, Place, Reach};
+pub use constraints::{Check, Forbidden, Key, KeyPart, combinations};
+pub use evaluation::{Cite, Demand, Evaluation, Fact, Id, NONE, Support};
+pub(crate) use existentials::Claim;
+pub use network::{Branch, Lookup, MAX_ORDERED_DISTANCE, Network, Place, Reach};
+pub use representatives::Representatives;
 pub use rewrite::TooManyRewritings;
 pub use schema::{Schema, Unsupported};
 pub use synonyms::Synonyms;
+
+/// What a schema is read for, which decides the axioms that count as applied.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Purpose {
+    /// A query has unnamed values for answers, and is checked for violations. A closure has neither.
+    pub is_for_queries: bool,
+    /// Whether keys make terms equal.
+    pub has_identity: bool,
+}
 
 /// A set of entailment rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -3,14 +3,14 @@
 use super::rewrite::{Body, Goal, MAX_REWRITINGS, Rewriting, TooManyRewritings, canonical, rewrite};
 use super::rule::{Atom, OBJECT, PREDICATE, Part, SUBJECT};
 use super::schema::Schema;
-use super::symbols::{Symbol, describe_term};
+use super::symbols::Symbol;
 use super::vocabulary::TYPE;
 use oxrdf::{NamedNode, Term};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// The most alternatives that a lookup spells out. More are sent as keys, which can be split over requests.
-const MAX_ALTERNATIVES: usize = 1_000;
+const MAX_ALTERNATIVES: usize = 100;
 /// Past this many lookups, further ones spell out no alternatives, so that they coincide.
 const MAX_LOOKUPS: usize = 48;
 
@@ -58,7 +58,7 @@ pub struct Network {
 /// A goal, and where its matches come from.
 pub(super) struct Table {
     pub goal: Goal,
-    rewritings: Vec<Rewriting>,
+    pub rewritings: Vec<Rewriting>,
     pub feeds: Vec<Feed>,
     pub joins: Vec<Join>,
 }
@@ -66,8 +66,26 @@ pub(super) struct Table {
 /// Rewritings of one atom that are answered together.
 pub(super) struct Feed {
     pub source: Source,
-    /// Each atom with its head.
-    pub alternatives: Vec<(Atom, Atom)>,
+    pub alternatives: Vec<Alternative>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Alternative {
+    pub atom: Atom,
+    pub head: Atom,
+    /// Its number among the table's rewritings.
+    pub rewriting: usize,
+}
+
+/// A lookup whose matches are matches of the pattern, so that a source can evaluate it in the pattern's place.
+#[derive(Clone, Debug)]
+pub struct Branch {
+    /// The lookup.
+    pub lookup: Lookup,
+    /// A place that the lookup leaves open, as there are too many terms to spell out, and those terms.
+    pub anchor: Option<(usize, Vec<NamedNode>)>,
+    /// For each place of the pattern that is wanted, the place of the lookup that fills it.
+    pub origins: [Option<usize>; 3],
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -77,6 +95,7 @@ pub(super) enum Source {
 }
 
 pub(super) struct Join {
+    pub rewriting: usize,
     pub head: Atom,
     pub premises: Vec<Premise>,
 }
@@ -120,7 +139,9 @@ impl Network {
     /// Whether the pattern has no matches but those that the sources store.
     pub fn is_trivial(&self) -> bool {
         let table = &self.tables[0];
-        table.rewritings.len() == 1 && self.stated(table.goal.atom).next().is_none()
+        let is_itself = |atom: Atom| atom == table.goal.atom;
+        matches!(table.rewritings[..], [Rewriting { body: Body::Stored(atom), .. }] if is_itself(atom))
+            && self.stated(table.goal.atom).next().is_none()
     }
 
     /// The greatest distance that an answer can have, if there is one.
@@ -133,7 +154,7 @@ impl Network {
         std::array::from_fn(|position| {
             self.flat().is_some_and(|table| {
                 let feeds = table.feeds.iter().filter(|feed| feed.source == Source::Lookup(lookup));
-                feeds.flat_map(|feed| &feed.alternatives).all(|(_, head)| head[position].variable() == Some(position))
+                feeds.flat_map(|feed| &feed.alternatives).all(|one| one.head[position].variable() == Some(position))
             })
         })
     }
@@ -146,51 +167,56 @@ impl Network {
             .filter_map(|feed| if let Source::Lookup(lookup) = feed.source { Some(lookup) } else { None })
     }
 
+    /// The pattern as a union of lookups, if that is all there is to it.
+    pub fn branches(&self) -> Option<Vec<Branch>> {
+        let (table, mut branches) = (self.flat()?, Vec::new());
+        for Feed { source, alternatives } in &table.feeds {
+            let (Source::Lookup(number), Alternative { atom, head, .. }) = (source, alternatives[0]) else {
+                return None;
+            };
+            let lookup = self.lookups[*number].clone();
+            let fills = |at: usize| table.goal.atom[at].variable().is_none() || head[at].variable().is_some();
+            let is_copied = (0..3).any(|at| head[at].variable().is_some() && head[..at].contains(&head[at]));
+            if !(0..3).all(fills) || is_copied || alternatives.iter().any(|other| other.head != head) {
+                return None;
+            }
+            let open = self.varying_position(table.goal, atom).filter(|at| lookup[*at] == Place::Wanted);
+            let anchor = open.map(|at| (at, self.names(alternatives, at)));
+            let mut spelled = lookup.clone();
+            if let Some((at, iris)) = &anchor {
+                spelled[*at] = Place::OneOf(iris.clone());
+            }
+            if self.facts_of(&spelled).next().is_some() {
+                return None;
+            }
+            branches.push(Branch { lookup, anchor, origins: head.map(Part::variable) });
+        }
+        Some(branches)
+    }
+
+    /// The triples of the ontologies that match a lookup.
+    pub(super) fn facts_of<'a>(&'a self, lookup: &'a Lookup) -> impl Iterator<Item = &'a [Symbol; 3]> {
+        let atom = lookup.each_ref().map(|place| match place {
+            Place::Constant(term) => self.find(term).map_or(Part::Any, Part::Constant),
+            _ => Part::Any,
+        });
+        self.stated(atom).filter(move |fact| {
+            lookup.iter().zip(*fact).all(|(place, symbol)| match (place, self.term(*symbol)) {
+                (Place::OneOf(iris), Some(Term::NamedNode(iri))) => iris.binary_search(iri).is_ok(),
+                (Place::OneOf(_), _) => false,
+                _ => true,
+            })
+        })
+    }
+
     /// The pattern's table, if all its rewritings are single stored triples.
     fn flat(&self) -> Option<&Table> {
         Some(&self.tables[0])
             .filter(|table| table.rewritings.iter().all(|rewriting| matches!(rewriting.body, Body::Stored(_))))
     }
 
-    /// A line for each goal, and under it one for each rewriting, with its distance and its axiom.
-    pub fn describe(&self) -> impl Iterator<Item = String> {
-        let explained = self.tables.iter().filter(|table| table.rewritings.len() > 1 && !table.goal.is_step);
-        explained.flat_map(move |table| {
-            let lines = table.rewritings.iter().filter_map(move |rewriting| self.describe_rewriting(table, rewriting));
-            let goal = self.describe_atom(table.goal.atom, table.goal.atom);
-            std::iter::once(format!("{goal} also follows from:")).chain(lines)
-        })
-    }
-
-    fn describe_rewriting(&self, table: &Table, rewriting: &Rewriting) -> Option<String> {
-        let atoms = match &rewriting.body {
-            Body::Stored(atom) | Body::Own(atom) => std::slice::from_ref(atom),
-            Body::Derived(atoms) => atoms,
-        };
-        let mut words: Vec<_> = atoms.iter().map(|atom| self.describe_atom(*atom, rewriting.head)).collect();
-        if rewriting.head.map(Part::constant) != table.goal.atom.map(Part::constant) {
-            words.push(format!("gives {}", self.describe_atom(rewriting.head, rewriting.head)));
-        }
-        let ground = self.schema.describe_ground(rewriting.rule?);
-        Some(format!("  distance {}: {{ {} }} by {ground}", rewriting.distance, words.join(" . ")))
-    }
-
-    /// Variables are named after the place that they have in `head`.
-    fn describe_atom(&self, atom: Atom, head: Atom) -> String {
-        let words = atom.map(|part| match part {
-            Part::Constant(symbol) => self
-                .term(symbol)
-                .map_or_else(|| self.schema.symbols.describe(symbol), |term| describe_term(term.as_ref())),
-            Part::Variable(_) => {
-                head.iter().position(|other| *other == part).map_or("?x", |at| ["?s", "?p", "?o"][at]).into()
-            }
-            Part::Any => "[]".into(),
-        });
-        words.join(" ")
-    }
-
     /// The triples of the ontologies that match `atom`.
-    pub(super) fn stated(&self, atom: Atom) -> impl Iterator<Item = &[Symbol; 3]> {
+    fn stated(&self, atom: Atom) -> impl Iterator<Item = &[Symbol; 3]> {
         let facts = self.schema.facts(atom[PREDICATE].constant()).iter();
         facts.filter(move |fact| {
             atom.iter().zip(*fact).all(|(part, symbol)| part.constant().is_none_or(|c| c == *symbol))
@@ -204,7 +230,7 @@ impl Network {
         }
     }
 
-    pub(super) fn find(&self, term: &Term) -> Option<Symbol> {
+    fn find(&self, term: &Term) -> Option<Symbol> {
         let foreign = || self.foreign.iter().position(|other| other == term);
         self.schema.symbols.find(term).or_else(|| Some(Symbol((self.schema.symbols.len() + foreign()?) as u32)))
     }
@@ -217,11 +243,12 @@ impl Network {
     }
 
     fn build(&mut self, goal: Goal, goals: &mut Goals) -> Result<Table, TooManyRewritings> {
-        let rewritings = rewrite(&self.schema, goal)?;
-        let mut groups: Vec<Vec<(Atom, Atom)>> = Vec::new();
+        let rewritings = rewrite(&self.schema, goal, &self.seeds(goal.atom))?;
+        let mut groups: Vec<Vec<Alternative>> = Vec::new();
         let mut numbers = FxHashMap::default();
         let (mut own, mut joins) = (Vec::new(), Vec::new());
-        for rewriting in &rewritings {
+        for (index, rewriting) in rewritings.iter().enumerate() {
+            let alternative = |atom: &Atom| Alternative { atom: *atom, head: rewriting.head, rewriting: index };
             match &rewriting.body {
                 Body::Stored(atom) if self.can_be_stored(*atom) => {
                     let mut shape = atom.map(Some);
@@ -230,11 +257,15 @@ impl Network {
                     }
                     let number = *numbers.entry((shape, self.layer(rewriting.distance))).or_insert(groups.len());
                     groups.resize_with(groups.len().max(number + 1), Vec::new);
-                    groups[number].push((*atom, rewriting.head));
+                    groups[number].push(alternative(atom));
                 }
                 Body::Stored(_) => {}
-                Body::Own(atom) => own.push((*atom, rewriting.head)),
-                Body::Derived(atoms) => joins.push(self.join(goal, rewriting, atoms, goals)),
+                Body::Own(atom) => own.push(alternative(atom)),
+                Body::Derived(atoms) => joins.push(Join {
+                    rewriting: index,
+                    head: rewriting.head,
+                    premises: self.premises(goal, rewriting, atoms, goals),
+                }),
             }
         }
         let mut feeds: Vec<_> = groups.into_iter().map(|alternatives| self.feed(goal, alternatives)).collect();
@@ -245,7 +276,15 @@ impl Network {
         Ok(Table { goal, rewritings, feeds, joins })
     }
 
-    fn join(&self, goal: Goal, rewriting: &Rewriting, atoms: &[Atom], goals: &mut Goals) -> Join {
+    /// `atom`, with each class or property in the place of its handle.
+    fn seeds(&self, atom: Atom) -> Vec<Atom> {
+        let behind = |at: usize| Some((at, self.schema.behind(self.term(atom[at].constant()?)?)?));
+        let Some((at, symbols)) = behind(PREDICATE).or_else(|| behind(OBJECT)) else { return vec![atom] };
+        let with = |symbol| std::array::from_fn(|other| if other == at { Part::Constant(symbol) } else { atom[other] });
+        symbols.into_iter().map(with).collect()
+    }
+
+    fn premises(&self, goal: Goal, rewriting: &Rewriting, atoms: &[Atom], goals: &mut Goals) -> Vec<Premise> {
         let reach = goal.reach.map(|reach| reach - rewriting.distance);
         let is_transitivity = rewriting.rule.is_some_and(|rule| self.schema.rules[rule].is_transitivity());
         // A path with a fixed end grows from there alone, so the table for its other half would go unused.
@@ -258,7 +297,7 @@ impl Network {
                 .unwrap_or_else(|| goals.number(Goal { atom: canonical(atom), reach, is_step: false }));
             Premise { atom, table, steps }
         };
-        Join { head: rewriting.head, premises: atoms.iter().enumerate().map(premise).collect() }
+        atoms.iter().enumerate().map(premise).collect()
     }
 
     /// Rewritings share a lookup only within a layer, so that a wider reach asks for nothing that a narrower one did.
@@ -285,18 +324,24 @@ impl Network {
         Some(if is_iri && (predicate == TYPE || !goal.atom.contains(&atom[OBJECT])) { OBJECT } else { PREDICATE })
     }
 
-    fn feed(&mut self, goal: Goal, alternatives: Vec<(Atom, Atom)>) -> Feed {
-        let sample = alternatives[0].0;
+    /// The IRIs that alternatives have at a position, in order.
+    fn names(&self, alternatives: &[Alternative], position: usize) -> Vec<NamedNode> {
+        let term = |one: &Alternative| self.term(one.atom[position].constant()?).cloned()?.try_into().ok();
+        let mut iris: Vec<NamedNode> = alternatives.iter().filter_map(term).collect();
+        iris.sort_unstable();
+        iris.dedup();
+        iris
+    }
+
+    fn feed(&mut self, goal: Goal, alternatives: Vec<Alternative>) -> Feed {
+        let sample = alternatives[0].atom;
         let mut lookup = sample.map(|part| match part {
             Part::Constant(symbol) => self.term(symbol).cloned().map_or(Place::Any, Place::Constant),
             Part::Variable(_) => Place::Wanted,
             Part::Any => Place::Any,
         });
         if let Some(position) = self.varying_position(goal, sample) {
-            let term = |(atom, _): &(Atom, Atom)| self.term(atom[position].constant()?).cloned()?.try_into().ok();
-            let mut iris: Vec<NamedNode> = alternatives.iter().filter_map(term).collect();
-            iris.sort_unstable();
-            iris.dedup();
+            let iris = self.names(&alternatives, position);
             if iris.len() > MAX_ALTERNATIVES || self.lookups.len() >= MAX_LOOKUPS {
                 lookup[position] = Place::Wanted;
             } else if iris.len() > 1 {

@@ -32,8 +32,9 @@ pub(super) struct Rewriting {
     pub head: Atom,
     pub body: Body,
     pub distance: u32,
-    /// The rule applied last.
+    /// The rule applied last, and the rewriting that it was applied to.
     pub rule: Option<usize>,
+    pub parent: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -54,9 +55,13 @@ pub struct TooManyRewritings;
 pub(super) const MAX_REWRITINGS: usize = 2_000_000;
 
 /// The rewritings of `goal`, by growing distance. Those that can add nothing to the others are left out.
-pub(super) fn rewrite(schema: &Schema, goal: Goal) -> Result<Vec<Rewriting>, TooManyRewritings> {
-    let mut found = vec![Rewriting { head: goal.atom, body: Body::Stored(goal.atom), distance: 0, rule: None }];
-    let mut singles = FxHashSet::from_iter([(goal.atom, goal.atom)]);
+///
+/// `seeds` are the atoms that match it with no rule: its own, unless it has a handle.
+pub(super) fn rewrite(schema: &Schema, goal: Goal, seeds: &[Atom]) -> Result<Vec<Rewriting>, TooManyRewritings> {
+    let seed =
+        |atom: &Atom| Rewriting { head: goal.atom, body: Body::Stored(*atom), distance: 0, rule: None, parent: None };
+    let mut found: Vec<_> = seeds.iter().map(seed).collect();
+    let mut singles: FxHashSet<_> = seeds.iter().map(|atom| (goal.atom, *atom)).collect();
     let mut conjunctions = FxHashSet::default();
     let mut next = 0;
     while let Some(parent) = found.get(next) {
@@ -86,22 +91,29 @@ pub(super) fn rewrite(schema: &Schema, goal: Goal) -> Result<Vec<Rewriting>, Too
             } else {
                 continue;
             };
-            found.push(Rewriting { head, body, distance, rule: Some(number) });
+            found.push(Rewriting { head, body, distance, rule: Some(number), parent: Some(next - 1) });
         }
         if found.len() > MAX_REWRITINGS {
             return Err(TooManyRewritings);
         }
     }
     // `Person ⊓ Tall` finds no person that `Person` does not.
-    found.retain(|rewriting| {
+    let is_needed = |rewriting: &Rewriting| {
         let Body::Derived(atoms) = &rewriting.body else { return true };
         !atoms.iter().any(|atom| {
             let (head, single) = alone(rewriting.head, *atom);
             let binds_head = rewriting.head.iter().all(|part| part.variable().is_none() || atom.contains(part));
             binds_head && is_covered(schema, &singles, head, single)
         })
-    });
-    Ok(found)
+    };
+    let (mut kept, mut numbers) = (Vec::new(), Vec::new());
+    for rewriting in found {
+        numbers.push(kept.len());
+        if is_needed(&rewriting) {
+            kept.push(Rewriting { parent: rewriting.parent.map(|parent| numbers[parent]), ..rewriting });
+        }
+    }
+    Ok(kept)
 }
 
 /// Replaces `atom` by the body of `rule`. Gives the new head and body, over the rule's variables.

@@ -59,7 +59,8 @@ pub(super) fn member(individual: Part, class: Symbol) -> Atom {
 /// Why a rule holds.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Ground {
-    Axiom([Symbol; 3]),
+    /// The triple as it is stated, and with the names that rules have for its blank nodes.
+    Axiom { stated: [Symbol; 3], named: [Symbol; 3] },
     /// A rule of the regime itself, by its name in the specification.
     Regime(&'static str),
 }
@@ -73,6 +74,13 @@ pub(super) struct Rule {
 }
 
 impl Rule {
+    /// The variable at which several premises meet.
+    pub fn pivot(&self) -> Option<Part> {
+        [X, Y, Z]
+            .into_iter()
+            .find(|variable| self.body.len() > 1 && self.body.iter().all(|atom| atom.contains(variable)))
+    }
+
     pub fn is_transitivity(&self) -> bool {
         let property = self.head[PREDICATE];
         self.head == [X, property, Z] && self.body == [[X, property, Y], [Y, property, Z]]

@@ -1,11 +1,16 @@
 //! A schema: the rules that its axioms stand for.
 
-use super::Regime;
 use super::axioms::Reader;
+use super::constraints::Constraints;
+use super::existentials::Existentials;
 use super::rule::{Atom, AtomIndex, Ground, OBJECT, PREDICATE, Part, Rule};
 use super::symbols::{Symbol, Symbols};
-use oxrdf::Triple;
+use super::{Purpose, Regime};
+use oxrdf::{NamedNode, Term, Triple};
 use std::fmt;
+
+/// Ends the words of a handle. No IRI has a space.
+const HANDLE_MARK: &str = " #";
 
 /// The rules that some axioms stand for under a regime, and the facts that came with them.
 #[derive(Debug)]
@@ -17,6 +22,8 @@ pub struct Schema {
     by_head: AtomIndex<usize>,
     /// A rule and one of its body's atoms.
     pub(super) by_body: AtomIndex<(usize, usize)>,
+    pub(super) constraints: Constraints,
+    pub(super) existentials: Existentials,
     unsupported: Vec<Unsupported>,
 }
 
@@ -38,6 +45,16 @@ impl Schema {
         ontology: impl IntoIterator<Item = Triple>,
         gathered: impl IntoIterator<Item = Triple>,
     ) -> Self {
+        Self::with_purpose(regime, Purpose::default(), ontology, gathered)
+    }
+
+    /// The same, for more than a closure.
+    pub fn with_purpose(
+        regime: Regime,
+        purpose: Purpose,
+        ontology: impl IntoIterator<Item = Triple>,
+        gathered: impl IntoIterator<Item = Triple>,
+    ) -> Self {
         let mut symbols = Symbols::new();
         let mut intern = |t: Triple| [t.subject.into(), t.predicate.into(), t.object].map(|term| symbols.intern(term));
         let sorted = |mut triples: Vec<[Symbol; 3]>| {
@@ -47,8 +64,13 @@ impl Schema {
         };
         let facts = sorted(ontology.into_iter().map(&mut intern).collect());
         let triples = sorted(gathered.into_iter().map(&mut intern).chain(facts.iter().copied()).collect());
-        let (rules, unsupported) = Reader::new(regime, &mut symbols, &triples).read();
-        Self::from_rules(symbols, rules, facts, unsupported)
+        let (rules, constraints, generators, unsupported) = Reader::new(regime, purpose, &mut symbols, &triples).read();
+        let mut schema = Self::from_rules(symbols, rules, facts, unsupported);
+        let (existentials, more) = Existentials::new(generators, &schema);
+        if !more.is_empty() {
+            schema = Self::from_rules(schema.symbols, [schema.rules, more].concat(), schema.facts, schema.unsupported);
+        }
+        Self { constraints, existentials, ..schema }
     }
 
     fn from_rules(symbols: Symbols, rules: Vec<Rule>, facts: Vec<[Symbol; 3]>, unsupported: Vec<Unsupported>) -> Self {
@@ -61,6 +83,8 @@ impl Schema {
             symbols,
             rules,
             facts,
+            constraints: Constraints::default(),
+            existentials: Existentials::default(),
             unsupported,
         }
     }
@@ -68,6 +92,38 @@ impl Schema {
     /// The axioms that the regime does not apply, by kind.
     pub fn unsupported(&self) -> &[Unsupported] {
         &self.unsupported
+    }
+
+    /// Two terms that the schema does not know.
+    pub(super) fn strangers(&self) -> [Symbol; 2] {
+        [0, 1].map(|number| Symbol(self.symbols.len() as u32 + number))
+    }
+
+    /// A term by which a pattern can ask for any of some classes or properties, also those with no name.
+    pub(super) fn handle(&self, symbols: &[Symbol]) -> Term {
+        if let [only] = symbols
+            && let Some(term) = self.symbols.term(*only)
+        {
+            return term.clone();
+        }
+        let mut words: Vec<_> = symbols.iter().take(2).map(|symbol| self.symbols.describe(*symbol)).collect();
+        words.extend((symbols.len() > 2).then(|| "...".to_owned()));
+        let numbers: Vec<_> = symbols.iter().map(|symbol| symbol.0.to_string()).collect();
+        NamedNode::new_unchecked(format!("{}{HANDLE_MARK}{}", words.join(" or "), numbers.join(","))).into()
+    }
+
+    /// What `term` stands for, if it is a handle.
+    pub(super) fn behind(&self, term: &Term) -> Option<Vec<Symbol>> {
+        let Term::NamedNode(handle) = term else { return None };
+        let symbol =
+            |number: &str| number.parse().ok().map(Symbol).filter(|symbol| symbol.index() < self.symbols.len());
+        handle.as_str().rsplit_once(HANDLE_MARK)?.1.split(',').map(symbol).collect()
+    }
+
+    /// The triple with these symbols.
+    pub(super) fn triple(&self, symbols: [Symbol; 3]) -> Option<Triple> {
+        let [subject, predicate, object] = symbols.map(|symbol| self.symbols.term(symbol).cloned());
+        Triple::from_terms(subject?, predicate?, object?).ok()
     }
 
     /// The rules whose head may match `atom`.
@@ -87,7 +143,7 @@ impl Schema {
 
     pub(super) fn describe_ground(&self, rule: usize) -> String {
         match self.rules[rule].ground {
-            Ground::Axiom(axiom) => axiom.map(|symbol| self.symbols.describe(symbol)).join(" "),
+            Ground::Axiom { named, .. } => named.map(|symbol| self.symbols.describe(symbol)).join(" "),
             Ground::Regime(name) => format!("rule {name}"),
         }
     }

@@ -60,6 +60,8 @@ terms! {
     HAS_VALUE = owl "hasValue",
     SOME_VALUES_FROM = owl "someValuesFrom",
     ALL_VALUES_FROM = owl "allValuesFrom",
+    ON_CLASS = owl "onClass",
+    MEMBERS = owl "members",
     HAS_SELF = owl "hasSelf",
     COMPLEMENT_OF = owl "complementOf",
     DISJOINT_WITH = owl "disjointWith",
@@ -94,6 +96,10 @@ const PREFIXES: [(&str, &str); 5] = [
 
 /// `owl:sameAs`.
 pub const SAME_AS: NamedNodeRef<'static> = NamedNodeRef::new_unchecked(iri!(owl "sameAs"));
+/// `owl:equivalentProperty`.
+pub const EQUIVALENCE: NamedNodeRef<'static> = NamedNodeRef::new_unchecked(iri!(owl "equivalentProperty"));
+/// `owl:AllDifferent`.
+pub const DIFFERENCE: NamedNodeRef<'static> = NamedNodeRef::new_unchecked(iri!(owl "AllDifferent"));
 /// `owl:imports`.
 pub const IMPORTS: NamedNodeRef<'static> = NamedNodeRef::new_unchecked(iri!(owl "imports"));
 
@@ -102,6 +108,7 @@ pub(super) const LIST_PREDICATES: [Symbol; 5] = [PROPERTY_CHAIN, INTERSECTION_OF
 pub(super) const OWL_PREDICATES: [Symbol; 7] =
     [EQUIVALENT_CLASS, EQUIVALENT_PROPERTY, INVERSE_OF, ON_PROPERTY, HAS_VALUE, SOME_VALUES_FROM, ALL_VALUES_FROM];
 pub(super) const OWL_TYPES: [Symbol; 2] = [SYMMETRIC, TRANSITIVE];
+/// No rule comes of these. Some are [constraints](super::constraints).
 pub(super) const UNSUPPORTED_PREDICATES: [Symbol; 12] = [
     HAS_SELF,
     COMPLEMENT_OF,
@@ -130,7 +137,8 @@ pub(super) const UNSUPPORTED_TYPES: [Symbol; 10] = [
 ];
 
 pub(super) fn predicates() -> impl Iterator<Item = Symbol> {
-    RDFS_PREDICATES.into_iter().chain(LIST_PREDICATES).chain(OWL_PREDICATES).chain(UNSUPPORTED_PREDICATES)
+    let parts = [ON_CLASS, MEMBERS];
+    RDFS_PREDICATES.into_iter().chain(LIST_PREDICATES).chain(OWL_PREDICATES).chain(UNSUPPORTED_PREDICATES).chain(parts)
 }
 
 fn named(symbol: Symbol) -> NamedNodeRef<'static> {
@@ -142,6 +150,11 @@ pub fn axiom_predicates() -> impl Iterator<Item = NamedNodeRef<'static>> {
     predicates().map(named)
 }
 
+/// The predicates of the axioms of RDFS.
+pub fn rdfs_predicates() -> impl Iterator<Item = NamedNodeRef<'static>> {
+    RDFS_PREDICATES.into_iter().map(named)
+}
+
 /// The classes whose members are axioms, such as `owl:TransitiveProperty`.
 pub fn axiom_types() -> impl Iterator<Item = NamedNodeRef<'static>> {
     OWL_TYPES.into_iter().chain(UNSUPPORTED_TYPES).map(named)
@@ -149,7 +162,7 @@ pub fn axiom_types() -> impl Iterator<Item = NamedNodeRef<'static>> {
 
 /// The predicates whose objects are lists that `regime` reads.
 pub fn list_predicates(regime: Regime) -> impl Iterator<Item = NamedNodeRef<'static>> {
-    LIST_PREDICATES.into_iter().filter(move |_| regime == Regime::Owl).map(named)
+    LIST_PREDICATES.into_iter().chain([HAS_KEY, MEMBERS]).filter(move |_| regime == Regime::Owl).map(named)
 }
 
 /// The predicates that make a blank node a class from which `regime` draws conclusions about its members.

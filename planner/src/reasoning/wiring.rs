@@ -1,8 +1,8 @@
 //! A network over the ids of one run, less what the statistics show to be empty.
 
-use super::evaluation::{Demand, Id, NONE};
+use super::evaluation::{Cite, Demand, Id, NONE, Support};
 use super::network::{self, Network, Place, Source};
-use super::rule::{Atom, OBJECT, PREDICATE, Part, SUBJECT};
+use super::rule::{Atom, Ground, OBJECT, PREDICATE, Part, SUBJECT};
 use super::symbols::Symbol;
 use super::vocabulary::TYPE;
 use oxrdf::Term;
@@ -15,7 +15,7 @@ pub(super) struct Wiring {
     /// For each lookup, what its matches go into.
     pub lookups: Vec<Vec<Outlet>>,
     /// The triples of the ontologies that match a lookup.
-    pub stated: Vec<(usize, [Id; 3])>,
+    pub stated: Vec<(usize, [Id; 3], Support)>,
 }
 
 #[derive(Default)]
@@ -38,11 +38,13 @@ pub(super) struct Outlet {
     pub table: usize,
     /// The positions that choose among the heads.
     pub is_fixed: [bool; 3],
-    pub heads: FxHashMap<[Id; 3], Vec<Pattern>>,
+    pub heads: FxHashMap<[Id; 3], Vec<(Pattern, Support)>>,
 }
 
 pub(super) struct Join {
     pub head: Pattern,
+    /// The axioms that lead to it.
+    pub support: Support,
     /// The most selective first.
     pub premises: Vec<Premise>,
 }
@@ -56,16 +58,24 @@ pub(super) struct Premise {
 }
 
 impl Wiring {
-    pub fn new(network: &Network, counts: &[f64], with_facts: bool, intern: &mut dyn FnMut(&Term) -> Id) -> Self {
+    pub fn new(
+        network: &Network,
+        counts: &[f64],
+        with_facts: bool,
+        intern: &mut dyn FnMut(&Term) -> Id,
+        cite: Option<&Cite<'_>>,
+    ) -> Self {
         let mut ids = FxHashMap::default();
         let mut id =
             |symbol: Symbol| *ids.entry(symbol).or_insert_with(|| network.term(symbol).map_or(NONE, &mut *intern));
         let mut counts = counts.to_vec();
         let mut stated = Vec::new();
         for (number, lookup) in network.lookups().iter().enumerate().filter(|_| with_facts) {
-            for fact in facts_of(network, lookup) {
+            for fact in network.facts_of(lookup) {
                 counts[number] += 1.0;
-                stated.push((number, fact.map(&mut id)));
+                let support =
+                    cite.and_then(|cite| Some(cite(Support::default(), &network.schema.triple(*fact)?, None)));
+                stated.push((number, fact.map(&mut id), support.unwrap_or_default()));
             }
         }
         let estimates = estimate(network, &counts);
@@ -78,9 +88,10 @@ impl Wiring {
             Self { tables: tables.collect(), lookups: counts.iter().map(|_| Vec::new()).collect(), stated };
         let mut pattern = |atom: Atom| atom.map(|part| part.map(&mut id));
         for (number, table) in network.tables.iter().enumerate() {
+            let supports = supports(network, table, cite);
             for feed in table.feeds.iter().filter(|feed| size(feed.source, &counts, &estimates) > 0.0) {
-                for &(atom, head) in &feed.alternatives {
-                    wiring.connect(network, feed.source, number, pattern(atom), pattern(head));
+                for &network::Alternative { atom, head, rewriting } in &feed.alternatives {
+                    wiring.connect(network, feed.source, number, pattern(atom), (pattern(head), supports[rewriting]));
                 }
             }
             let possible = |join: &&network::Join| {
@@ -97,14 +108,25 @@ impl Wiring {
                 if premises.iter().all(|premise| premise.steps.is_none()) {
                     premises.sort_by(|a, b| estimates[a.table].total_cmp(&estimates[b.table]));
                 }
-                wiring.tables[number].joins.push(Join { head: pattern(join.head), premises });
+                wiring.tables[number].joins.push(Join {
+                    head: pattern(join.head),
+                    support: supports[join.rewriting],
+                    premises,
+                });
             }
         }
         wiring
     }
 
     /// Lets the matches of `atom` in `source` give `head` in a table, and the table's demands reach the source.
-    fn connect(&mut self, network: &Network, source: Source, number: usize, atom: Pattern, head: Pattern) {
+    fn connect(
+        &mut self,
+        network: &Network,
+        source: Source,
+        number: usize,
+        atom: Pattern,
+        conclusion @ (head, _): (Pattern, Support),
+    ) {
         let (is_open, is_listed, outlets) = match source {
             Source::Lookup(lookup) => {
                 let places = network.lookups()[lookup].each_ref();
@@ -119,7 +141,7 @@ impl Wiring {
             outlets.push(Outlet { table: number, is_fixed, heads: FxHashMap::default() });
             outlets.len() - 1
         });
-        outlets[index].heads.entry(atom.map(|part| part.constant().unwrap_or(NONE))).or_default().push(head);
+        outlets[index].heads.entry(atom.map(|part| part.constant().unwrap_or(NONE))).or_default().push(conclusion);
 
         // The narrowest demand that covers this alternative, where the source holds others too.
         let key_among = |eligible: [bool; 3]| {
@@ -152,18 +174,18 @@ impl Wiring {
     }
 }
 
-fn facts_of<'a>(network: &'a Network, lookup: &'a [Place; 3]) -> impl Iterator<Item = &'a [Symbol; 3]> {
-    let atom = lookup.each_ref().map(|place| match place {
-        Place::Constant(term) => network.find(term).map_or(Part::Any, Part::Constant),
-        _ => Part::Any,
-    });
-    network.stated(atom).filter(move |fact| {
-        lookup.iter().zip(*fact).all(|(place, symbol)| match (place, network.term(*symbol)) {
-            (Place::OneOf(iris), Some(Term::NamedNode(iri))) => iris.binary_search(iri).is_ok(),
-            (Place::OneOf(_), _) => false,
-            _ => true,
-        })
-    })
+/// For each rewriting of a table, the axioms that lead to it.
+fn supports(network: &Network, table: &network::Table, cite: Option<&Cite<'_>>) -> Vec<Support> {
+    let mut supports: Vec<Support> = Vec::new();
+    for rewriting in &table.rewritings {
+        let before = rewriting.parent.map_or(Support::default(), |parent| supports[parent]);
+        let cited = cite.zip(rewriting.rule).and_then(|(cite, rule)| {
+            let Ground::Axiom { stated, .. } = network.schema.rules[rule].ground else { return None };
+            Some(cite(before, &network.schema.triple(stated)?, Some(network.schema.describe_ground(rule))))
+        });
+        supports.push(cited.unwrap_or(before));
+    }
+    supports
 }
 
 fn size(source: Source, counts: &[f64], estimates: &[f64]) -> f64 {

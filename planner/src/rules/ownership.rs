@@ -101,6 +101,12 @@ pub(super) fn plain(node: &Node) -> Option<Operators> {
             values.chain([below()]).collect()
         }
         Operator::Project { .. } => below(),
+        // The rewritings of one triple pattern.
+        Operator::Distinct(inner)
+            if matches!(inner.operator, Operator::Union(_)) && inner.certain == inner.possible =>
+        {
+            below()
+        }
         _ => None,
     }
 }

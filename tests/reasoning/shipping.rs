@@ -1,0 +1,19 @@
+//! Rewritings are evaluated where the data is.
+
+use super::{lines, location, rdfs, turtle_file};
+use crate::support::hosts;
+
+#[tokio::test]
+async fn members_under_a_hierarchy_are_counted_at_their_source() {
+    let things: String =
+        (0..4_000).map(|n| format!(":t{n} a :C{}, :C{} ; :owns :t{}, 'text' . ", n % 300, n % 7, n + 10)).collect();
+    let others: String = (0..2_000).map(|n| format!(":o{n} a :Other . ")).collect();
+    for (classes, range, expected) in [(20, "", 4_000), (300, "", 4_000), (300, ":owns rdfs:range :C9 .", 4_010)] {
+        let hierarchy: String = (1..classes).map(|n| format!(":C{n} rdfs:subClassOf :C{} . ", n / 2)).collect();
+        let (ontology, hosts) = (turtle_file(&(hierarchy + range)), hosts(&[&things, &others]));
+        let found =
+            lines(&hosts, rdfs().with_ontology(location(&ontology)), "SELECT (COUNT(*) AS ?n) { ?x a :C0 }").await;
+        assert_eq!(found, [format!("n={expected}")]);
+        assert!(hosts[0].counters().rows_sent < 1_500, "{}", hosts[0].counters().rows_sent);
+    }
+}
