@@ -15,7 +15,7 @@ import time
 import urllib.request
 from collections import Counter
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -66,7 +66,8 @@ async def relay(upstream: int) -> AsyncIterator[Relay]:
 
     async def connect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         answers, requests = await asyncio.open_connection("127.0.0.1", upstream)
-        await asyncio.gather(copy(reader, requests, True), copy(answers, writer, False), return_exceptions=True)
+        with suppress(asyncio.CancelledError):
+            await asyncio.gather(copy(reader, requests, True), copy(answers, writer, False))
 
     async with await asyncio.start_server(connect, "127.0.0.1", counter.port):
         yield counter
@@ -114,7 +115,9 @@ async def compare(name: str, text: str, files: Path, engines: dict[str, list[str
 def library() -> str:
     choose = random.Random(1).randrange
     authors = (f':author{n} :name "Author {n}"@en ; :city :city{n % 20} .' for n in range(400))
-    books = (f':book{n} :title "Book {n}" ; :year {1900 + choose(100)} ; :author :author{choose(400)} .' for n in range(3000))
+    books = (
+        f':book{n} :title "Book {n}" ; :year {1900 + choose(100)} ; :author :author{choose(400)} .' for n in range(3000)
+    )
     prizes = (f":book{n} :prize :prize{n % 3} ." for n in range(0, 3000, 17))
     return "\n".join(["@prefix : <urn:example:> .", *authors, *books, *prizes])
 
@@ -122,7 +125,12 @@ def library() -> str:
 async def fragments(folder: Path, with_peer: bool) -> bool:
     data, port = folder / "library.ttl", free_port()
     data.write_text(library())
-    source = {"@id": "urn:ldf-server:library", "@type": "TurtleDatasource", "datasourcePath": "library", "file": str(data)}
+    source = {
+        "@id": "urn:ldf-server:library",
+        "@type": "TurtleDatasource",
+        "datasourcePath": "library",
+        "file": str(data),
+    }
     configuration = {
         "@context": "https://linkedsoftwaredependencies.org/bundles/npm/@ldf/server/^3.0.0/components/context.jsonld",
         "@id": "urn:ldf-server:my",
@@ -146,9 +154,9 @@ async def fragments(folder: Path, with_peer: bool) -> bool:
     return all(outcomes)
 
 
-def call(url: str, body: dict[str, str] | None = None, token: str | None = None) -> Any:  # noqa: ANN401
+def call(url: str, body: dict[str, str] | None = None, token: str | None = None) -> Any:
     headers = {"Accept": "application/json"} | ({"Content-Type": "application/json"} if body else {})
-    headers |= ({"Authorization": f"CSS-Account-Token {token}"} if token else {})
+    headers |= {"Authorization": f"CSS-Account-Token {token}"} if token else {}
     with LOOPBACK.open(urllib.request.Request(url, body and json.dumps(body).encode(), headers)) as response:
         return json.load(response)
 
@@ -168,7 +176,9 @@ async def private_pod(folder: Path, base: str) -> bool:
     (folder / "login.toml").write_text(f"version = 1\n[[login]]\n{login}\n")
     flags = ["--seed", f"{base}owner/", "--allow-private", "--cache-dir", str(folder / "cache")]
     words = sluff("SELECT ?text { ?day <urn:example:text> ?text }", *flags)
-    owner, _ = await run([*words, "--federation", str(folder / "login.toml")], await asyncio.to_thread(client_credentials, base))
+    owner, _ = await run(
+        [*words, "--federation", str(folder / "login.toml")], await asyncio.to_thread(client_credentials, base)
+    )
     stranger, _ = await run(words)
     kept = b"".join(file.read_bytes() for file in (folder / "cache").rglob("*") if file.is_file())
     is_right = owner is not None and owner.total() == 1 and not stranger and b"only for the owner" not in kept
@@ -186,7 +196,14 @@ async def solid(folder: Path, with_peer: bool) -> bool:
         owner = {"email": "owner@example.org", "password": "password", "pods": [{"name": "owner"}]}
         (folder / "accounts.json").write_text(json.dumps([owner]))
         program = node_program("@solid/community-server@7", "community-solid-server")
-        settings = ["-c", "@css:config/file.json", "-f", str(folder / "pods"), "--seedConfig", str(folder / "accounts.json")]
+        settings = [
+            "-c",
+            "@css:config/file.json",
+            "-f",
+            str(folder / "pods"),
+            "--seedConfig",
+            str(folder / "accounts.json"),
+        ]
         with server([*program, *settings, "-p", str(port), "-b", base, "-l", "error"], port, folder):
             for name, text in pods.queries(base).items():
                 engines = {"sluff": sluff(text, "--traverse", "--allow-private", "--no-cache")}

@@ -24,7 +24,9 @@ SHAPES = [
 
 def queries(base: str) -> dict[str, str]:
     me = f"<{base}pod0/profile/card#me>"
-    return {f"discover-{n}": f"PREFIX : <{base}vocabulary/> {shape.replace('ME', me)}" for n, shape in enumerate(SHAPES, 1)}
+    return {
+        f"discover-{n}": f"PREFIX : <{base}vocabulary/> {shape.replace('ME', me)}" for n, shape in enumerate(SHAPES, 1)
+    }
 
 
 def documents(base: str) -> dict[str, list[str]]:
@@ -44,7 +46,9 @@ def documents(base: str) -> dict[str, list[str]]:
         state(f"{pod}profile/card#me", f':firstName "Person {person}" ; :likes {liked} ; {homes}')
         state(f"common/forum{person}", f':id {person} ; :title "Wall {person}" ; :hasModerator {me}')
         for kind, folder in [("Post", "posts"), ("Comment", "comments"), ("Photo", "photos")]:
-            entry = f"a solid:TypeRegistration ; solid:forClass :{kind} ; solid:instanceContainer <{base}{pod}{folder}/>"
+            entry = (
+                f"a solid:TypeRegistration ; solid:forClass :{kind} ; solid:instanceContainer <{base}{pod}{folder}/>"
+            )
             state(f"{pod}settings/index#{folder}", entry)
             for n in range(DAYS * MESSAGES_A_DAY):
                 message = f"{pod}{folder}/day{n // MESSAGES_A_DAY}#m{n % MESSAGES_A_DAY}"
@@ -52,7 +56,10 @@ def documents(base: str) -> dict[str, list[str]]:
                 if kind != "Photo":
                     state(message, f':hasCreator {me} ; :id {choose(10**9)} ; :content "{kind} {n} of {person}"')
                     state(message, f':creationDate "day {n // MESSAGES_A_DAY}" ; :locationIP "192.0.2.{choose(9)}"')
-                    state(message, f":hasTag <{base}common/tag{choose(20)}> ; :isLocatedIn <{base}common/place{choose(20)}>")
+                    state(
+                        message,
+                        f":hasTag <{base}common/tag{choose(20)}> ; :isLocatedIn <{base}common/place{choose(20)}>",
+                    )
                 if kind == "Post":
                     holding = f"<{base}common/forum{person}> :containerOf <{base}{message}> ."
                     for path in (message.split("#")[0], f"common/forum{person}"):

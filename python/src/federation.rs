@@ -1,0 +1,167 @@
+//! Builds a federation, and starts its queries.
+
+use crate::answer::{Answer, TURN, json};
+use crate::options::{EndpointOptions, FederationOptions, QueryOptions, read};
+use crate::sources::{Failures, PythonSource, triples};
+use crate::terms::{from_python, iri};
+use oxrdf::GraphNameRef;
+use parking_lot::Mutex;
+use pyo3::prelude::*;
+use sluff::{FederationBuilder, Loading, Query, QueryError, QueryParser};
+use sluff_endpoints::store::StoreBuilder;
+use std::pin::pin;
+use std::sync::Arc;
+use tokio::runtime::Runtime;
+
+pyo3::import_exception!(sluff._errors, FederationError);
+pyo3::import_exception!(sluff._errors, QuerySyntaxError);
+
+mod raised {
+    pyo3::import_exception!(sluff._errors, QueryError);
+}
+
+#[pyclass(frozen)]
+pub struct Federation {
+    inner: sluff::Federation,
+    parser: QueryParser,
+    runtime: &'static Runtime,
+}
+
+/// A query's text, its options as JSON, its bindings, its functions and its link filter.
+#[derive(FromPyObject)]
+struct Request<'py>(String, String, Vec<(String, Bound<'py, PyAny>)>, Vec<(String, Py<PyAny>)>, Option<Py<PyAny>>);
+
+#[pymethods]
+impl Federation {
+    /// A source is a kind, a name and what that kind needs.
+    #[new]
+    fn new(py: Python<'_>, sources: Vec<(String, Option<String>, Bound<'_, PyAny>)>, options: &str) -> PyResult<Self> {
+        let (options, runtime, loading) = (read::<FederationOptions>(options)?, runtime()?, Loading::default());
+        let failed = |error: sluff::FederationError| FederationError::new_err(error.to_string());
+        let mut builder = sluff::Federation::builder().with_loading(loading.clone());
+        builder = options.file.iter().try_fold(builder, FederationBuilder::with_federation_file).map_err(failed)?;
+        for (kind, name, value) in sources {
+            builder = with_source(builder, &kind, name, &value)?;
+        }
+        let builder = options.apply(builder)?;
+        let parser = builder.parser();
+        let inner = interruptibly(py, runtime, builder.build()).inspect_err(|_| loading.stop())?.map_err(failed)?;
+        Ok(Self { inner, parser, runtime })
+    }
+
+    fn sources(&self) -> String {
+        json(&self.inner.sources())
+    }
+
+    fn query(&self, py: Python<'_>, request: Request<'_>, wants_events: bool) -> PyResult<Answer> {
+        let failures = Failures::default();
+        let (query, has_provenance) = self.prepare(request, &failures)?;
+        let started = py.detach(|| {
+            let _context = self.runtime.enter();
+            match wants_events {
+                true => self.inner.query_with_events(&query).map(|(answer, events)| (answer, Some(events))),
+                false => self.inner.query(&query).map(|answer| (answer, None)),
+            }
+        });
+        let (answer, events) = started.map_err(refusal)?;
+        Ok(Answer::new(self.runtime, answer, events, has_provenance, failures))
+    }
+
+    fn explain(&self, py: Python<'_>, request: Request<'_>) -> PyResult<String> {
+        let query = self.prepare(request, &Failures::default())?.0;
+        Ok(json(&interruptibly(py, self.runtime, self.inner.explain(&query))?.map_err(refusal)?))
+    }
+
+    /// `Select`, `Ask`, `Construct` or `Describe`.
+    fn form(&self, request: Request<'_>) -> PyResult<String> {
+        Ok(format!("{:?}", self.prepare(request, &Failures::default())?.0.form()))
+    }
+}
+
+impl Federation {
+    /// Also tells whether rows have provenance.
+    fn prepare(
+        &self,
+        Request(text, options, bindings, functions, link_filter): Request<'_>,
+        failures: &Failures,
+    ) -> PyResult<(Query, bool)> {
+        if !std::ptr::eq(self.runtime, runtime()?) {
+            return Err(FederationError::new_err("a federation does not outlive a fork; make one in each process"));
+        }
+        let mut options: QueryOptions = read(&options)?;
+        let parser = options.parser(self.parser.clone());
+        let parser =
+            options.prefixes.iter().try_fold(parser, |parser, (name, namespace)| parser.with_prefix(name, namespace));
+        let mut query = parser.and_then(|parser| parser.parse(&text)).map_err(refusal)?;
+        for (name, value) in bindings {
+            query = query.with_binding(name.trim_start_matches(['?', '$']), from_python(&value)?);
+        }
+        for (name, function) in functions {
+            query = query.with_function(iri(name.clone())?, failures.function(&name, function));
+        }
+        if let Some(traversal) = options.traversal.take() {
+            let filters = link_filter.map(|filter| failures.link_filter(filter));
+            query = query
+                .with_traversal(filters.into_iter().fold(traversal.traversal()?, sluff::Traversal::with_link_filter));
+        }
+        let has_provenance = options.provenance;
+        Ok((options.apply(query)?, has_provenance))
+    }
+}
+
+fn with_source(
+    builder: FederationBuilder,
+    kind: &str,
+    name: Option<String>,
+    value: &Bound<'_, PyAny>,
+) -> PyResult<FederationBuilder> {
+    Ok(match (kind, name) {
+        ("endpoint", name) => {
+            let endpoint = read::<EndpointOptions>(&value.extract::<String>()?)?.endpoint()?;
+            builder.with_endpoint(name.into_iter().fold(endpoint, sluff::Endpoint::with_name))
+        }
+        ("triples", name) => {
+            let mut store = StoreBuilder::default();
+            triples(value)?
+                .iter()
+                .for_each(|triple| store.insert(triple.as_ref().in_graph(GraphNameRef::DefaultGraph)));
+            builder.with_store(name.unwrap_or_default(), Arc::new(store.build()))
+        }
+        ("object", name) => {
+            builder.with_custom_source(name.unwrap_or_default(), PythonSource(Arc::new(value.clone().unbind())))
+        }
+        (_, Some(name)) => builder.with_named_file(name, value.extract::<std::path::PathBuf>()?),
+        (_, None) => builder.with_source(value.extract::<String>()?),
+    })
+}
+
+fn refusal(error: QueryError) -> PyErr {
+    match error {
+        QueryError::Syntax { line, column, .. } => QuerySyntaxError::new_err((error.to_string(), line, column)),
+        _ => raised::QueryError::new_err(error.to_string()),
+    }
+}
+
+/// The runtime of this process. Its threads do not come along into a fork, which gets another.
+fn runtime() -> PyResult<&'static Runtime> {
+    static RUNTIME: Mutex<Option<(u32, &Runtime)>> = Mutex::new(None);
+    let mut current = RUNTIME.lock();
+    match *current {
+        Some((process, runtime)) if process == std::process::id() => Ok(runtime),
+        _ => Ok(current.insert((std::process::id(), Box::leak(Box::new(Runtime::new()?)))).1),
+    }
+}
+
+/// Waits without the GIL. Ctrl-C drops the work.
+fn interruptibly<T: Send>(py: Python<'_>, runtime: &Runtime, work: impl Future<Output = T> + Send) -> PyResult<T> {
+    py.detach(|| {
+        let _context = runtime.enter();
+        let mut work = pin!(work);
+        loop {
+            match runtime.block_on(tokio::time::timeout(TURN, &mut work)) {
+                Ok(outcome) => return Ok(outcome),
+                Err(_) => Python::attach(|py| py.check_signals())?,
+            }
+        }
+    })
+}
