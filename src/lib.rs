@@ -45,6 +45,8 @@ mod reason;
 mod execute;
 mod federation;
 
+mod diagnose;
+
 mod run;
 
 pub use error::{FederationError, QueryError};

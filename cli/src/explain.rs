@@ -41,7 +41,7 @@ enum FormatName {
     Json,
 }
 
-pub async fn run(args: Args) -> Result<ExitCode, Failure> {
+pub async fn run(mut args: Args) -> Result<ExitCode, Failure> {
     let Reading { query, prefixes, sources, .. } = args.job.read_query(false)?;
     let Job { federation, query, report_file, .. } = args.job.prepare(sources, query).await?;
     let print = |explanation: &Explanation| match args.format {

@@ -23,6 +23,9 @@ const MOST_INPUT_BYTES: u64 = 256 << 20;
 
 #[derive(clap::Args)]
 pub struct JobArgs {
+    /// A file that holds the query
+    #[arg(value_name = "QUERY_FILE", conflicts_with_all = ["query", "file"])]
+    query_file: Option<PathBuf>,
     /// The query [default: standard input]
     #[arg(short, long, value_name = "TEXT", conflicts_with = "file", allow_hyphen_values = true)]
     query: Option<String>,
@@ -62,7 +65,10 @@ pub struct Reading {
 
 impl JobArgs {
     /// This is quick, so mistakes show before any data is loaded.
-    pub fn read_query(&self, may_send_unparsed: bool) -> Result<Reading, Failure> {
+    pub fn read_query(&mut self, may_send_unparsed: bool) -> Result<Reading, Failure> {
+        if self.query.is_none() && self.file.is_none() {
+            self.file = self.query_file.take().or_else(|| self.sources.take_query_file());
+        }
         let file = self.file.as_deref().filter(|path| *path != Path::new("-"));
         let text = match (&self.query, file) {
             (Some(text), _) => text.clone(),
@@ -89,7 +95,7 @@ impl JobArgs {
                 (parser.unparsed(&text).filter(|_| may_send).ok_or_else(|| Failure::usage(&mistake))?, Some(mistake))
             }
         };
-        let (prefixes, query) = (Prefixes::of_query(&text, &query), self.options.apply(query));
+        let (prefixes, query) = (Prefixes::of_query(&text, &query), self.options.apply(query).with_diagnosis());
         Ok(Reading { query: if self.provenance { query.with_provenance() } else { query }, prefixes, mistake, sources })
     }
 
@@ -120,16 +126,20 @@ impl JobArgs {
         };
         let federation = built.map_err(Failure::error)?;
         let query = query.with_time_spent(started.elapsed());
-        let sources = federation.sources();
-        let inputs = self
-            .file
-            .as_deref()
-            .into_iter()
-            .chain(self.sources.paths())
-            .chain(self.options.paths())
-            .chain(sources.iter().map(|source| Path::new(&source.url)));
-        let report_file = self.report.as_deref().map(|path| ReportFile::create(path, inputs)).transpose()?;
+        let create =
+            |path| self.check_is_no_input("--report", path, &federation).and_then(|()| ReportFile::create(path));
+        let report_file = self.report.as_deref().map(create).transpose()?;
         Ok(Job { federation, query, is_interrupted: interrupted.is_cancelled(), report_file })
+    }
+
+    pub fn check_is_no_input(&self, flag: &str, output: &Path, federation: &Federation) -> Result<(), Failure> {
+        let (sources, existing) = (federation.sources(), output.canonicalize().ok().filter(|path| path.is_file()));
+        let given = self.file.as_deref().into_iter().chain(self.sources.paths()).chain(self.options.paths());
+        let mut inputs = given.chain(sources.iter().map(|source| Path::new(&source.url)));
+        if existing.is_some() && inputs.any(|input| input.canonicalize().ok() == existing) {
+            return Err(Failure::usage(format!("{flag} would overwrite {}, which is an input", output.display())));
+        }
+        Ok(())
     }
 }
 

@@ -11,6 +11,8 @@ mod index;
 mod mcp;
 mod query;
 mod serve;
+mod shell;
+mod survey;
 
 // What the commands share.
 mod batches;
@@ -19,7 +21,9 @@ mod gateway;
 mod job;
 mod options;
 mod output;
+mod profile;
 mod progress;
+mod save;
 mod signals;
 mod sources;
 mod stdout;
@@ -41,7 +45,8 @@ use crate::failure::Failure;
 const EXAMPLES: &str = "\
 Examples:
   sluff demo
-  sluff query -s https://a.example/sparql -s local.ttl -f query.rq
+  sluff sources -s https://a.example/sparql -s local.ttl
+  sluff query -s https://a.example/sparql -s local.ttl query.rq
   sluff serve --federation sources.toml
 
 Each command has its own --help, with more examples.";
@@ -71,6 +76,12 @@ enum Command {
     /// Show a query's statistics, molecules and plans
     #[command(after_help = explain::EXAMPLES)]
     Explain(explain::Args),
+    /// Show what each source holds, and where two share IRIs
+    #[command(after_help = survey::EXAMPLES)]
+    Sources(survey::Args),
+    /// Type queries, with history and completion
+    #[command(after_help = shell::EXAMPLES)]
+    Shell(shell::Args),
     /// Offer the sources as one SPARQL endpoint, with a query page
     #[command(after_help = serve::EXAMPLES)]
     Serve(serve::Args),
@@ -113,6 +124,8 @@ fn run(cli: Cli) -> Result<ExitCode, Failure> {
     match cli.command {
         Command::Query(args) => block_on(query::run(args, cli.verbose > 0)),
         Command::Explain(args) => block_on(explain::run(args)),
+        Command::Sources(args) => block_on(survey::run(args)),
+        Command::Shell(args) => block_on(shell::run(args)),
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Host(args) => block_on(host::run(args)),
         Command::Mcp(args) => block_on(mcp::run(args)),

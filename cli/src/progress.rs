@@ -25,6 +25,14 @@ pub struct Progress {
 }
 
 impl Progress {
+    /// Writes a line to standard error, above the progress line if there is one.
+    pub fn say(progress: Option<&Self>, line: &str) {
+        match progress {
+            Some(progress) => progress.suspend(|| crate::terminal::say(line)),
+            None => crate::terminal::say(line),
+        }
+    }
+
     pub fn start(events: Events) -> Self {
         let bar = spinner();
         let rows = Arc::new(AtomicU64::new(0));

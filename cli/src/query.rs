@@ -1,23 +1,22 @@
 //! `sluff query`: answers one query on standard output.
 
 use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::ValueEnum;
-use oxrdfio::RdfFormat;
 use sluff::Query;
-use sparesults::QueryResultsFormat;
 
 use crate::failure::Failure;
 use crate::job::{Job, JobArgs, Reading};
-use crate::output::{Encoder, Format, Screen, gives_triples};
+use crate::output::{Encoder, Format, FormatName, Screen, gives_triples};
 use crate::progress::Progress;
+use crate::save::OutputFile;
 use crate::stdout::{Reader, print_answer};
 use crate::{signals, verdict};
 
 pub const EXAMPLES: &str = "\
 Examples:
-  sluff query -s https://a.example/sparql -s https://b.example/sparql -f query.rq
+  sluff query -s https://a.example/sparql -s https://b.example/sparql query.rq -o answer.xlsx
   sluff query -s people.ttl -s places.nt.gz -q 'SELECT * { ?s ?p ?o } LIMIT 10'
   sluff query --federation sources.toml --format csv --report report.json < query.rq
   sluff query --traverse --first 20 -q 'SELECT * { <https://a.example/ann#me> ?p ?o }'
@@ -33,32 +32,25 @@ pub struct Args {
     /// How to write the answer [default: table on a terminal, else json, or ttl for triples]
     #[arg(long, help_heading = "Output")]
     format: Option<FormatName>,
+    /// Write the answer to this file, in the format of its extension, and only if it is whole
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    output: Option<PathBuf>,
     #[command(flatten)]
     job: JobArgs,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum FormatName {
-    Table,
-    Json,
-    Xml,
-    Csv,
-    Tsv,
-    Jsonl,
-    Ttl,
-    Nt,
-}
-
-pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
+pub async fn run(mut args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
     let Reading { query, prefixes, mistake, sources } = args.job.read_query(true)?;
-    let format = format(args.format, &query)?;
+    let path = args.output.as_deref().filter(|path| *path != Path::new("-"));
+    let format = format(args.format, path, &query, args.job.provenance)?;
     let Job { federation, query, is_interrupted, report_file } = args.job.prepare(sources, query).await?;
-    let mut buffer = Vec::new();
+    let create = |path| args.job.check_is_no_input("-o", path, &federation).and_then(|()| OutputFile::create(path));
+    let (mut file, mut buffer) = (path.map(create).transpose()?, Vec::new());
     let mut encoder =
         Encoder::start(format, &query, prefixes, args.job.provenance, &mut buffer).map_err(Failure::error)?;
 
     // Only a table leaves whole lines on the screen, under which the progress line can be redrawn.
-    let screen_is_free = matches!(format, Format::Table(_)) || !io::stdout().is_terminal();
+    let screen_is_free = matches!(format, Format::Table(_)) || file.is_some() || !io::stdout().is_terminal();
     let refusal = |error: sluff::QueryError| Failure::usage(mistake.clone().unwrap_or_else(|| error.to_string()));
     let (mut answer, progress) = if io::stderr().is_terminal() && screen_is_free && !is_verbose {
         let (answer, events) = federation.query_with_events(&query).map_err(refusal)?;
@@ -80,10 +72,14 @@ pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
             })?,
         }
     }
-    let reader = print_answer(&mut answer, encoder, buffer, progress.as_ref()).await?;
+    let reader = match &mut file {
+        Some(file) => file.write(&mut answer, encoder, buffer, progress.as_ref()).await.map(|()| Reader::Present)?,
+        None => print_answer(&mut answer, encoder, buffer, progress.as_ref()).await?,
+    };
     drop(progress);
 
     let report = answer.report().await;
+    file.map(|file| file.finish(&report)).transpose()?;
     if reader == Reader::Present {
         if let Some(cause) = mistake.as_deref().and_then(|mistake| mistake.lines().next()) {
             let cause = crate::terminal::printable(cause);
@@ -97,23 +93,25 @@ pub async fn run(args: Args, is_verbose: bool) -> Result<ExitCode, Failure> {
     Ok(if reader == Reader::Present { verdict::exit_code(&report) } else { ExitCode::SUCCESS })
 }
 
-fn format(name: Option<FormatName>, query: &Query) -> Result<Format, Failure> {
-    let usual = match (io::stdout().is_terminal(), gives_triples(query)) {
-        (true, _) => FormatName::Table,
-        (false, true) => FormatName::Ttl,
-        (false, false) => FormatName::Json,
+fn format(
+    name: Option<FormatName>,
+    file: Option<&Path>,
+    query: &Query,
+    has_provenance: bool,
+) -> Result<Format, Failure> {
+    let is_terminal = file.is_none() && io::stdout().is_terminal();
+    let name = match (name, file) {
+        (Some(name), _) => name,
+        (None, Some(path)) => FormatName::of_file(path).ok_or_else(|| {
+            Failure::usage(format!("the extension of {} names no format; add --format", path.display()))
+        })?,
+        _ if is_terminal => FormatName::Table,
+        _ if gives_triples(query) => FormatName::Ttl,
+        _ => FormatName::Json,
     };
-    Ok(match name.unwrap_or(usual) {
-        FormatName::Table => Format::Table(Screen::of_stdout()),
-        FormatName::Json => Format::Results(QueryResultsFormat::Json),
-        FormatName::Xml => Format::Results(QueryResultsFormat::Xml),
-        FormatName::Csv => Format::Results(QueryResultsFormat::Csv),
-        FormatName::Tsv => Format::Results(QueryResultsFormat::Tsv),
-        FormatName::Jsonl => Format::JsonLines,
-        FormatName::Ttl | FormatName::Nt if !gives_triples(query) => {
-            return Err(Failure::usage("the formats ttl and nt hold triples, which only CONSTRUCT and DESCRIBE give"));
-        }
-        FormatName::Ttl => Format::Rdf(RdfFormat::Turtle),
-        FormatName::Nt => Format::Rdf(RdfFormat::NTriples),
-    })
+    if is_terminal && name == FormatName::Xlsx {
+        return Err(Failure::usage("xlsx is not for a terminal; write it with -o FILE.xlsx"));
+    }
+    let screen = if file.is_some() { Screen::default() } else { Screen::of_stdout() };
+    name.format(query, has_provenance, screen).map_err(Failure::usage)
 }

@@ -70,6 +70,13 @@ impl SourceArgs {
         Ok(with_given(builder, cache, FederationBuilder::with_cache_directory))
     }
 
+    /// Takes out the name of a query file, which `-s` has swallowed because it came last.
+    pub fn take_query_file(&mut self) -> Option<PathBuf> {
+        let is_query =
+            |name: &mut String| !name.contains("://") && (name.ends_with(".rq") || name.ends_with(".sparql"));
+        self.source.pop_if(is_query).map(PathBuf::from)
+    }
+
     pub fn reads_standard_input(&self) -> bool {
         self.source.iter().any(|source| source == "-")
     }

@@ -76,8 +76,11 @@ pub async fn print_answer(
                 flush(&mut buffer)?;
             }
         }
+        let warning = encoder.warning();
         encoder.finish(&mut buffer)?;
-        flush(&mut buffer)
+        flush(&mut buffer)?;
+        warning.into_iter().for_each(|warning| Progress::say(progress, &warning));
+        Ok(())
     };
     tokio::select! {
         biased;

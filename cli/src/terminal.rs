@@ -69,6 +69,15 @@ pub fn time(duration: Duration) -> String {
     }
 }
 
+/// Cuts `text` to about `most_bytes`, and marks the cut.
+pub fn shortened(text: String, most_bytes: usize) -> String {
+    if text.len() <= most_bytes {
+        return text;
+    }
+    let (kept, rest) = (0..=most_bytes).rev().find_map(|end| text.split_at_checked(end)).unwrap_or(("", &text));
+    format!("{kept}… [{} more characters]", rest.chars().count())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -77,13 +77,9 @@ pub struct ReportFile {
 }
 
 impl ReportFile {
-    pub fn create<'a>(path: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> Result<Self, Failure> {
+    pub fn create(path: &Path) -> Result<Self, Failure> {
         if path == Path::new("-") {
             return Err(Failure::usage("--report takes a file, since standard output holds the answer"));
-        }
-        let existing = path.canonicalize().ok().filter(|path| path.is_file());
-        if existing.is_some() && inputs.any(|input| input.canonicalize().ok() == existing) {
-            return Err(Failure::usage(format!("--report would overwrite {}, which is an input", path.display())));
         }
         Ok(Self { path: path.to_owned(), file: File::create(path).map_err(|error| unwritable(path, &error))? })
     }

@@ -17,3 +17,13 @@ fn the_timeout_stops_a_file_that_never_ends() {
     assert!(verdict.contains("reading it was stopped after") && !verdict.contains(" in 0.0"), "{verdict}");
     assert_eq!(output.status.code(), Some(3));
 }
+
+#[test]
+fn hdt_and_xz_files_are_sources() {
+    for name in ["people.hdt", "people.nt.xz"] {
+        let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name);
+        let mut command = query(&[], "SELECT ?name ?age { [] :name 'Ann'@en ; :knows [ :name ?name ; :age ?age ] }");
+        let child = command.args(["--format", "csv", "-s"]).arg(path).spawn().unwrap();
+        assert_eq!(super::process::Output::of(child).expect(0, "complete").stdout, "name,age\r\nBø,7\r\n", "{name}");
+    }
+}

@@ -58,6 +58,22 @@ async fn an_agent_learns_the_vocabulary_queries_explains_and_describes() {
 
     let description = agent.value("describe", json!({"iri": "http://ex/b"})).await;
     assert_eq!(description["outgoing"]["rows"].as_array().unwrap().len(), 2);
+    assert_eq!(description["counts"]["incoming"]["rows"], json!([["<http://ex/knows>", "1"]]));
+    let analysis = agent.call("explain", json!({"query": query, "analyze": true})).await;
+    assert!(format!("{analysis:?}").contains("complete: 1 row"));
+    let empty =
+        agent.value("query", json!({"query": "SELECT * FROM <http://a.example/> { ?s <http://ex/knows> ?o }"})).await;
+    let remarks = empty["remarks"].to_string();
+    assert!(
+        remarks.contains("No source has a match") && remarks.contains("not documents.") && !remarks.contains("--"),
+        "{remarks}"
+    );
+    let schema = host("rdfs:label :p 1 .");
+    let agent = Agent::of(&[&schema]).await;
+    assert_eq!(
+        agent.value("describe", json!({"iri": "rdfs:label"})).await["outgoing"]["rows"],
+        json!([["<http://ex/p>", "1"]])
+    );
     assert_eq!(description["incoming"]["rows"], json!([["<http://ex/a>", "<http://ex/knows>"]]));
 }
 

@@ -92,7 +92,7 @@ impl Federation {
         let parser = options.parser(self.parser.clone());
         let parser =
             options.prefixes.iter().try_fold(parser, |parser, (name, namespace)| parser.with_prefix(name, namespace));
-        let mut query = parser.and_then(|parser| parser.parse(&text)).map_err(refusal)?;
+        let mut query = parser.and_then(|parser| parser.parse(&text)).map_err(refusal)?.with_diagnosis();
         for (name, value) in bindings {
             query = query.with_binding(name.trim_start_matches(['?', '$']), from_python(&value)?);
         }

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 
+import openpyxl
 import pytest
 import sluff
 
@@ -108,6 +109,8 @@ def test_a_dropped_answer_ends_the_request(silent):
 def test_ctrl_c_ends_the_request(silent):
     url, asked, left = silent
     answer = sluff.Federation(url).query(NAMES)
+    # A background job inherits a shell's wish to ignore it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # This thread runs only if the GIL is released.
     threading.Timer(0.2, lambda: asked.wait(30) and os.kill(os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
@@ -159,3 +162,10 @@ def test_no_other_package_is_imported():
 def test_the_command_comes_along(command):
     assert "complete" in subprocess.check_output([command, "demo"], stderr=subprocess.STDOUT, text=True)
     assert subprocess.run([command, "query", "-q", "SELEC"], capture_output=True, check=False).returncode == 2
+
+
+def test_a_spreadsheet_program_reads_text_as_text(command):
+    query = "SELECT * { VALUES ?x { '=1+1' '007' 7 12345678901234567890 true <urn:a> } }"
+    subprocess.run([command, "query", "-q", query, "-o", "answer.xlsx"], check=True)
+    cells = [(cell.data_type, cell.value) for (cell,) in openpyxl.load_workbook("answer.xlsx").active][1:]
+    assert cells == [("s", "=1+1"), ("s", "007"), ("n", 7), ("s", "12345678901234567890"), ("b", True), ("s", "urn:a")]

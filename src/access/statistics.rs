@@ -81,6 +81,30 @@ impl Access {
         Plan::with_root(program, root, &catalog, options)
     }
 
+    /// Plans some of the query's operators by themselves.
+    pub(crate) async fn plan_part(&self, dataset: &dyn Dataset, root: &Node, options: &Options) -> Plan {
+        let relations =
+            root.atoms().into_iter().map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
+        let catalog = QueryCatalog { access: self, relations, seen: Default::default() };
+        self.await_probes(&catalog.relations.values().cloned().collect::<Vec<_>>(), || false).await;
+        Plan::with_root(&self.context.program, root, &catalog, options)
+    }
+
+    /// Whether every source has said that it has no match. None is asked now.
+    pub(crate) fn is_known_empty(&self, molecule: &Arc<Molecule>) -> bool {
+        let relation = self.registry.lock().relations.get(molecule).cloned();
+        relation.is_some_and(|relation| relation.lock().is_certainly_empty())
+    }
+
+    /// The matches that one source has for a molecule of one column.
+    pub(crate) async fn values_at(&self, source: SourceId, molecule: &Molecule) -> Vec<crate::terms::Id> {
+        // This makes it a relation of that source alone.
+        let own = Molecule { narrowing: Some((source, Vec::new())), ..molecule.clone() };
+        let relation = self.placed_relation(&Arc::new(own), &[(source, Cardinality::Unknown)]);
+        relation.answered(relation.demand_all()).await;
+        relation.lock().matches().rows().map(|row| row[0]).collect()
+    }
+
     /// Waits until every source has been probed for every molecule so far, or has failed.
     pub(crate) async fn await_all_probes(&self) {
         self.await_probes(&self.relations(), || false).await;

@@ -24,7 +24,7 @@ impl Listener {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Entries {
     sources: Vec<(SourceReport, Meter)>,
     pub(crate) notes: Vec<String>,
@@ -53,6 +53,12 @@ impl Journal {
         if let Some(events) = &self.events {
             events.send(event());
         }
+    }
+
+    /// Ends the events. Of all that is recorded while the guard lives, only the traffic stays.
+    pub(crate) fn freeze(&self) -> Frozen<'_> {
+        self.close_events();
+        Frozen { journal: self, before: self.entries().clone() }
     }
 
     pub(crate) fn close_events(&self) {
@@ -117,6 +123,20 @@ impl Journal {
 
     pub(crate) fn url(&self, source: SourceId) -> String {
         self.entries().sources[source.0].0.url.clone()
+    }
+}
+
+pub(crate) struct Frozen<'a> {
+    journal: &'a Journal,
+    before: Entries,
+}
+
+impl Drop for Frozen<'_> {
+    fn drop(&mut self) {
+        let mut entries = self.journal.entries();
+        let added = entries.sources.split_off(self.before.sources.len());
+        *entries = std::mem::take(&mut self.before);
+        entries.sources.extend(added);
     }
 }
 

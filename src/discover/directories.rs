@@ -138,7 +138,7 @@ impl<'a> Shortlist<'a> {
             let units = [(86_400, "days"), (3_600, "hours"), (60, "minutes")];
             let (length, unit) = units.into_iter().find(|(length, _)| seconds >= 2 * length).unwrap_or((1, "seconds"));
             self.access.context.journal.note(format!(
-                "Endpoints were ruled out by summaries that are up to {} {unit} old; --check-summaries asks them all.",
+                "Endpoints were ruled out by summaries that are up to {} {unit} old, and were not asked (--check-summaries).",
                 seconds / length
             ));
         }

@@ -55,6 +55,13 @@ impl Federation {
             .collect()
     }
 
+    /// The same without the sources that have these numbers in [`Self::sources`].
+    #[must_use]
+    pub fn without(&self, sources: &[usize]) -> Self {
+        let kept = self.declared.iter().enumerate().filter(|(number, _)| !sources.contains(number));
+        Self { declared: kept.map(|(_, source)| source.clone()).collect(), ..self.clone() }
+    }
+
     /// A federation of just the source with this number in [`Self::sources`].
     pub fn only(&self, source: usize) -> Option<Self> {
         Some(Self { declared: [self.declared.get(source)?.clone()].into(), directories: None, ..self.clone() })

@@ -36,7 +36,7 @@ use std::time::Duration;
 #[derive(Clone)]
 #[must_use]
 pub struct Query {
-    text: Arc<str>,
+    pub(crate) text: Arc<str>,
     setting: Setting,
     program: Arc<Program>,
     pub(crate) bindings: Vec<(Variable, Term)>,
@@ -54,6 +54,7 @@ pub struct Query {
     pub(crate) is_untrusted: bool,
     pub(crate) checks_summaries: bool,
     pub(crate) reasoning: Reasoning,
+    pub(crate) looks_into_emptiness: bool,
     pub(crate) traversal: Option<Traversal>,
     pub(crate) tuning: Tuning,
 }
@@ -101,6 +102,7 @@ impl Query {
             is_untrusted: false,
             checks_summaries: false,
             reasoning: Reasoning::default(),
+            looks_into_emptiness: false,
             traversal: None,
             tuning: Tuning::default(),
         }
@@ -234,6 +236,13 @@ impl Query {
     /// Also gives the answers that a schema entails.
     pub fn with_reasoning(mut self, reasoning: Reasoning) -> Self {
         self.reasoning = reasoning;
+        self
+    }
+
+    /// Spends a few requests and at most five seconds on an empty answer, to say in the [notes](crate::Report::notes) which
+    /// join or filter emptied it and what nearly matched. Without this, they name only a pattern that is known to have no match.
+    pub fn with_diagnosis(mut self) -> Self {
+        self.looks_into_emptiness = true;
         self
     }
 

@@ -35,6 +35,13 @@ impl QueryParser {
         Ok(self)
     }
 
+    /// The names and namespaces that need no declaration. The first of a name counts.
+    #[doc(hidden)]
+    pub fn prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
+        let given = self.0.leniency.prefixes.iter().map(|prefix| (prefix.name.as_str(), prefix.namespace.as_str()));
+        given.chain(Prefix::well_known().map(|(name, namespace)| -> (&str, &str) { (name, namespace) }))
+    }
+
     /// Adds prefixes that those so far overrule.
     pub(crate) fn with_later_prefixes(mut self, prefixes: impl IntoIterator<Item = Prefix>) -> Self {
         self.0.leniency.prefixes.extend(prefixes);

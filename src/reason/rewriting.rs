@@ -93,9 +93,5 @@ async fn terms_in_use(access: &Access, source: SourceId, lookup: &Lookup, open: 
         Place::Wanted if at != open => Place::Any,
         other => other.clone(),
     });
-    // This makes it a relation of that source alone.
-    let own = Molecule { narrowing: Some((source, Vec::new())), ..Molecule::clone(&molecule(&places, false)) };
-    let used = access.placed_relation(&Arc::new(own), &[(source, Cardinality::Unknown)]);
-    used.answered(used.demand_all()).await;
-    used.lock().matches().rows().map(|row| row[0]).collect()
+    access.values_at(source, &molecule(&places, false)).await.into_iter().collect()
 }

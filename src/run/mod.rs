@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::execute::{self, Scope};
 use crate::reason::{self, Reasoner};
 use crate::source::Sources;
-use crate::{Cause, Event, Events, Explanation, Federation, Query, QueryError, discover};
+use crate::{Cause, Event, Events, Explanation, Federation, Query, QueryError, diagnose, discover};
 use futures::{FutureExt, StreamExt};
 use output::Output;
 use sluff_planner::physical::WholeQuery;
@@ -91,6 +91,7 @@ impl Run {
             ));
         }
         note_prefixes(&context);
+        diagnose::note_unbound_variables(&context);
         let access = Access::new(
             &context,
             Sources::new(&context, &federation.connections, &federation.declared, nested::evaluate),
@@ -174,7 +175,10 @@ impl Run {
         let mut rows = self.output();
         let mut wanted = query.first.unwrap_or(u64::MAX);
         while wanted > 0 {
-            let Some(mut batch) = rows.next().await else { return self.finish() };
+            let Some(mut batch) = rows.next().await else {
+                self.finish();
+                return self.say_why_empty().await;
+            };
             // Aggregates pass over rows once memory has run out.
             if terms.memory.exceeded.is_cancelled() {
                 return stopper.stop(Cause::MemoryLimit);
@@ -190,6 +194,13 @@ impl Run {
             }
         }
         stopper.stop(Cause::First);
+    }
+
+    async fn say_why_empty(&self) {
+        let Context { journal, stopper, .. } = &*self.context;
+        if !stopper.has_rows() && stopper.cause().is_none() && journal.entries().failure.is_none() {
+            diagnose::note_why_empty(&self.access, &self.reasoner, &self.options()).await;
+        }
     }
 
     fn finish(&self) {
@@ -211,7 +222,9 @@ impl Run {
                 && (has_documents
                     || program.dataset_graphs.iter().any(|graph| sluff_planner::is_address(graph.as_str())))
             {
-                journal.note("GRAPH and FROM name graphs inside the sources. With --document-graphs, each document is a graph, and FROM reads it.".to_owned());
+                journal.note(
+                    "GRAPH and FROM name graphs inside the sources, and not documents (--document-graphs).".to_owned(),
+                );
             }
         }
     }

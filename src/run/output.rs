@@ -44,18 +44,21 @@ impl Run {
         execute::in_form(self.scope(), solutions).map(Output::Ids).boxed()
     }
 
-    pub(super) async fn plan(&self) -> Plan {
+    pub(super) fn options(&self) -> Options {
         let query = &self.context.query;
-        let options = Options {
+        Options {
             pinned: self.context.bindings().map(|(slot, _)| slot).collect(),
             wanted: query.first.map(|rows| usize::try_from(rows).unwrap_or(usize::MAX)),
             has_synonyms: self.reasoner.has_synonyms(),
             joins_at_source: query.tuning.joins_at_source,
             joins_colocated: query.tuning.joins_colocated,
             shipping_rows: query.tuning.shipping_rows as f64,
-        };
+        }
+    }
+
+    pub(super) async fn plan(&self) -> Plan {
         let rewritten = reason::rewritten(&self.reasoner).await;
-        let plan = self.access.plan(&self.reasoner, rewritten.as_ref(), &options).await;
+        let plan = self.access.plan(&self.reasoner, rewritten.as_ref(), &self.options()).await;
         self.record(Some(&plan));
         plan
     }

@@ -6,6 +6,7 @@ use sluff::{Query, QueryForm, Verdict};
 
 use crate::gateway::Gateway;
 use crate::output::Prefixes;
+use crate::terminal::shortened;
 use crate::verdict;
 
 const MOST_ROWS: u64 = 1000;
@@ -80,7 +81,10 @@ impl BoundedAnswer {
         Ok(Self {
             verdict: verdict.to_string(),
             cause,
-            remarks: remarks.take(MOST_REMARKS).map(|remark| shortened(remark, MOST_VALUE_BYTES)).collect(),
+            remarks: remarks
+                .take(MOST_REMARKS)
+                .map(|remark| shortened(without_flags(&remark), MOST_VALUE_BYTES))
+                .collect(),
             boolean: (is_ask && (!rows.is_empty() || verdict == Verdict::Complete)).then_some(!rows.is_empty()),
             columns: query.variables().into_iter().map(oxrdf::Variable::into_string).collect(),
             rows: if is_ask { Vec::new() } else { rows },
@@ -89,11 +93,14 @@ impl BoundedAnswer {
     }
 }
 
-/// Cuts `text` to about `most_bytes`, and marks the cut.
-pub fn shortened(text: String, most_bytes: usize) -> String {
-    if text.len() <= most_bytes {
-        return text;
-    }
-    let (kept, rest) = (0..=most_bytes).rev().find_map(|end| text.split_at_checked(end)).unwrap_or(("", &text));
-    format!("{kept}… [{} more characters]", rest.chars().count())
+/// Messages name a flag in brackets, as in `(--max-pages)`. An agent cannot give one.
+pub fn without_flags(text: &str) -> String {
+    let mut pieces = text.split(" (--");
+    let start = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(start, |kept, piece| {
+        match piece.trim_start_matches(|c: char| c.is_ascii_lowercase() || c == '-').strip_prefix(')') {
+            Some(rest) => kept + rest,
+            None => kept + " (--" + piece,
+        }
+    })
 }

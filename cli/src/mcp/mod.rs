@@ -1,11 +1,11 @@
 //! `sluff mcp`: the federation as tools of the [Model Context Protocol](https://modelcontextprotocol.io/specification).
 
 mod bounded;
-mod profile;
 
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use futures::TryFutureExt;
 use oxrdf::NamedNode;
 use rmcp::handler::server::wrapper::Parameters;
 use rmcp::model::{CacheScope, ListToolsResult, PaginatedRequestParams};
@@ -15,12 +15,13 @@ use rmcp::{ErrorData, Json, RoleServer, ServerHandler, ServiceExt, tool, tool_ha
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use self::bounded::{BoundedAnswer, shortened};
-use self::profile::{Profiles, SourceList};
+use self::bounded::{BoundedAnswer, without_flags};
 use crate::explain;
 use crate::failure::Failure;
 use crate::gateway::{Gateway, GatewayArgs};
 use crate::output::{Prefixes, Screen};
+use crate::profile::{Profiles, SourceList, without_format};
+use crate::terminal::shortened;
 
 pub const EXAMPLES: &str = r#"Examples:
   sluff mcp --federation sources.toml --timeout 30s
@@ -32,7 +33,10 @@ const MOST_EXPLANATION_BYTES: usize = 32_000;
 
 pub async fn run(args: GatewayArgs) -> Result<ExitCode, Failure> {
     let gateway = args.open().await?;
-    let tools = Tools { profiles: Arc::new(Profiles::new(&gateway)), gateway: Arc::new(gateway) };
+    let tools = Tools {
+        profiles: Arc::new(Profiles::new(&gateway.federation, gateway.options.timeout())),
+        gateway: Arc::new(gateway),
+    };
     tools.serve(rmcp::transport::stdio()).await.map_err(Failure::error)?.waiting().await.map_err(Failure::error)?;
     Ok(ExitCode::SUCCESS)
 }
@@ -46,7 +50,7 @@ struct Tools {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct QueryArguments {
-    /// A SPARQL 1.1 SELECT, ASK, CONSTRUCT or DESCRIBE query. Declare every prefix that it uses.
+    /// A SPARQL 1.1 SELECT, ASK, CONSTRUCT or DESCRIBE query. Well-known prefixes need no declaration.
     query: String,
     /// The most rows to return.
     #[serde(default = "bounded::usual_rows")]
@@ -62,12 +66,15 @@ struct QueryArguments {
 struct ExplainArguments {
     /// A SPARQL 1.1 query.
     query: String,
+    /// Whether to run it too, and add the real rows, requests and times.
+    #[serde(default)]
+    analyze: bool,
 }
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct DescribeArguments {
-    /// A full IRI, not a prefixed name.
+    /// An IRI, or a name with a well-known prefix or one of the federation's, such as wd:Q42.
     iri: String,
     /// The most facts to return in each direction.
     #[serde(default = "bounded::usual_rows")]
@@ -77,18 +84,29 @@ struct DescribeArguments {
 
 #[derive(Serialize, JsonSchema)]
 struct Description {
+    /// How many facts there are with each predicate, the most first.
+    counts: Counts,
     /// The facts whose subject is the IRI.
     outgoing: BoundedAnswer,
     /// The facts whose object is the IRI.
     incoming: BoundedAnswer,
 }
 
+#[derive(Serialize, JsonSchema)]
+struct Counts {
+    outgoing: BoundedAnswer,
+    incoming: BoundedAnswer,
+}
+
 #[tool_router]
 impl Tools {
-    /// Lists the sources, each with its most used classes and predicates. Call it first, to learn the vocabulary.
+    /// Lists the sources, each with its most used classes and predicates and some of their values, and where two share IRIs.
+    /// Call it first, to learn the vocabulary.
     #[tool(annotations(read_only_hint = true))]
     async fn list_sources(&self, call: CancellationToken) -> Result<Json<SourceList>, String> {
-        unless_cancelled(call, self.profiles.list(&self.gateway)).await.map(Json)
+        let mut list = unless_cancelled(call, async { Ok(self.profiles.list().await) }).await?;
+        list.sources.iter_mut().for_each(|source| source.problem = source.problem.as_deref().map(without_flags));
+        Ok(Json(list))
     }
 
     /// Runs a SPARQL query over all sources as if one store held them; no SERVICE clause is needed. Only the verdict
@@ -102,8 +120,8 @@ impl Tools {
         unless_cancelled(call, self.answer(&arguments.query, arguments.max_rows, arguments.provenance)).await.map(Json)
     }
 
-    /// Shows, without running a query, how many matches each source has for each of its patterns, and the plans. Use it to
-    /// find the pattern that makes a query empty or slow.
+    /// Shows how many matches each source has for each pattern of a query, and the plans. Use it to find the pattern that
+    /// makes a query slow.
     #[tool(annotations(read_only_hint = true))]
     async fn explain(
         &self,
@@ -111,11 +129,20 @@ impl Tools {
         call: CancellationToken,
     ) -> Result<String, String> {
         let query = self.gateway.parse(&arguments.query, None)?;
-        let explaining = async { self.gateway.federation.explain(&query).await.map_err(|error| error.to_string()) };
-        let explanation = unless_cancelled(call, explaining).await?;
+        let explaining = async {
+            if !arguments.analyze {
+                return Ok((self.gateway.federation.explain(&query).await?, String::new()));
+            }
+            let mut answer = self.gateway.federation.query(&query.clone().with_diagnosis())?;
+            while answer.next_row().await.is_some() {}
+            let report = answer.report().await;
+            Ok((report.explanation(), format!("{report}\n\n")))
+        };
+        let (explanation, verdict) =
+            unless_cancelled(call, explaining.map_err(|error: sluff::QueryError| error.to_string())).await?;
         let text =
             explain::render(&explanation, &Prefixes::of_query(&arguments.query, &query), false, Screen::default());
-        Ok(shortened(text, MOST_EXPLANATION_BYTES))
+        Ok(shortened(verdict + &without_flags(&text), MOST_EXPLANATION_BYTES))
     }
 
     /// Gives what all sources say about an IRI, and what points to it.
@@ -125,19 +152,44 @@ impl Tools {
         Parameters(arguments): Parameters<DescribeArguments>,
         call: CancellationToken,
     ) -> Result<Json<Description>, String> {
-        let bare = arguments.iri.trim().trim_start_matches('<').trim_end_matches('>');
-        let iri = NamedNode::new(bare).map_err(|error| format!("`iri` is not an IRI: {error}"))?;
-        let outgoing = format!("SELECT ?predicate ?object {{ {iri} ?predicate ?object }}");
-        let incoming = format!("SELECT ?subject ?predicate {{ ?subject ?predicate {iri} }}");
-        let both = futures::future::try_join(
-            self.answer(&outgoing, arguments.max_rows, false),
-            self.answer(&incoming, arguments.max_rows, false),
+        let given = arguments.iri.trim();
+        let prefixed = given.split_once(':').filter(|(_, local)| !local.starts_with("//"));
+        // A prefix means here what it would in a query. That one is only parsed.
+        let parsed = prefixed.and_then(|_| self.gateway.parser.parse(&format!("ASK {{ {given} ?p ?o }}")).ok());
+        let known = self.gateway.parser.prefixes().chain(parsed.iter().flat_map(|query| query.undeclared_prefixes()));
+        let prefix = prefixed.and_then(|(name, _)| { known }.find(|(other, _)| *other == name));
+        let full = match prefix.zip(prefixed) {
+            Some(((_, namespace), (_, local))) => format!("{namespace}{local}"),
+            None => given.trim_start_matches('<').trim_end_matches('>').to_owned(),
+        };
+        let iri = NamedNode::new(full).map_err(|error| format!("`iri` is not an IRI: {error}"))?;
+        let prologue = prefix.map(|(name, namespace)| format!("PREFIX {name}: <{namespace}> ")).unwrap_or_default();
+        let (from, to) = (format!("{{ {iri} ?predicate ?object }}"), format!("{{ ?subject ?predicate {iri} }}"));
+        let count =
+            |pattern| format!("?predicate (COUNT(*) AS ?count) {pattern} GROUP BY ?predicate ORDER BY DESC(?count)");
+        let select = async |rest: String, max_rows| {
+            let text = format!("{prologue}SELECT {rest}");
+            BoundedAnswer::of(
+                &self.gateway,
+                self.gateway.parse(&text, None)?,
+                &Prefixes::declared_in(&text),
+                max_rows,
+                false,
+            )
+            .await
+        };
+        let all = futures::future::try_join4(
+            select(count(&from), bounded::usual_rows()),
+            select(count(&to), bounded::usual_rows()),
+            select(format!("?predicate ?object {from}"), arguments.max_rows),
+            select(format!("?subject ?predicate {to}"), arguments.max_rows),
         );
-        unless_cancelled(call, both).await.map(|(outgoing, incoming)| Json(Description { outgoing, incoming }))
+        let (leaving, arriving, outgoing, incoming) = unless_cancelled(call, all).await?;
+        Ok(Json(Description { counts: Counts { outgoing: leaving, incoming: arriving }, outgoing, incoming }))
     }
 
     async fn answer(&self, text: &str, max_rows: u64, has_provenance: bool) -> Result<BoundedAnswer, String> {
-        let query = self.gateway.parse(text, None)?;
+        let query = self.gateway.parse(text, None)?.with_diagnosis();
         let query = if has_provenance { query.with_provenance() } else { query };
         let prefixes = Prefixes::declared_in(text).with(query.undeclared_prefixes());
         BoundedAnswer::of(&self.gateway, query, &prefixes, max_rows, has_provenance).await
@@ -168,9 +220,4 @@ async fn unless_cancelled<T>(
     work: impl Future<Output = Result<T, String>>,
 ) -> Result<T, String> {
     call.run_until_cancelled(work).await.unwrap_or_else(|| Err("cancelled".to_owned()))
-}
-
-/// JSON Schema has no formats for integers, and clients warn of those that Rust's types give.
-fn without_format(schema: &mut schemars::Schema) {
-    schema.remove("format");
 }

@@ -2,8 +2,11 @@
 
 mod json;
 mod lent;
+mod markdown;
+mod names;
 mod prefixes;
 mod repair;
+mod spreadsheet;
 mod table;
 mod xml;
 
@@ -18,11 +21,13 @@ use sparesults::{QueryResultsFormat, QueryResultsSerializer, WriterSolutionsSeri
 
 pub use json::JsonTerm;
 use lent::{Lent, lend};
+pub use names::FormatName;
 pub use prefixes::Prefixes;
 use repair::{quotable, repaired};
+pub use spreadsheet::Sheet;
 pub use table::{Screen, Table};
 
-use crate::terminal::printable;
+use crate::terminal::{count, printable};
 
 /// How an answer is written.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +35,8 @@ pub enum Format {
     Table(Screen),
     Results(QueryResultsFormat),
     JsonLines,
+    Markdown,
+    Spreadsheet,
     /// For the answers of CONSTRUCT and DESCRIBE only.
     Rdf(RdfFormat),
 }
@@ -59,6 +66,8 @@ pub struct Encoder {
     has_axioms: bool,
     prefixes: Prefixes,
     has_rows: bool,
+    /// The cells of a CSV file that a spreadsheet would run.
+    formulas: u64,
 }
 
 enum Syntax {
@@ -66,6 +75,8 @@ enum Syntax {
     Table(Table),
     Json,
     JsonLines,
+    Markdown,
+    Spreadsheet(Box<Sheet>),
     Xml(WriterSolutionsSerializer<Lent>),
     Csv(WriterSolutionsSerializer<Lent>),
     Tsv(WriterSolutionsSerializer<Lent>),
@@ -95,6 +106,11 @@ impl Encoder {
             _ if query.form() == QueryForm::Ask => Syntax::Boolean(format),
             Format::Table(screen) => Syntax::Table(Table::new(columns.iter().map(Variable::as_str), screen)),
             Format::JsonLines => Syntax::JsonLines,
+            Format::Markdown => {
+                markdown::write_head(columns.iter().map(Variable::as_str), out);
+                Syntax::Markdown
+            }
+            Format::Spreadsheet => Syntax::Spreadsheet(Box::new(Sheet::new(columns.iter().map(Variable::as_str))?)),
             Format::Results(QueryResultsFormat::Json) => json::write_head(&columns, out).map(|()| Syntax::Json)?,
             Format::Results(format) => {
                 let serializer = QueryResultsSerializer::from_format(format);
@@ -115,7 +131,7 @@ impl Encoder {
                 if format == RdfFormat::RdfXml { Syntax::RdfXml(serializer) } else { Syntax::Rdf(serializer) }
             }
         };
-        Ok(Self { syntax, columns, has_provenance, has_axioms, prefixes, has_rows: false })
+        Ok(Self { syntax, columns, has_provenance, has_axioms, prefixes, has_rows: false, formulas: 0 })
     }
 
     pub fn row(&mut self, row: &Row, out: &mut Vec<u8>) -> io::Result<()> {
@@ -125,15 +141,22 @@ impl Encoder {
             axioms.into_iter().chain(self.has_provenance.then(|| row.sources().join(" "))).collect();
         let remarks: Vec<_> = provenance.iter().map(|text| Term::from(Literal::new_simple_literal(text))).collect();
         let values = row.values().iter().map(Option::as_ref).chain(remarks.iter().map(Some));
-        let bindings = self.columns.iter().zip(values).filter_map(|(variable, value)| Some((variable, value?)));
+        let bindings = self.columns.iter().zip(values.clone()).filter_map(|(variable, value)| Some((variable, value?)));
         let start = out.len();
+        let show =
+            |value: &Option<Term>| value.as_ref().map(|term| self.prefixes.term(term.as_ref())).unwrap_or_default();
+        let cells = row.values().iter().map(show).chain(provenance.iter().cloned());
         match &mut self.syntax {
             Syntax::Boolean(_) => Ok(()),
             Syntax::Table(table) => {
-                let show = |value: &Option<Term>| value.as_ref().map(|term| self.prefixes.term(term.as_ref()));
-                table.push(row.values().iter().map(|value| show(value).unwrap_or_default()).chain(provenance), out);
+                table.push(cells, out);
                 Ok(())
             }
+            Syntax::Markdown => {
+                markdown::write_row(cells, out);
+                Ok(())
+            }
+            Syntax::Spreadsheet(sheet) => sheet.push(values),
             Syntax::Json => {
                 out.extend_from_slice(if is_first { b"\n" } else { b",\n" });
                 json::write_solution(bindings, out)
@@ -144,6 +167,7 @@ impl Encoder {
                 xml::make_well_formed(out, start)
             }
             Syntax::Csv(serializer) => {
+                self.formulas += values.flatten().filter(|term| spreadsheet::looks_like_formula(term)).count() as u64;
                 let bindings: Vec<_> = bindings.map(|(variable, term)| (variable, quotable(term))).collect();
                 lend(out, || serializer.serialize(bindings.iter().map(|(variable, term)| (*variable, &**term))))
             }
@@ -168,6 +192,13 @@ impl Encoder {
                 writeln!(out, "{} . # {}", triple(row)?, printable(provenance.join(" ").trim_start()))
             }
         }
+    }
+
+    /// What the user should know of the rows so far.
+    pub fn warning(&self) -> Option<String> {
+        let advice = "with =, +, - or @, which a spreadsheet may run as a formula; in xlsx, text stays text";
+        let verb = if self.formulas == 1 { "begins" } else { "begin" };
+        (self.formulas > 0).then(|| format!("warning: {} {verb} {advice}", count(self.formulas, "cell")))
     }
 
     pub fn is_table(&self) -> bool {
@@ -198,6 +229,12 @@ impl Encoder {
             Syntax::Boolean(Format::Results(format)) => {
                 QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(&mut *out, answer)?;
             }
+            Syntax::Boolean(Format::Spreadsheet) => {
+                let mut sheet = Sheet::new(["boolean"].into_iter())?;
+                sheet.push([Some(&Literal::from(answer).into())].into_iter())?;
+                return sheet.finish().map(|bytes| out.extend(bytes));
+            }
+            Syntax::Spreadsheet(sheet) => return sheet.finish().map(|bytes| out.extend(bytes)),
             Syntax::Boolean(Format::JsonLines) => write!(out, r#"{{"boolean":{answer}}}"#)?,
             Syntax::Boolean(_) => write!(out, "{answer}")?,
             Syntax::Table(table) => table.finish(out),
@@ -206,7 +243,7 @@ impl Encoder {
                 lend(out, || serializer.finish().map(drop))?
             }
             Syntax::Rdf(serializer) | Syntax::RdfXml(serializer) => lend(out, || serializer.finish().map(drop))?,
-            Syntax::JsonLines | Syntax::CommentedTriples => {}
+            Syntax::JsonLines | Syntax::Markdown | Syntax::CommentedTriples => {}
         }
         if out[start..].last().is_some_and(|&last| last != b'\n') {
             out.push(b'\n');

@@ -42,6 +42,14 @@ impl Prefixes {
         Self(declared)
     }
 
+    /// Whether `text` has declarations and comments alone.
+    pub fn are_all_of(mut text: &str) -> bool {
+        while let Some((Some(_), _, after)) = next_declaration(text) {
+            text = after;
+        }
+        skip_blanks(text).is_empty()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()))
     }

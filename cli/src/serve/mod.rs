@@ -27,6 +27,7 @@ pub use self::page::Example;
 use self::queries::Queries;
 use crate::failure::Failure;
 use crate::gateway::{Gateway, GatewayArgs};
+use crate::profile::Profiles;
 use crate::terminal::say;
 use crate::{signals, units};
 
@@ -75,6 +76,7 @@ pub struct ServerArgs {
 struct Service {
     gateway: Gateway,
     queries: Queries,
+    profiles: Profiles,
     examples: Vec<Example>,
     args: ServerArgs,
     address: SocketAddr,
@@ -96,7 +98,8 @@ impl Server {
         let listener = TcpListener::bind(&args.listen).await.map_err(unusable)?;
         let address = listener.local_addr().map_err(unusable)?;
         let queries = Queries::new(&gateway.federation, args.max_queries.into());
-        Ok(Self { listener, service: Arc::new(Service { gateway, queries, examples, args, address }) })
+        let profiles = Profiles::new(&gateway.federation, gateway.options.timeout());
+        Ok(Self { listener, service: Arc::new(Service { gateway, queries, profiles, examples, args, address }) })
     }
 
     pub fn page_url(&self) -> String {

@@ -1,11 +1,12 @@
-//! The page at `/`: its files, and the two routes that feed it. `page/types.d.ts` is the other side of these messages.
+//! The page at `/`: its files, and the routes that feed it. `page/types.d.ts` is the other side of these messages.
 //! They ship together, so the routes under `/page/` are no promise to anyone else.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Instant;
 
 use axum::body::Body;
-use axum::extract::{Request, State};
+use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
@@ -13,19 +14,22 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use futures::StreamExt;
-use serde::Serialize;
+use oxrdf::{Literal, NamedNode, Term};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use sluff::{Event, QueryForm, Report};
-use sluff_host::protocol::{QueryRequest, Refusal};
+use sluff::{Event, Explanation, QueryForm, Report};
+use sluff_host::protocol::{QueryRequest, Refusal, internal};
 
 use super::queries::Piece;
 use super::sparql::MOST_REQUEST_BYTES;
 use super::{Service, access};
-use crate::output::{JsonTerm, Prefixes};
+use crate::output::{JsonTerm, Prefixes, Sheet};
 use crate::verdict;
 
 /// The page keeps every row for downloads, so a query stops here.
 const MOST_ROWS: u64 = 100_000;
+
+const MOST_UPLOAD_BYTES: usize = 64 << 20;
 
 /// Nothing loads from elsewhere, and no string can become markup or script.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -66,16 +70,24 @@ pub(super) fn file_routes() -> Router<Arc<Service>> {
         ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
     ];
     let scripts = scripts!(
+        "chart.js",
+        "completion.js",
+        "describe.js",
         "dom.js",
         "downloads.js",
         "editor.js",
         "lane.js",
         "main.js",
+        "map.js",
+        "plan.js",
         "results.js",
         "server.js",
+        "sidebar.js",
         "sources.js",
+        "terms.js",
         "trace.js",
-        "units.js"
+        "units.js",
+        "views.js"
     );
     files.into_iter().chain(scripts).fold(Router::new(), |router, (path, media_type, content)| {
         let headers = [
@@ -90,11 +102,46 @@ pub(super) fn file_routes() -> Router<Arc<Service>> {
 }
 
 pub(super) fn data_routes() -> Router<Arc<Service>> {
-    Router::new().route("/page/about", get(about)).route("/page/run", post(run))
+    Router::new()
+        .route("/page/about", get(about))
+        .route("/page/sources", get(sources))
+        .route("/page/run", post(run))
+        .route("/page/xlsx", post(workbook).layer(DefaultBodyLimit::max(MOST_UPLOAD_BYTES)))
 }
 
 async fn about(State(service): State<Arc<Service>>) -> Json<Value> {
-    Json(json!({ "sources": service.gateway.federation.sources(), "examples": service.examples }))
+    let prefixes = Prefixes::default().with(service.gateway.parser.prefixes());
+    let (sources, prefixes) = (service.gateway.federation.sources(), prefixes.iter().collect::<Vec<_>>());
+    Json(json!({ "sources": sources, "examples": service.examples, "prefixes": prefixes }))
+}
+
+async fn sources(State(service): State<Arc<Service>>) -> Result<Json<Value>, Refusal> {
+    let _place = service.queries.admit()?;
+    let list = service.profiles.list().await;
+    let vocabulary: BTreeSet<_> = list.sources.iter().flat_map(|source| &source.vocabulary).collect();
+    Ok(Json(json!({ "sources": list.sources, "shared": list.shared, "vocabulary": vocabulary })))
+}
+
+/// The rows that the page holds. A cell is a text and its datatype.
+#[derive(Deserialize)]
+struct Upload {
+    variables: Vec<String>,
+    rows: Vec<Vec<Option<(String, String)>>>,
+}
+
+async fn workbook(State(service): State<Arc<Service>>, Json(upload): Json<Upload>) -> Result<Vec<u8>, Refusal> {
+    let _place = service.queries.admit()?;
+    let write = move || {
+        let mut sheet = Sheet::new(upload.variables.iter().map(String::as_str))?;
+        for row in upload.rows {
+            let term =
+                |(text, datatype)| Term::from(Literal::new_typed_literal(text, NamedNode::new_unchecked(datatype)));
+            let terms: Vec<_> = row.into_iter().map(|cell| cell.map(term)).collect();
+            sheet.push(terms.iter().map(Option::as_ref))?;
+        }
+        sheet.finish()
+    };
+    tokio::task::spawn_blocking(write).await.map_err(internal)?.map_err(Refusal::bad_request)
 }
 
 #[derive(Serialize)]
@@ -112,6 +159,7 @@ enum Message<'a> {
         report: &'a Report,
         cause: Option<String>,
         problems: Vec<String>,
+        plan: Explanation,
     },
     #[serde(untagged)]
     Engine(Event),
@@ -121,17 +169,23 @@ enum Message<'a> {
 struct JsonRow<'a> {
     values: Vec<Option<JsonTerm<'a>>>,
     sources: &'a [String],
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    axioms: &'a [String],
 }
 
 /// Runs a query, and tells all that happens in lines of JSON.
 async fn run(State(service): State<Arc<Service>>, request: Request) -> Result<Response, Refusal> {
     let endpoint = access::endpoint_url(&service, request.headers());
-    let text = QueryRequest::read(request, MOST_REQUEST_BYTES).await?.unwrap_or_default().query;
+    let QueryRequest { query: text, parameters, .. } =
+        QueryRequest::read(request, MOST_REQUEST_BYTES).await?.unwrap_or_default();
+    let off: Vec<usize> =
+        parameters.iter().filter(|(name, _)| name == "off").filter_map(|(_, number)| number.parse().ok()).collect();
     let place = service.queries.admit()?;
     let query = service.gateway.parse(&text, Some(&endpoint)).map_err(Refusal::bad_request)?;
-    let query = service.gateway.with_at_most(query, MOST_ROWS).with_provenance();
+    let query = service.gateway.with_at_most(query, MOST_ROWS).with_provenance().with_diagnosis();
     let started = Instant::now();
-    let (answer, mut events) = service.gateway.federation.query_with_events(&query).map_err(Refusal::bad_request)?;
+    let (answer, mut events) =
+        service.gateway.federation.without(&off).query_with_events(&query).map_err(Refusal::bad_request)?;
     let mut pieces = place.run(answer);
 
     let form = match query.form() {
@@ -167,12 +221,13 @@ fn message(piece: &Piece) -> Message<'_> {
             let rows = rows.iter().map(|row| JsonRow {
                 values: row.values().iter().map(|value| value.as_ref().map(JsonTerm::from)).collect(),
                 sources: row.sources(),
+                axioms: row.axioms(),
             });
             Message::Rows { rows: rows.collect() }
         }
         Piece::End(report) => {
             let cause = report.cause.map(|cause| cause.to_string());
-            Message::End { report, cause, problems: verdict::problems(report).collect() }
+            Message::End { report, cause, problems: verdict::problems(report).collect(), plan: report.explanation() }
         }
     }
 }

@@ -12,7 +12,7 @@ use sluff_host::protocol::{Accept, QueryRequest, Refusal, internal};
 use super::delivery::{Delivery, Terms};
 use super::{Service, access, description};
 use crate::options::QueryOptions;
-use crate::output::{Encoder, Format, Prefixes};
+use crate::output::{Encoder, Format, FormatName, Prefixes, Screen};
 use crate::units;
 
 pub const MOST_REQUEST_BYTES: usize = 4 << 20;
@@ -32,7 +32,12 @@ pub async fn respond(State(service): State<Arc<Service>>, request: Request) -> R
     }
     let extras = Extras::read(&request.parameters)?;
     let query = extras.apply(query, &service.gateway.options)?;
-    let (format, media_type) = Format::negotiate(&query, &accept)?;
+    // Clients send names of other servers' formats too, and then `Accept` decides.
+    let mut named = request.parameters.iter().filter(|(name, _)| name == "format");
+    let (format, media_type) = match named.find_map(|(_, value)| FormatName::of_parameter(value, &query)) {
+        Some(name) => (name.format(&query, false, Screen::default()).map_err(Refusal::bad_request)?, name.media_type()),
+        None => Format::negotiate(&query, &accept)?,
+    };
 
     let mut buffer = Vec::new();
     let encoder = Encoder::start(format, &query, Prefixes::of_query(&request.query, &query), false, &mut buffer)

@@ -48,7 +48,7 @@ test("each example of the demo shows rows, their sources, hosts and plans", asyn
     await run(page, "", "complete");
     assert.match(await page.textContent("tbody tr .source"), /^[A-E]$/);
     assert.deepEqual(await page.locator("#lanes .source").allTextContents(), ["A", "B", "C", "D", "E"]);
-    assert.match(await page.textContent("#lanes"), /[1-9]\d* requests? · .*Plans.*from [A-E].*first row after/);
+    assert.match(await page.textContent("#lanes"), /[1-9]\d* requests?.*Plans.*from [A-E].*first: /);
     if (process.env.SCREENSHOT && index === 2) await page.screenshot({ path: process.env.SCREENSHOT });
   }
   const isDrawn = (canvas) => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean);
@@ -109,6 +109,62 @@ test("downloads hold every row, as the endpoint would write it", async (context)
   const construct = "CONSTRUCT WHERE { :s7 :p ?o }";
   await run(page, construct, "complete");
   assert.equal((await download(page, "NT"))[1], await served(construct, "application/n-triples"));
+});
+
+const TOWNS = `:bern :name "Bern" ; :people 134000 ; :lat 46.9 ; :long 7.4 . :chur :name "=1+1" ; :people 9 ; :lat 46.8 ; :long 9.5 .`;
+
+test("rows are sorted, filtered, drawn and described", async (context) => {
+  const page = await open(context, await serve([await endpoint(TOWNS), await endpoint(":ann :visited :bern .")]));
+  await run(page, "SELECT ?town ?lat ?long ?people { ?town :people ?people ; :lat ?lat ; :long ?long }", "complete");
+  await page.click("th >> text=?people");
+  assert.deepEqual(await column(page, 4), ["9", "134000"]);
+  await page.click("th >> text=?people");
+  assert.deepEqual(await column(page, 4), ["134000", "9"]);
+  await page.click("#views >> text=Map");
+  assert.equal(await page.locator("#view circle").count(), 2);
+  await page.click("#views >> text=Chart");
+  assert.equal(await page.locator("#view .length").count(), 2);
+  await page.click("#views >> text=Plan");
+  assert.match(await page.textContent("#view li li"), /\?town :people \?people/);
+  await page.click("#views >> text=Table");
+  await page.fill("#filter", "BERN");
+  assert.deepEqual(await column(page, 1), [":bern"]);
+  await page.click("#rows a");
+  await page.waitForSelector("#description dd >> text=134000");
+  await page.waitForSelector("#description dd >> text=:ann");
+});
+
+test("the downloads for spreadsheets hold no formula", async (context) => {
+  const page = await open(context, await serve([await endpoint(TOWNS)]));
+  await run(page, "SELECT ?name (-1 AS ?n) { :chur :name ?name }", "complete");
+  assert.equal((await download(page, "CSV"))[1], "name,n\r\n'=1+1,-1\r\n");
+  assert.match((await download(page, "XLSX"))[1], /^PK.*sharedStrings/s);
+});
+
+test("a link has the query and the sources that are off, and an empty answer says why", async (context) => {
+  const page = await open(context, await serve([await endpoint(TOWNS), await endpoint(":ann :visited :bern .")]));
+  await page.uncheck(".entry:nth-child(2) input");
+  await run(page, "SELECT * { ?who :visited ?town }", "complete");
+  assert.match(await page.textContent("#remarks"), /No source has a match.*Switched off: 1 source/);
+  await page.click("#share");
+  const [link, query] = [page.url(), await page.inputValue("#text")];
+  const other = await open(context, link);
+  await other.goto(link);
+  await other.waitForSelector(".entry:nth-child(2) input:not(:checked)");
+  assert.equal(await other.inputValue("#text"), query);
+});
+
+test("the sources' vocabulary is listed and completed", async (context) => {
+  const page = await open(context, await serve([await endpoint(TOWNS), await endpoint(":ann :visited :bern .")]));
+  await page.fill("#text", "PREFIX : <http://ex/>\nSELECT * { ?s ");
+  await page.keyboard.type(":pe");
+  await page.waitForSelector("#suggestions >> text=:people");
+  await page.keyboard.press("Tab");
+  assert.match(await page.inputValue("#text"), /\?s :people$/);
+  await page.click(".entry:nth-child(2) summary");
+  await page.click(".usage:has-text('visited')");
+  await page.waitForSelector("tbody >> text=ann");
+  assert.match(await page.textContent("#shared"), /http:\/\/ex\//);
 });
 
 test("the page asks for the token", async (context) => {

@@ -24,7 +24,7 @@ pub enum EndpointError {
         message: String,
     },
     /// The server turns away clients that do not say who runs them.
-    #[error("HTTP 403 Forbidden{}; it wants a way to reach you, so give one with --contact", after_colon(.0))]
+    #[error("HTTP 403 Forbidden{}; it wants a way to reach whoever runs Sluff (--contact)", after_colon(.0))]
     NeedsContact(String),
     /// The query names graphs, and the store holds triples only.
     #[error("the store has no named graphs")]

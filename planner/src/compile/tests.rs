@@ -10,7 +10,12 @@ fn errors_name_their_cause() {
     assert_eq!(error("SELECT * {\n ?s ?p }\nLIMIT 10 OFFSET 3"), "syntax error at line 2, column 8: unexpected }");
     assert_eq!(error("SELECT * WHRE { ?é ?p ?o }"), "syntax error at line 1, column 10: unexpected WHRE");
     assert_eq!(error("ASK { ?é ?p ?o\n"), "syntax error at line 1, column 15: the query ends too early");
-    assert!(error("SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }").contains("neither in GROUP BY"));
+    assert!(error("SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }").contains("add GROUP BY ?s"));
+    assert!(
+        error("SELECT ?s ?o (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?s")
+            .contains("column 11: ?o is neither in GROUP BY")
+    );
+    assert!(error("SELECT * { ?s ?p ?o BIND(1 AS ?o) }").contains("column 31: ?o is bound already"));
     assert!(error("@prefix : <urn:> . ASK {}").ends_with("write PREFIX, with no dot"));
     assert!(error("ASK {\u{a0}?s ?p ?o }").ends_with("column 6: U+00A0 is not a plain space or quote"));
     assert!(error("ASK { ?s <name> ?o }").ends_with("has no BASE"));

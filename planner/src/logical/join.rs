@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 /// The join of `nodes`, with their basic graph patterns made one as far as they are connected.
 ///
 /// Those that only another part links, such as a union or a path, stay apart: as one they would be a cross product.
-pub(crate) fn joined(nodes: Vec<Node>) -> Node {
+pub fn joined(nodes: Vec<Node>) -> Node {
     let mut parts: Vec<Node> = Vec::new();
     let mut atoms = Vec::new();
     let mut place = None;
@@ -58,7 +58,7 @@ pub(crate) fn connected_groups(mut atoms: Vec<Atom>, most: usize) -> Vec<Vec<Ato
 }
 
 /// The parts of a join, with each molecule apart. Of any other operator, just that.
-pub(crate) fn pieces(node: &Node) -> Vec<Node> {
+pub fn pieces(node: &Node) -> Vec<Node> {
     match &node.operator {
         Operator::Join(parts) => parts.iter().flat_map(pieces).collect(),
         Operator::Bgp(atoms) => atoms.iter().map(|atom| Node::new(Operator::Bgp(vec![atom.clone()]))).collect(),

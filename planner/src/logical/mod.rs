@@ -3,13 +3,14 @@
 mod delegated;
 pub(crate) mod exact;
 mod formula;
+mod inspect;
 mod join;
 mod sparql;
 mod walk;
 
 pub use delegated::{PartialCounts, Remote, Waves};
 pub use formula::{Exists, Formula};
-pub(crate) use join::{joined, pieces};
+pub use join::{joined, pieces};
 pub(crate) use sparql::Guide;
 pub use sparql::{Column, Fragment};
 

@@ -11,6 +11,15 @@ pub(super) enum Kind {
     Symbol(u8),
 }
 
+/// How many brackets are open at the end of `text`, and whether it has a brace.
+pub fn open_brackets(text: &str) -> (i64, bool) {
+    tokens(text).fold((0, false), |(depth, has_brace), (kind, _)| match kind {
+        Kind::Symbol(bracket @ (b'{' | b'(' | b'[')) => (depth + 1, has_brace || bracket == b'{'),
+        Kind::Symbol(b'}' | b')' | b']') => (depth - 1, has_brace),
+        _ => (depth, has_brace),
+    })
+}
+
 pub(super) fn tokens(text: &str) -> impl Iterator<Item = (Kind, Range<usize>)> {
     let bytes = text.as_bytes();
     let mut at = 0;

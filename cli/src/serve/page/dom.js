@@ -3,7 +3,7 @@
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
- * @param {Partial<Pick<HTMLAnchorElement, "className" | "title" | "href" | "rel" | "target" | "download" | "onclick">>} properties
+ * @param {Partial<Pick<HTMLAnchorElement, "className" | "title" | "href" | "rel" | "target" | "download" | "onclick" | "role" | "ariaLabel">>} properties
  * @param {(Node | string)[]} children
  * @returns {HTMLElementTagNameMap[Tag]}
  */
@@ -22,5 +22,18 @@ export function element(tag, properties = {}, ...children) {
 export function find(id, type) {
   const node = document.getElementById(id);
   if (!(node instanceof type)) throw new Error(`the page has no ${type.name} #${id}`);
+  return node;
+}
+
+/**
+ * @param {string} tag
+ * @param {Record<string, string | number>} attributes
+ * @param {(Node | string)[]} children
+ * @returns {SVGElement}
+ */
+export function shape(tag, attributes = {}, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
+  node.append(...children);
   return node;
 }

@@ -1,12 +1,11 @@
 // Saves the rows that the page holds, without running the query again.
 
 import { element } from "./dom.js";
+import { workbook } from "./server.js";
+import { bracketed } from "./terms.js";
 
 /** @import { Head, Row, Term } from "./types" */
-/** @typedef {(head: Head, rows: Row[]) => string} Writer */
-
-/** Endpoints hold IRIs that would break out of their brackets. @type {(iri: string) => string} */
-const bracketed = (iri) => `<${iri.replace(/[^!-\uffff]|[<>"{}|^`\\]/g, encodeURIComponent)}>`;
+/** @typedef {(head: Head, rows: Row[]) => string | Promise<Blob>} Writer */
 
 /** A term in N-Triples, whose string escapes are those of JSON. @param {Term | null} term @returns {string} */
 function spelled(term) {
@@ -19,9 +18,13 @@ function spelled(term) {
   return JSON.stringify(term.value) + (language ? `@${language}${direction}` : term.datatype ? `^^${bracketed(term.datatype)}` : "");
 }
 
-/** @param {Term | null} term @returns {string} */
+/** @type {(term: Term | null) => string} */
+const plain = (term) => (term?.type === "bnode" || term?.type === "triple" ? spelled(term) : (term?.value ?? ""));
+
+/** An apostrophe keeps a spreadsheet from running a stranger's text as a formula. @param {Term | null} term @returns {string} */
 function csvField(term) {
-  const text = term?.type === "bnode" || term?.type === "triple" ? spelled(term) : (term?.value ?? "");
+  const value = plain(term);
+  const text = /^\s*[=+\-@]/.test(value) && !Number.isFinite(Number(value)) ? `'${value}` : value;
   return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
@@ -47,20 +50,28 @@ function json({ form, variables }, rows) {
   return JSON.stringify({ head: { vars: variables }, results: { bindings } });
 }
 
+/** @type {Writer} */
+const xlsx = ({ variables }, rows) =>
+  workbook(variables, rows.map(({ values }) => values.map((term) => term && [plain(term), (term.type === "literal" && term.datatype) || ""])));
+
+/** @type {Record<string, string>} */
+const HINTS = { csv: "For spreadsheets: text that looks like a formula gets an apostrophe", xlsx: "For spreadsheets: text stays text" };
+
 /** @type {Record<Head["form"], Record<string, Writer>>} */
-const FORMATS = { solutions: { csv, tsv, json }, boolean: { json }, triples: { nt, csv } };
+const FORMATS = { solutions: { xlsx, csv, tsv, json }, boolean: { json }, triples: { nt, xlsx, csv } };
 
 /**
  * A button for each format. The file's name carries the verdict, so that a part is never filed as the whole.
- * @param {Head} head @param {Row[]} rows @param {string} verdict @returns {HTMLButtonElement[]}
+ * @param {Head} head @param {Row[]} rows @param {string} verdict @param {(error: unknown) => void} onFailure
+ * @returns {HTMLButtonElement[]}
  */
-export function downloadButtons(head, rows, verdict) {
+export function downloadButtons(head, rows, verdict, onFailure) {
   return Object.entries(FORMATS[head.form]).map(([extension, write]) => {
-    const onclick = () => {
-      const href = URL.createObjectURL(new Blob([write(head, rows)], { type: "application/octet-stream" }));
+    const save = async () => {
+      const href = URL.createObjectURL(new Blob([await write(head, rows)], { type: "application/octet-stream" }));
       element("a", { href, download: `answer-${verdict}.${extension}` }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     };
-    return element("button", { onclick, title: `Download as .${extension}` }, extension.toUpperCase());
+    return element("button", { onclick: () => save().catch(onFailure), title: HINTS[extension] ?? "Every term exactly" }, extension.toUpperCase());
   });
 }

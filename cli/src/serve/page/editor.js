@@ -1,4 +1,4 @@
-// The query editor: a text area over a highlighted copy of its text.
+// The query editor: a text area over a highlighted copy of its text, which has a block for each line.
 
 import { element, find } from "./dom.js";
 
@@ -41,6 +41,40 @@ export class Editor {
     this.#highlight();
   }
 
+  /** @returns {HTMLTextAreaElement} */
+  get area() {
+    return this.#text;
+  }
+
+  /** @returns {string} */
+  get beforeCaret() {
+    return this.value.slice(0, this.#text.selectionStart);
+  }
+
+  /** @param {number} length @param {string} text */
+  replaceBeforeCaret(length, text) {
+    this.#text.setSelectionRange(this.#text.selectionStart - length, this.#text.selectionEnd);
+    // Unlike a new value, this can be undone.
+    document.execCommand("insertText", false, text);
+  }
+
+  /** Where the caret is in the window. @returns {DOMRect} */
+  caretBox() {
+    const lines = this.beforeCaret.split("\n");
+    const line = this.#highlighted.children[lines.length - 1] ?? this.#highlighted;
+    const pieces = document.createTreeWalker(line, NodeFilter.SHOW_TEXT);
+    let column = lines.at(-1)?.length ?? 0;
+    for (let piece = pieces.nextNode(); piece instanceof Text; piece = pieces.nextNode()) {
+      if (column <= piece.length && piece.length > 0) {
+        const range = document.createRange();
+        range.setStart(piece, column);
+        return range.getBoundingClientRect();
+      }
+      column -= piece.length;
+    }
+    return line.getBoundingClientRect();
+  }
+
   /** Puts the caret at a place, counted from 1. @param {number} line @param {number} column */
   pointAt(line, column) {
     const lines = this.value.split("\n").slice(0, line);
@@ -52,14 +86,22 @@ export class Editor {
 
   #highlight() {
     const text = this.value;
-    const pieces = document.createDocumentFragment();
+    const lines = document.createDocumentFragment();
+    let line = lines.appendChild(element("div"));
+    /** @type {(piece: string, className?: string) => void} */
+    const add = (piece, className = "") =>
+      piece.split("\n").forEach((part, at) => {
+        if (at > 0) line = lines.appendChild(element("div"));
+        line.append(className ? element("span", { className }, part) : part);
+      });
     let done = 0;
     for (const match of text.length > MOST_HIGHLIGHTED ? [] : text.matchAll(TOKEN)) {
       const [className] = Object.entries(match.groups ?? {}).find(([, token]) => token !== undefined) ?? [];
-      pieces.append(text.slice(done, match.index), element("span", { className }, match[0]));
+      add(text.slice(done, match.index));
+      add(match[0], className);
       done = match.index + match[0].length;
     }
-    // A last line that is empty would have no height.
-    this.#highlighted.replaceChildren(pieces, `${text.slice(done)}\n`);
+    add(text.slice(done));
+    this.#highlighted.replaceChildren(lines);
   }
 }

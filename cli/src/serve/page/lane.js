@@ -76,10 +76,14 @@ export class Lane {
     const { pen, x, width } = this.#prepare(axis, false);
     pen.font = "11px Inter, system-ui, sans-serif";
     pen.fillStyle = axis.faint;
+    let free = 0;
     for (const tick of axis.ticks) {
       const label = tick === 0 ? "0" : time(tick);
       const room = pen.measureText(label).width;
-      if (x(tick) + room / 2 <= width) pen.fillText(label, Math.max(0, x(tick) - room / 2), 14);
+      const left = Math.max(0, x(tick) - room / 2);
+      if (left < free || left + room > width) continue;
+      pen.fillText(label, left, 14);
+      free = left + room + 8;
     }
   }
 

@@ -117,14 +117,15 @@ export class Trace {
     find("totals", HTMLSpanElement).textContent = this.now > 0 ? documents + traffic(this.#hosts.tracks) : "";
     for (const track of this.#hosts.tracks) {
       const hasFailed = track.lane.node.classList.contains("failed");
-      track.lane.figures.textContent = this.now > 0 ? (hasFailed ? "failed · " : "") + traffic([track]) : "";
+      track.lane.figures.textContent = this.now > 0 ? (hasFailed ? "failed" : count(track.spans.length, "request")) : "";
+      track.lane.figures.title = traffic([track]);
     }
     for (const { lane, spans, total } of this.#plans.tracks) {
       const unfinished = this.#clock.isRunning ? "running" : "cut short";
       lane.figures.textContent = spans.every(({ end }) => end !== undefined) ? count(total, "row") : unfinished;
     }
     const [first] = this.#rows;
-    this.#growth.figures.textContent = first ? `first row after ${time(first[0])}` : "";
+    this.#growth.figures.textContent = first ? `first: ${time(first[0])}` : "";
 
     for (const { lane, spans, colour } of [...this.#hosts.tracks, ...this.#plans.tracks]) {
       lane.drawSpans(axis, spans, colour ?? axis.faint);

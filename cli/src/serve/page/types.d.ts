@@ -7,17 +7,54 @@ export type Term =
 export interface Row {
   values: (Term | null)[];
   sources: string[];
+  axioms?: string[];
 }
+
+/** Names and namespaces. The first that fits counts. */
+export type Prefixes = [string, string][];
 
 export interface About {
   sources: { url: string; name: string }[];
   examples: { title: string; query: string }[];
+  prefixes: Prefixes;
+}
+
+export interface Profile {
+  name: string;
+  url: string;
+  triples: number;
+  is_sample: boolean;
+  problem?: string;
+  classes: { iri: string; count: number }[];
+  predicates: { iri: string; count: number }[];
+  samples: Record<string, string[]>;
+  iri_spaces: string[];
+}
+
+export interface Survey {
+  sources: Profile[];
+  shared: { iri_space: string; sources: string[]; example: string }[];
+  vocabulary: string[];
+}
+
+export interface Explanation {
+  sources: { url: string }[];
+  operators: {
+    depth: number;
+    name: string;
+    detail: string;
+    sources: number[];
+    request: string | null;
+    fallback: string | null;
+    join: number | null;
+  }[];
+  joins: { molecules: { patterns: string; rows: number | null; sources: { source: number | null }[] }[] }[];
 }
 
 export interface Head {
   form: "solutions" | "boolean" | "triples";
   variables: string[];
-  prefixes: [string, string][];
+  prefixes: Prefixes;
 }
 
 export interface Plan {
@@ -47,5 +84,5 @@ export type Message = { time: number } & (
   | { event: "request_finished"; source: number; request: number; bytes: number }
   | { event: "document_fetched"; url: string }
   | ({ event: "plan_started" | "plan_finished" } & Plan)
-  | { event: "end"; report: Report; cause: string | null; problems: string[] }
+  | { event: "end"; report: Report; cause: string | null; problems: string[]; plan: Explanation }
 );

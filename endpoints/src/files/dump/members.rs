@@ -46,7 +46,7 @@ impl Allowance {
             _ if unpacked <= limit => return Ok(()),
             Some(limit) => format!("it unpacks to more than the limit of {limit} bytes (--max-unpacked)"),
             None => format!(
-                "it unpacks to more than {MAX_RATIO} times its size; if that is meant, state a limit with --max-unpacked"
+                "it unpacks to more than {MAX_RATIO} times its size, and no higher limit was stated (--max-unpacked)"
             ),
         };
         Err(io::Error::new(io::ErrorKind::FileTooLarge, cause))

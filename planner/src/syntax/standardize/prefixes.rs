@@ -32,6 +32,11 @@ impl Prefix {
             .map_err(|error| format!("the namespace of {name}: is not an absolute IRI: {error}"))?;
         Ok(Self { name: name.to_owned(), namespace: namespace.to_owned(), file })
     }
+
+    /// The names and namespaces of those that are built in and have one meaning.
+    pub fn well_known() -> impl Iterator<Item = (&'static str, &'static str)> {
+        table().map(|(name, namespace, _)| (name, namespace)).filter(|(name, _)| meanings(name).is_none())
+    }
 }
 
 /// One of the two meanings of a prefix.

@@ -1,0 +1,61 @@
+//! Says why an answer is empty, and warns of variables that nothing binds.
+
+mod emptiness;
+mod look;
+mod near_misses;
+
+use crate::QueryForm;
+use crate::access::{Access, Dataset};
+use crate::context::Context;
+use look::Look;
+use sluff_planner::Options;
+use sluff_planner::molecule::Atom;
+use std::time::Duration;
+
+/// How long an empty answer is looked into.
+const PATIENCE: Duration = Duration::from_secs(5);
+const MAX_WARNINGS: usize = 5;
+
+pub(crate) fn note_unbound_variables(Context { query, program, journal, .. }: &Context) {
+    let (bound, unbound) = program.bound_and_unbound();
+    // The compiler's own variables are not in the text.
+    let written = |slot: &usize| {
+        let name = program.names.get(*slot)?.as_str();
+        ['?', '$'].iter().any(|sign| query.text.contains(&format!("{sign}{name}"))).then_some(name)
+    };
+    let is_given = |name: &&str| program.is_unparsed || query.bindings.iter().any(|(given, _)| given.as_str() == *name);
+    for name in unbound.iter().take(100).filter_map(written).filter(|name| !is_given(name)).take(MAX_WARNINGS) {
+        let others = bound.iter().take(1_000).filter_map(written);
+        let advice = match near_misses::closest(name, others) {
+            Some(other) if other == name => {
+                " The one of that name is in a subquery that does not select it.".to_owned()
+            }
+            Some(other) => format!(" Did you mean ?{other}?"),
+            None => String::new(),
+        };
+        journal.note(format!("Nothing binds ?{name}, so it has no value.{advice}"));
+    }
+}
+
+/// The verdict is final by now. Nothing that happens here changes it, or the plans that the report has.
+pub(crate) async fn note_why_empty(access: &Access, dataset: &dyn Dataset, options: &Options) {
+    let Context { query, program, journal, .. } = &*access.context;
+    let members = access.members().len();
+    let may_ask = query.looks_into_emptiness
+        && query.form() != QueryForm::Ask
+        && query.traversal.is_none()
+        && query.max_requests.is_none()
+        && (1..query.tuning.many_sources).contains(&members);
+    let mut reasons = Vec::new();
+    if may_ask {
+        let _unchanged = journal.freeze();
+        let (look, root) = (Look { access, dataset, options }, program.without_pushed_filters());
+        _ = tokio::time::timeout(PATIENCE, emptiness::explain(&look, &root, &mut reasons)).await;
+    }
+    if reasons.is_empty() && members > 0 && query.form() != QueryForm::Ask && !query.reasoning.is_on() {
+        let is_empty = |atom: &Atom| access.is_known_empty(&atom.molecule);
+        let is_fatal = |atom: &&Atom| is_empty(atom) && !program.root.may_have_solutions(&|other| other != *atom);
+        reasons.extend(program.atoms.iter().find(is_fatal).map(|atom| emptiness::no_match(&access.context, atom)));
+    }
+    reasons.into_iter().for_each(|reason| journal.note(reason));
+}
