@@ -1,6 +1,6 @@
-"""Runs Sluff against the real Linked Data Fragments server and Community Solid Server, beside Comunica if it is installed.
+"""Runs Sluff against the real Linked Data Fragments server and Community Solid Server, beside Comunica.
 
-Every answer is held against the same query over the files that the server was given. A wrong one makes the exit status 1.
+Every answer is held against the same query over the server's files. A wrong one makes the exit status 1.
 """
 
 import argparse
@@ -157,7 +157,7 @@ async def fragments(folder: Path, with_peer: bool) -> bool:
 def call(url: str, body: dict[str, str] | None = None, token: str | None = None) -> Any:
     headers = {"Accept": "application/json"} | ({"Content-Type": "application/json"} if body else {})
     headers |= {"Authorization": f"CSS-Account-Token {token}"} if token else {}
-    with LOOPBACK.open(urllib.request.Request(url, body and json.dumps(body).encode(), headers)) as response:
+    with LOOPBACK.open(urllib.request.Request(url, json.dumps(body).encode() if body else None, headers)) as response:
         return json.load(response)
 
 

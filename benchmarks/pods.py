@@ -8,7 +8,8 @@ PUBLIC = """@prefix acl: <http://www.w3.org/ns/auth/acl#> .
 <#all> a acl:Authorization ; acl:agentClass <http://xmlns.com/foaf/0.1/Agent> ;
     acl:accessTo <./> ; acl:default <./> ; acl:mode acl:Read ."""
 SHAPES = [
-    "SELECT ?id ?date ?content { ?message :hasCreator ME ; a :Post ; :content ?content ; :creationDate ?date ; :id ?id }",
+    """SELECT ?id ?date ?content { ?message :hasCreator ME ; a :Post ; :content ?content ; :creationDate ?date ;
+       :id ?id }""",
     """SELECT ?id ?date ?content { ?message :hasCreator ME ; :content ?content ; :creationDate ?date ; :id ?id
        { ?message a :Post } UNION { ?message a :Comment } }""",
     "SELECT ?tag (COUNT(?message) AS ?n) { ?message :hasCreator ME ; :hasTag [ :name ?tag ] } GROUP BY ?tag",
@@ -16,7 +17,8 @@ SHAPES = [
        GROUP BY ?place""",
     "SELECT DISTINCT ?address { ?message :hasCreator ME ; :locationIP ?address }",
     "SELECT DISTINCT ?id ?title { ?message :hasCreator ME . ?forum :containerOf ?message ; :id ?id ; :title ?title }",
-    """SELECT DISTINCT ?name { ?message :hasCreator ME . ?forum :containerOf ?message ; :hasModerator [ :firstName ?name ] }""",
+    """SELECT DISTINCT ?name { ?message :hasCreator ME . ?forum :containerOf ?message ;
+       :hasModerator [ :firstName ?name ] }""",
     """SELECT DISTINCT ?creator ?content { ME :likes [ :hasPost|:hasComment ?message ] . ?message :hasCreator ?creator .
        ?other :hasCreator ?creator ; :content ?content } LIMIT 10""",
 ]

@@ -14,7 +14,7 @@ const UPDATE: &str = "http://www.w3.org/2009/sparql/tests/test-update#";
 const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn the_query_tests_pass() {
     let tests = w3c::tests("sparql11/protocol/manifest.ttl");
     let hosts = [(); 2].map(|()| MockEndpoint::start([], Behaviour::default()));

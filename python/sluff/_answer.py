@@ -61,7 +61,7 @@ class Row:
 class Answer:
     """A running query. Iterate over it, with `for` or `async for`, or convert it whole. Dropping it ends the query.
 
-    The rows of CONSTRUCT and DESCRIBE are triples. `bool(answer)` says whether there is a row, which is how ASK answers.
+    The rows of CONSTRUCT and DESCRIBE are triples. `bool(answer)` says whether there is a row, as for ASK.
     `await answer` fetches all rows without blocking the event loop.
 
     >>> import sluff
@@ -118,12 +118,6 @@ class Answer:
         self.cancel()
 
     def __iter__(self) -> Iterator[Row]:
-        """Goes on where an earlier loop has stopped. After the end, it starts again if all rows are still held."""
-        if self._has_ended and not self._forgotten_rows and self._native.chunk(self._position) is None:
-            rest = list(self._pending)
-            self._pending = iter(rest)
-            if not rest:
-                self._position = self._read_rows = 0
         return self
 
     def __next__(self) -> Row:
@@ -135,7 +129,6 @@ class Answer:
         return row
 
     def __aiter__(self) -> AsyncIterator[Row]:
-        iter(self)
         return self
 
     async def __anext__(self) -> Row:
@@ -172,7 +165,7 @@ class Answer:
         return polars.DataFrame(_frames.Stream(self))
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        """All rows, for `pyarrow.table` and its like. A column has the type that holds all its values exactly, or is text."""
+        """All rows, for `pyarrow.table` and its like. A column is text unless a type holds all its values exactly."""
         return self._whole().arrow_stream(self._extra_columns)
 
     def __repr__(self) -> str:

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 class Federation:
     """Sources, and what has been learned about them. It runs any number of queries at once, from any thread.
 
-    A source is a URL, a path, an `Endpoint`, a data frame or `Frame`, an rdflib graph, or a `Source`. The keys of a mapping
-    are their names. `file` is a federation file, and `logins` are credentials for the links on an origin. `cache` is a
-    directory for statistics, or whether to use the command's. With `allowed_origins`, data and queries lead to no others.
+    A source is a URL, a path, an `Endpoint`, a data frame or `Frame`, an rdflib graph, or a `Source`. The keys of a
+    mapping are their names. `file` is a federation file, and `logins` are credentials for the links on an origin.
+    `cache` is a directory for statistics, or whether to use the command's. With `allowed_origins`, data and queries
+    lead to no others.
 
     >>> [source.name for source in Federation({"people": "people.ttl"}).sources]
     ['people']
@@ -69,9 +70,9 @@ class Federation:
     ) -> Answer:
         """Starts a query, and returns at once.
 
-        Reading an incomplete answer to its end raises `IncompleteAnswer`, unless `partial` is set. `on_event` is told of each
-        source, request, document and plan while the answer is read. `bindings` give variables a value, with no quoting.
-        `functions` take terms, and return a term, a Python value or `None`. docs/python.md lists the other options.
+        Reading an incomplete answer to its end raises `IncompleteAnswer`, unless `partial` is set. `on_event` is told
+        of each source, request, document and plan while the answer is read. `bindings` give variables a value, with no
+        quoting. `functions` take terms, and return a term, a Python value or `None`. The manual lists all options.
 
         >>> query = "SELECT (<urn:shout>(?name) AS ?loud) { [] <urn:name> ?name ; <urn:born> ?year }"
         >>> shout = {"urn:shout": lambda name: name.value.upper()}
@@ -88,7 +89,8 @@ class Federation:
     def explain(self, text: str, **options: Unpack[QueryOptions]) -> dict[str, Any]:
         """The statistics and plans of a query, without running it, as `sluff explain --format json` has them.
 
-        >>> Federation("people.ttl").explain("SELECT * { ?who <urn:name> ?name }")["joins"][0]["molecules"][0]["patterns"]
+        >>> plan = Federation("people.ttl").explain("SELECT * { ?who <urn:name> ?name }")
+        >>> plan["joins"][0]["molecules"][0]["patterns"]
         '?who <urn:name> ?name .'
         """
         return dict(json.loads(self._native.explain(request(text, options))))

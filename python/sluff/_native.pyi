@@ -1,10 +1,11 @@
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 from sluff._terms import Term
 
 VERSION: str
 
-_Request = tuple[
+_Request: TypeAlias = tuple[
     str,
     str,
     Sequence[tuple[str, Term]],

@@ -69,7 +69,7 @@ class Literal:
         return self.value
 
     def to_python(self) -> Any:
-        """An `int`, `float`, `Decimal`, `bool`, `date` or `datetime` if one holds the value exactly, or else the text."""
+        """An `int`, `float`, `Decimal`, `bool`, `date` or `datetime` if one holds it exactly, or else the text."""
         form, read = _READERS.get(self.datatype, (None, str))
         try:
             return read(self.value) if form and form.fullmatch(self.value) else self.value

@@ -52,7 +52,7 @@ class SluffStore(SimpleMemory):
         self.federation = sources if isinstance(sources, Federation) else Federation(sources)
         return VALID_STORE
 
-    def query(  # type: ignore[override]
+    def query(
         self, query: Any, initNs: Mapping[str, Any], initBindings: Mapping[str, Any], queryGraph: Any, **options: Any
     ) -> Result:
         text, declared, base = (query, {}, None) if isinstance(query, str) else query._original_args
@@ -105,7 +105,7 @@ class _GraphSource:
     def triples(self, *pattern: Term | None) -> Iterator[Any]:
         if any(not isinstance(term, IRI | BlankNode | Literal | None) for term in pattern):
             return
-        subject, predicate, value = (term and _node(term) for term in pattern)
+        subject, predicate, value = (_node(term) if term else None for term in pattern)
         spellings = [value]
         if isinstance(value, rdflib.Literal) and not value.language and not value.datatype:
             spellings.append(rdflib.Literal(str(value), datatype=STRING))

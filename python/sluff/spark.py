@@ -1,7 +1,7 @@
 """`sluff closure` on Spark, after WebPIE. Spark brings facts together, and Sluff's rules draw the conclusions.
 
-The schema is broadcast, so a rule with one premise needs no shuffle. The premises of any other rule share a term, and are
-partitioned by it. Two paths that meet at a term become one, so a transitive property takes log2(length) rounds.
+The schema is broadcast, so a rule with one premise needs no shuffle. The premises of any other rule share a term, and
+are partitioned by it. Two paths that meet at a term become one, so a transitive property takes log2(length) rounds.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import argparse
 import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice, product
 from operator import add
 from typing import TYPE_CHECKING, Literal
@@ -42,7 +43,7 @@ def closure(
 ) -> RDD[str]:
     """Lines of N-Triples with all that follows from them, each once. The options are those of `sluff closure`.
 
-    `ontologies` are files on the driver. A partition holds about `partition_size` facts, and a term with more is split up.
+    `ontologies` are files on the driver. A partition holds about `partition_size` facts; a term with more is split.
     """
     spark, is_owl = lines.context, rules == "owl"
     ontology = [fact for path in ontologies for fact in _native.read_facts(path)]
@@ -57,8 +58,8 @@ def closure(
             break
         links += new
         table = spark.broadcast(dict(_native.representatives(links)))
-        data = data.map(lambda fact, table=table: _renamed(fact, table.value)).cache()
-        ontology = [_renamed(fact, table.value) for fact in ontology]
+        data = data.map(partial(_renamed, table)).cache()
+        ontology = [_renamed(table, fact) for fact in ontology]
     for note in _native.Rules(*schema.value).notes():
         print(f"note: {note}", file=sys.stderr)
     alone = [] if include_ontology else _native.Rules(is_owl, same_as, ontology, []).close([])
@@ -93,8 +94,7 @@ def _fixpoint(data: RDD[str], schema: Broadcast[_Schema], partitions: int, limit
     known, before = premises(first).cache(), -1
     derived = data.context.parallelize(_native.Rules(*schema.value).close([]), 1)
     while (size := known.count()) > max(before, 0):
-        grids = _grids(known, limit)
-        placed = known.flatMap(lambda fact, grids=grids: [(at, fact[0]) for at in _places(fact, grids, partitions)])
+        placed = known.flatMap(partial(_places, _grids(known, limit), partitions))
         earlier, derived = derived, placed.partitionBy(partitions, int).mapPartitions(close_together).cache()
         known, before = known.union(premises(derived)).reduceByKey(max, partitions).cache(), size
         earlier.unpersist()
@@ -114,8 +114,8 @@ def _grids(premises: RDD[_Fact], limit: int) -> dict[tuple[str, int], int]:
     return {side: math.ceil(n / share / limit) for side, n in counts.filter(lambda c: c[1] > share * limit).collect()}
 
 
-def _places(fact: _Fact, grids: dict[tuple[str, int], int], partitions: int) -> set[int]:
-    """A term has a grid of partitions. An incoming edge goes to one row and an outgoing one to one column, so all pairs meet."""
+def _places(grids: dict[tuple[str, int], int], partitions: int, fact: _Fact) -> list[tuple[int, str]]:
+    """A term has a grid of partitions. Incoming edges go to one row and outgoing ones to one column, so all meet."""
     places: set[int] = set()
     for term, side in _sides(fact):
         height, width = grids.get((term, _INCOMING), 1), grids.get((term, _OUTGOING), 1)
@@ -124,7 +124,7 @@ def _places(fact: _Fact, grids: dict[tuple[str, int], int], partitions: int) -> 
         columns = [salt % width] if side == _OUTGOING else range(width)
         start = crc32(term.encode())
         places.update((start + row * width + column) % partitions for row in rows for column in columns)
-    return places
+    return [(place, fact[0]) for place in places]
 
 
 def _links(facts: RDD[str], rules: _native.Rules, partitions: int) -> list[tuple[str, str]]:
@@ -142,12 +142,15 @@ def _links(facts: RDD[str], rules: _native.Rules, partitions: int) -> list[tuple
     def swapped(pairs: RDD[tuple[str, str]]) -> RDD[tuple[str, str]]:
         return pairs.map(lambda pair: (pair[1], pair[0]))
 
+    def numbered(key: int, part: int, pair: tuple[str, str]) -> tuple[tuple[int, str], tuple[int, str]]:
+        return (key, pair[0]), (part, pair[1])
+
     values: RDD[tuple[tuple[int, str], tuple[int, str]]] = facts.context.emptyRDD()
     keys = rules.keys()
     for number, (kind, parts) in enumerate(keys):
         for at, (predicate, is_inverse, value_kind) in enumerate(parts):
             held = among(swapped(among(edges(predicate, not is_inverse), value_kind)), kind)
-            values = values.union(held.map(lambda pair, n=number, at=at: ((n, pair[0]), (at, pair[1]))))
+            values = values.union(held.map(partial(numbered, number, at)))
 
     def combinations(holder: tuple[tuple[int, str], Iterable[tuple[int, str]]]) -> list[tuple[object, str]]:
         (number, term), found = holder
@@ -168,8 +171,8 @@ def _is_triple(fact: str) -> bool:
     return _is_node(subject) and predicate[0] == "<" and value[0] != "#"
 
 
-def _renamed(fact: str, table: dict[str, str]) -> str:
-    return "\t".join(table.get(name, name) for name in fact.split("\t"))
+def _renamed(table: Broadcast[dict[str, str]], fact: str) -> str:
+    return "\t".join(table.value.get(name, name) for name in fact.split("\t"))
 
 
 def main() -> None:

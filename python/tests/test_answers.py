@@ -44,7 +44,7 @@ def test_an_endpoint_joins_with_a_file(endpoint, tmp_path):
     (row,) = answer
     assert dict(row) == {"p": sluff.IRI("urn:bo"), "n": sluff.Literal("Bo"), "s": row[2]}
     assert sorted(row.sources) == sorted([endpoint, str(tmp_path / "mine.ttl")])
-    assert list(answer) == [row] and list(answer.to_pandas().columns) == ["p", "n", "s", "_sources"]
+    assert list(answer) == [] and list(answer.to_pandas().columns) == ["p", "n", "s", "_sources"]
     assert answer.report.verdict == "complete" and answer.explanation["joins"]
     assert "request_finished" in {event["event"] for event in events}
 

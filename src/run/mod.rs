@@ -200,6 +200,7 @@ impl Run {
         let Context { journal, stopper, .. } = &*self.context;
         if !stopper.has_rows() && stopper.cause().is_none() && journal.entries().failure.is_none() {
             diagnose::note_why_empty(&self.access, &self.reasoner, &self.options()).await;
+            self.access.forget_empty_counts();
         }
     }
 

@@ -6,7 +6,7 @@ use sluff::{Federation, Query};
 use std::fs;
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn every_query_is_planned_with_no_request() {
     let folder = shared_data("sib-queries");
     // Any request would go through this proxy, which counts it and forwards nothing.

@@ -1,5 +1,5 @@
 //! The 14 queries of LUBM(1) against Lehigh's reference answers, with each department a source.
-//! `lubm.py` runs them over real servers.
+//! `benchmarks/run reasoning` runs them over real servers.
 
 use super::owl;
 use crate::support;
@@ -8,7 +8,7 @@ use sluff::{Federation, Query};
 use std::fs::{read_dir, read_to_string};
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn all_queries_give_the_reference_answers() {
     let lubm = support::shared_data("lubm");
     let departments = read_dir(lubm.join("data")).unwrap().map(|entry| entry.unwrap().path());

@@ -28,7 +28,7 @@ async fn nine_hundred_subclasses_cost_a_few_requests() {
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn schema_org_is_no_dearer() {
     let vocabulary = support::shared_data("vocab/schemaorg.nt.gz");
     let text =

@@ -54,14 +54,14 @@ async fn run_suite(is_chosen: fn(&Test) -> bool, reasoning: Reasoning, left_out:
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn the_rdfs_regime() {
     let passed = run_suite(|test| lists(test, "entailmentRegime", "RDFS"), rdfs(), &[]).await;
     assert_eq!(passed, 36);
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn the_owl_rl_regime() {
     let is_chosen =
         |test: &Test| lists(test, "entailmentRegime", "OWL-RDF-Based") || lists(test, "EntailmentProfile", "RL");

@@ -16,14 +16,15 @@ pub use run::{Outcome, answer, eventually, federation, hosts, location, numbered
 pub use seeds::{FAILURES_SHOWN, for_each_seed, seeds};
 use std::path::{Path, PathBuf};
 
-/// A path under `../shared/data`, which is not part of the repository. Tests that use it are ignored unless asked for.
+/// A path in the public data, which is not part of the repository. Tests that use it are ignored unless asked for.
 #[track_caller]
 pub fn shared_data(relative: &str) -> PathBuf {
     let mut folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
     let root = folders.find(|folder| folder.join("Cargo.lock").exists()).expect("the workspace has a lock file");
-    let path = root.join("../shared/data").join(relative);
-    assert!(path.exists(), "there is no ../shared/data/{relative}");
-    path
+    let given = std::env::var_os("SLUFF_DATA").map(PathBuf::from);
+    let places = given.into_iter().chain(["target/data", "../shared/data"].map(|place| root.join(place)));
+    let found = places.map(|place| place.join(relative)).find(|path| path.exists());
+    found.unwrap_or_else(|| panic!("the public data lacks {relative}; get it with benchmarks/run fetch"))
 }
 
 /// Runs `work` on a runtime of its own.

@@ -42,31 +42,31 @@ enum Way {
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn all_data_on_one_host() {
     evaluate_all(Way::OneHost).await;
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn split_over_three_hosts() {
     evaluate_all(Way::Split).await;
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn split_with_copies() {
     evaluate_all(Way::SplitWithCopies).await;
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn split_over_cooperating_hosts() {
     evaluate_all(Way::Cooperating).await;
 }
 
 #[tokio::test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 async fn split_over_mixed_sources() {
     evaluate_all(Way::Mixed).await;
 }
@@ -78,7 +78,7 @@ async fn split_over_real_servers(products: &'static [&'static str]) {
 }
 
 #[test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 fn syntax() {
     let tests = &*TESTS;
     let outcomes = tests.iter().filter_map(|test| {
@@ -97,7 +97,7 @@ fn syntax() {
 
 /// The oracle of the property tests is held to the suites too.
 #[test]
-#[ignore = "needs public data in ../shared/data"]
+#[ignore = "needs the public data: benchmarks/run fetch"]
 fn the_oracle_follows_the_specification() {
     let tests = &*TESTS;
     let local = evaluation_tests(tests).filter(|test| !test.name.starts_with("sparql11/service/"));
