@@ -25,9 +25,11 @@ fn an_empty_answer_says_why() {
         ("?x :age '40'", "XMLSchema#integer> in place of"),
         ("?x :secret ?n", "in a named graph"),
         ("?x :home ?p . ?p :label ?l", "They nearly meet: ?p is <http"),
-        ("?x :age ?n . ?x :label ?l", "has matches, but none that joins with"),
+        ("?x :age ?n . ?x :label ?l", "join with none of"),
         ("?x :age ?n FILTER(?n > 50)", "holds for no row. In one of them, ?n is"),
         ("?x :age ?years FILTER(?yeras > 5)", "Nothing binds ?yeras, so it has no value. Did you mean ?years?"),
+        ("?x :age ?n FILTER EXISTS { ?x :nmae [] }", "The nearest predicate that they have is <http://ex/name>"),
+        ("SELECT ?x { ?x :age ?n } GROUP BY ?x HAVING(COUNT(*) > 5)", "after HAVING holds for no row."),
         ("?x :age ?n MINUS { ?x a :Person }", "MINUS removes all rows"),
         ("{ ?x :age ?n } UNION { ?x :name ?n } ?x :none []", "No source has a match for { ?x <http://ex/none>"),
     ] {
@@ -36,6 +38,12 @@ fn an_empty_answer_says_why() {
             assert!(output.stderr.contains("complete: 0 rows"), "{}", output.stderr);
         }
     }
+}
+
+#[test]
+fn solutions_that_give_no_triple_are_not_blamed() {
+    let text = "CONSTRUCT { ?n :of ?x } { ?x :age ?n FILTER(?n > 1) }";
+    run(query(&[&host(PEOPLE), &host(PLACES)], text)).expect(0, "has solutions, but they give no triple");
 }
 
 #[test]
@@ -65,7 +73,7 @@ fn sources_shows_vocabulary_values_spaces_and_shared_iris() {
 fn the_shell_keeps_its_prefixes_and_goes_on_after_a_mistake() {
     let people = host(PEOPLE);
     let mut child = sluff("shell", &[&people]).stdin(Stdio::piped()).spawn().unwrap();
-    let script = "PREFIX e: <http://ex/>\n.format csv\nSELECT ?n { ?x e:age ?n }\nSELEC {}\nSELECT ?n {\n?x e:name ?n ;\n a [] }\nLIMIT 1;\nASK {\n}";
+    let script = "PREFIX e: <http://ex/>\n.format csv\nSELECT ?n { ?x e:age ?n };\nSELEC {}; # wrong\nSELECT ?n { ?x e:name|e:home ?n }\nORDER BY DESC(?n) LIMIT 1\nASK {\n}";
     child.stdin.take().unwrap().write_all(script.as_bytes()).unwrap();
     assert_eq!(Output::of(child).expect(2, "syntax error").stdout, "n\r\n40\r\nn\r\nBob\r\ntrue\n");
 }

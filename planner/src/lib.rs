@@ -26,6 +26,5 @@ pub use expression::{balanced, is_short_number, operands, transformed};
 pub use rules::Options;
 pub use source::{Product, authority};
 pub use syntax::{
-    Leniency, ParseError, Prefix, expression_text, group_text, open_brackets, parse_syntax, select_text,
-    with_large_stack,
+    Leniency, ParseError, Prefix, Typed, expression_text, group_text, parse_syntax, select_text, with_large_stack,
 };

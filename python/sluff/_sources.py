@@ -12,6 +12,7 @@ from sluff._options import Endpoint, to_json
 from sluff._terms import IRI, BlankNode, Term, to_term
 
 Statement = tuple[Term, Term, Term]
+Quad = tuple[Term, Term, Term, Term | None]
 
 
 class Source(Protocol):
@@ -53,23 +54,24 @@ class Frame:
 
 
 def _columns(table: Any) -> dict[str, list[Any]]:
+    names = list(getattr(table, "column_names", table.columns))
+    if len(set(map(str, names))) < len(names):
+        raise ValueError("the frame has two columns of one name")
     if hasattr(table, "to_pydict"):
         return dict(table.to_pydict())
     if hasattr(table, "get_columns"):
         return dict(table.to_dict(as_series=False))
-    if not table.columns.is_unique:
-        raise ValueError("the frame has two columns of one name")
     return {str(name): cells.astype(object).where(cells.notna(), None).tolist() for name, cells in table.items()}
 
 
-def _statements(frame: Frame) -> Iterator[Statement]:
-    columns = _columns(frame.table)
-    for name in [frame.subject, *frame.iris]:
+def _quads(frame: Frame) -> Iterator[Quad]:
+    columns, iris = _columns(frame.table), [frame.iris] if isinstance(frame.iris, str) else frame.iris
+    for name in [frame.subject, *iris]:
         if name is not None and name not in columns:
             raise ValueError(f"the frame has no column {name!r}")
 
     def terms(name: str) -> Iterator[Term | None]:
-        is_iri = name == frame.subject or name in frame.iris
+        is_iri = name == frame.subject or name in iris
         for value in columns[name]:
             if value is None or isinstance(value, float) and math.isnan(value):
                 yield None
@@ -81,7 +83,7 @@ def _statements(frame: Frame) -> Iterator[Statement]:
         predicate = IRI(frame.namespace + "".join(c if c.isalnum() else quote(c) for c in name))
         for row, value in enumerate(terms(name) if name != frame.subject else ()):
             if value is not None:
-                yield (named and named[row]) or BlankNode(f"row{row}"), predicate, value
+                yield (named and named[row]) or BlankNode(f"row{row}"), predicate, value, None
 
 
 class _Adapter:
@@ -108,13 +110,15 @@ def describe(source: Any, name: str | None, number: int) -> tuple[str, str | Non
         return "location", name, os.fspath(source)
     name = name or f"{type(source).__name__} {number}"
     if (rdflib := sys.modules.get("rdflib")) and isinstance(source, rdflib.Graph):
-        from sluff.rdflib import _GraphSource
+        from sluff.rdflib import _GraphSource, _quads_of
 
+        if source.context_aware:
+            return "quads", name, _quads_of(source)
         source = _GraphSource(source)
     if hasattr(type(source), "triples"):
         return "object", name, _Adapter(source)
     if isinstance(source, Frame) or is_table(source):
-        return "triples", name, _statements(source if isinstance(source, Frame) else Frame(source))
+        return "quads", name, _quads(source if isinstance(source, Frame) else Frame(source))
     raise TypeError(f"a {type(source).__name__} is no source; give a URL, a path, a data frame or a `sluff.Source`")
 
 

@@ -139,6 +139,8 @@ def to_term(value: object) -> Term:
             number = float(value)
             text = "NaN" if math.isnan(number) else repr(number).replace("inf", "INF")
             return Literal(text, XSD + "double")
+        case datetime() if value.isoformat() == "NaT":
+            pass
         case datetime():
             return Literal(value.isoformat(), XSD + "dateTime")
         case date():

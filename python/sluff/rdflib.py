@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import rdflib
+from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 from rdflib.plugins.stores.memory import SimpleMemory
 from rdflib.query import Result
 from rdflib.store import VALID_STORE
@@ -20,7 +21,7 @@ from rdflib.store import VALID_STORE
 from sluff._errors import Error
 from sluff._federation import Federation, request
 from sluff._options import QueryOptions
-from sluff._terms import IRI, STRING, BlankNode, Literal, Term
+from sluff._terms import IRI, STRING, BlankNode, Literal, Term, to_term
 
 __all__ = ["SluffStore"]
 
@@ -94,6 +95,14 @@ def _named(bindings: Mapping[str, Any]) -> dict[str, Any]:
     if any(isinstance(term, rdflib.BNode) for term in bindings.values()):
         raise Error("a blank node holds within one answer, and cannot be asked about; follow it inside the query")
     return {str(name): term for name, term in bindings.items()}
+
+
+def _quads_of(dataset: Any) -> Iterator[tuple[Term, Term, Term, Term | None]]:
+    """Those of a `Dataset`, which is copied, since a `sluff.Source` has no named graphs."""
+    for subject, predicate, value, graph in dataset.quads((None, None, None, None)):
+        name = getattr(graph, "identifier", graph)
+        is_default = name is None or name == DATASET_DEFAULT_GRAPH_ID
+        yield to_term(subject), to_term(predicate), to_term(value), None if is_default else to_term(name)
 
 
 class _GraphSource:

@@ -2,9 +2,9 @@
 
 use crate::answer::{Answer, TURN, json};
 use crate::options::{EndpointOptions, FederationOptions, QueryOptions, read};
-use crate::sources::{Failures, PythonSource, triples};
-use crate::terms::{from_python, iri};
-use oxrdf::GraphNameRef;
+use crate::sources::{Failures, PythonSource};
+use crate::terms::{from_python, iri, triple};
+use oxrdf::{GraphName, Term};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use sluff::{FederationBuilder, Loading, Query, QueryError, QueryParser};
@@ -120,12 +120,18 @@ fn with_source(
             let endpoint = read::<EndpointOptions>(&value.extract::<String>()?)?.endpoint()?;
             builder.with_endpoint(name.into_iter().fold(endpoint, sluff::Endpoint::with_name))
         }
-        ("triples", name) => {
+        ("quads", name) => {
             let mut store = StoreBuilder::default();
-            triples(value)?
-                .iter()
-                .for_each(|triple| store.insert(triple.as_ref().in_graph(GraphNameRef::DefaultGraph)));
-            builder.with_store(name.unwrap_or_default(), Arc::new(store.build()))
+            for quad in value.try_iter()? {
+                let (subject, predicate, object, graph): (_, _, _, Option<Bound<'_, PyAny>>) = quad?.extract()?;
+                let graph = match graph.as_ref().map(from_python).transpose()? {
+                    Some(Term::NamedNode(iri)) => iri.into(),
+                    Some(Term::BlankNode(node)) => node.into(),
+                    _ => GraphName::DefaultGraph,
+                };
+                store.insert(triple([subject, predicate, object])?.in_graph(graph).as_ref());
+            }
+            builder.with_store(name.unwrap_or_default(), Arc::new(store.build().with_union_default_graph()))
         }
         ("object", name) => {
             builder.with_custom_source(name.unwrap_or_default(), PythonSource(Arc::new(value.clone().unbind())))

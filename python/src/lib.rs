@@ -14,6 +14,10 @@ mod terms;
 use pyo3::prelude::*;
 use std::process::ExitCode;
 
+/// Terms are made on one thread and freed on another, which the system's allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Runs the `sluff` command, and gives its exit status.
 #[pyfunction]
 fn main(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {

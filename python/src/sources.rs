@@ -42,7 +42,7 @@ fn arguments(py: Python<'_>, pattern: &TriplePattern) -> PyResult<(Place, Place,
     ))
 }
 
-pub fn triples(iterable: &Bound<'_, PyAny>) -> PyResult<Vec<Triple>> {
+fn triples(iterable: &Bound<'_, PyAny>) -> PyResult<Vec<Triple>> {
     iterable.try_iter()?.map(|terms| triple(terms?.extract()?)).collect()
 }
 

@@ -23,6 +23,13 @@ def test_an_rdflib_graph_is_a_source():
     assert list(row) == [sluff.Literal("Bo"), sluff.Literal("Rex", language="en")]
 
 
+def test_an_rdflib_dataset_keeps_its_graphs():
+    dataset = rdflib.Dataset()
+    dataset.parse(data="<urn:a> <urn:p> 1 . <urn:g> { <urn:b> <urn:p> 2 }", format="trig")
+    query = "SELECT ?n ?g { ?s <urn:p> ?n OPTIONAL { GRAPH ?g { ?s <urn:p> ?n } } } ORDER BY ?n"
+    assert [(str(n), g) for n, g in sluff.Federation(dataset).query(query)] == [("1", None), ("2", sluff.IRI("urn:g"))]
+
+
 def test_an_exception_in_a_source_or_a_function_is_in_the_report():
     class Broken:
         def triples(self, *_):

@@ -19,6 +19,12 @@ pub(super) fn no_match(context: &Context, atom: &Atom) -> String {
     format!("No source has a match for {{ {} }}.", pattern_text(context, atom))
 }
 
+/// `None` for the compiler's own variables, which are not in the text.
+pub(super) fn written_name(Context { query, program, .. }: &Context, slot: Slot) -> Option<&str> {
+    let name = program.names.get(slot)?.as_str();
+    ['?', '$'].iter().any(|sign| query.text.contains(&format!("{sign}{name}"))).then_some(name)
+}
+
 /// Adds the reasons why `node`, which is empty, is so. Each is added as soon as it is known, since time may run out.
 pub(super) fn explain<'a>(look: &'a Look<'_>, node: &'a Node, reasons: &'a mut Vec<String>) -> BoxFuture<'a, ()> {
     Box::pin(async move {
@@ -39,13 +45,19 @@ pub(super) fn explain<'a>(look: &'a Look<'_>, node: &'a Node, reasons: &'a mut V
                 (&**inner, (*start > 0).then(|| format!("OFFSET {start} skips all rows")))
             }
             Operator::Minus { left, .. } => (&**left, Some("MINUS removes all rows".to_owned())),
-            Operator::Filter { inner, condition } => (
-                &**inner,
-                Some(format!(
-                    "The condition {} holds for no row",
-                    quoted(context.program.text_of_condition(condition))
-                )),
-            ),
+            Operator::Filter { inner, condition } => {
+                let subject = match &condition.exists[..] {
+                    [] if condition.slots.iter().all(|slot| written_name(context, *slot).is_some()) => {
+                        format!("The condition {}", quoted(context.program.text_of_condition(condition)))
+                    }
+                    [] if inner.any(&|operator| matches!(operator, Operator::Group { .. })) => {
+                        "The condition after HAVING".to_owned()
+                    }
+                    [] => "A condition that a pattern or path implies".to_owned(),
+                    _ => "The condition with EXISTS".to_owned(),
+                };
+                (&**inner, Some(format!("{subject} holds for no row")))
+            }
             Operator::Service(_) | Operator::Values { .. } => {
                 return reasons.push(format!("There are no rows in {}.", name(context, node)));
             }
@@ -63,6 +75,13 @@ pub(super) fn explain<'a>(look: &'a Look<'_>, node: &'a Node, reasons: &'a mut V
         } else {
             format!("{reason}. In one of them, {}.", values.join(" and "))
         });
+        for test in
+            node.formulas().into_iter().flat_map(|formula| &formula.exists).filter(|test| test.substituted.is_none())
+        {
+            if look.solutions(&test.pattern, 1).await.is_empty() {
+                explain(look, &test.pattern, reasons).await;
+            }
+        }
     })
 }
 
@@ -108,7 +127,7 @@ async fn explain_join(look: &Look<'_>, mut open: Vec<Node>, reasons: &mut Vec<St
         if further.is_empty() {
             let before: Vec<_> = taken.iter().map(|piece| name(context, piece)).collect();
             reasons.push(format!(
-                "{} has matches, but none that joins with {}.",
+                "The matches of {} join with none of {}.",
                 name(context, &next),
                 quoted(before.join(" and "))
             ));
@@ -160,6 +179,7 @@ fn atom_of(node: &Node) -> Option<&Atom> {
 fn name(context: &Context, node: &Node) -> String {
     match &node.operator {
         Operator::Values { .. } => "the VALUES".to_owned(),
+        Operator::Union(_) => "the UNION".to_owned(),
         Operator::Service(_) => "the SERVICE clause".to_owned(),
         operator => match node.atoms().first() {
             Some(atom) if matches!(operator, Operator::Bgp(_)) => format!("{{ {} }}", pattern_text(context, atom)),
@@ -175,7 +195,7 @@ fn pattern_text(context: &Context, atom: &Atom) -> String {
 }
 
 fn value_text(context: &Context, row: &Solution, slot: Slot) -> Option<String> {
-    Some(format!("{} is {}", readable_name(&context.program.names, slot), quoted(row.get(slot)?.as_ref()?.to_string())))
+    Some(format!("?{} is {}", written_name(context, slot)?, quoted(row.get(slot)?.as_ref()?.to_string())))
 }
 
 fn quoted(text: String) -> String {

@@ -7,6 +7,7 @@ mod near_misses;
 use crate::QueryForm;
 use crate::access::{Access, Dataset};
 use crate::context::Context;
+use futures::FutureExt;
 use look::Look;
 use sluff_planner::Options;
 use sluff_planner::molecule::Atom;
@@ -16,13 +17,10 @@ use std::time::Duration;
 const PATIENCE: Duration = Duration::from_secs(5);
 const MAX_WARNINGS: usize = 5;
 
-pub(crate) fn note_unbound_variables(Context { query, program, journal, .. }: &Context) {
-    let (bound, unbound) = program.bound_and_unbound();
-    // The compiler's own variables are not in the text.
-    let written = |slot: &usize| {
-        let name = program.names.get(*slot)?.as_str();
-        ['?', '$'].iter().any(|sign| query.text.contains(&format!("{sign}{name}"))).then_some(name)
-    };
+pub(crate) fn note_unbound_variables(context: &Context) {
+    let Context { query, program, journal, .. } = context;
+    let ((bound, unbound), written) =
+        (program.bound_and_unbound(), |slot: &usize| emptiness::written_name(context, *slot));
     let is_given = |name: &&str| program.is_unparsed || query.bindings.iter().any(|(given, _)| given.as_str() == *name);
     for name in unbound.iter().take(100).filter_map(written).filter(|name| !is_given(name)).take(MAX_WARNINGS) {
         let others = bound.iter().take(1_000).filter_map(written);
@@ -46,16 +44,28 @@ pub(crate) async fn note_why_empty(access: &Access, dataset: &dyn Dataset, optio
         && query.traversal.is_none()
         && query.max_requests.is_none()
         && (1..query.tuning.many_sources).contains(&members);
+    let is_fatal = |atom: &&Atom| {
+        access.is_known_empty(&atom.molecule) && !program.root.may_have_solutions(&|other| other != *atom)
+    };
+    let is_known = members > 0 && query.form() != QueryForm::Ask && !query.reasoning.is_on();
+    let known =
+        program.atoms.iter().filter(|_| is_known).find(is_fatal).map(|atom| emptiness::no_match(&access.context, atom));
     let mut reasons = Vec::new();
     if may_ask {
         let _unchanged = journal.freeze();
         let (look, root) = (Look { access, dataset, options }, program.without_pushed_filters());
-        _ = tokio::time::timeout(PATIENCE, emptiness::explain(&look, &root, &mut reasons)).await;
+        let looking = async {
+            if query.form() != QueryForm::Select && !look.solutions(&root, 1).await.is_empty() {
+                return reasons.push("The pattern has solutions, but they give no triple.".to_owned());
+            }
+            emptiness::explain(&look, &root, &mut reasons).await;
+        };
+        _ = tokio::time::timeout(PATIENCE, looking).await;
+        // A source that gave no answer has looked like one that has no match.
+        if journal.entries().failure.is_some() || access.context.stopper.abandoned().now_or_never().is_some() {
+            reasons.clear();
+        }
     }
-    if reasons.is_empty() && members > 0 && query.form() != QueryForm::Ask && !query.reasoning.is_on() {
-        let is_empty = |atom: &Atom| access.is_known_empty(&atom.molecule);
-        let is_fatal = |atom: &&Atom| is_empty(atom) && !program.root.may_have_solutions(&|other| other != *atom);
-        reasons.extend(program.atoms.iter().find(is_fatal).map(|atom| emptiness::no_match(&access.context, atom)));
-    }
+    let reasons = if reasons.is_empty() { Vec::from_iter(known) } else { reasons };
     reasons.into_iter().for_each(|reason| journal.note(reason));
 }

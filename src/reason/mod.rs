@@ -19,7 +19,7 @@ mod violations;
 pub(crate) use cache::SchemaCache;
 pub(crate) use rewriting::rewritten;
 pub(crate) use strides::in_strides;
-pub(crate) use violations::checked;
+pub(crate) use violations::{note_violations, watched};
 
 use crate::access::{Access, Dataset, Relation};
 use crate::context::Context;
@@ -55,6 +55,7 @@ pub(crate) struct Reasoner {
     same_as: OnceLock<SameAs>,
     /// Where the query follows `owl:sameAs`, the same with no synonyms, which is asked for the values of keys.
     plain: Option<Box<Self>>,
+    watched: Mutex<violations::Watched>,
     has_new_derivations: Notify,
 }
 
@@ -259,6 +260,7 @@ impl Reasoner {
             state: Mutex::default(),
             same_as: OnceLock::new(),
             plain,
+            watched: Mutex::default(),
             has_new_derivations: Notify::new(),
         };
         with(access.context.query.reasoning.follows_same_as.then(|| Box::new(with(None))))

@@ -17,13 +17,7 @@ use std::sync::Arc;
 /// `None` where they stay as they are.
 pub(crate) async fn rewritten(reasoner: &Reasoner) -> Option<Node> {
     let (schema, reach) = reasoner.with_state(|state| (Arc::clone(&state.knowledge.schema), state.reach))?;
-    let Rewritten { root, is_partial } =
-        if reach == Reach::Within(0) { Rewritten::default() } else { existentials(reasoner, &schema) };
-    if is_partial {
-        let note =
-            "A pattern has too many variables that may stand for unnamed values, and is matched with named ones only.";
-        reasoner.context.journal.fail(Cause::Evaluation, note.to_owned());
-    }
+    let root = if reach == Reach::Within(0) { None } else { existentials(reasoner, &schema) };
     let query = &reasoner.context.query;
     // Strides share their lookups, synonyms are known only here, and a source would not say which axiom it has used.
     let stays_here = strides::are_possible(reasoner) || reasoner.same_as().is_some() || query.has_provenance;
@@ -40,9 +34,19 @@ pub(crate) async fn rewritten(reasoner: &Reasoner) -> Option<Node> {
     if unfoldings.is_empty() { root } else { Some(with_unfoldings(current, &unfoldings)) }
 }
 
-pub(super) fn existentials(reasoner: &Reasoner, schema: &Schema) -> Rewritten {
-    let pinned = reasoner.context.bindings().map(|(slot, _)| slot).collect();
-    with_existentials(&reasoner.context.program, &pinned, schema)
+/// The operators with the patterns for unnamed values, if there are any. The report says where those are left out.
+pub(super) fn existentials(reasoner: &Reasoner, schema: &Schema) -> Option<Node> {
+    let (pinned, journal) = (reasoner.context.bindings().map(|(slot, _)| slot).collect(), &reasoner.context.journal);
+    let Rewritten { root, is_partial, needs_distinct } = with_existentials(&reasoner.context.program, &pinned, schema);
+    if is_partial {
+        let note =
+            "A pattern has too many variables that may stand for unnamed values, and is matched with named ones only.";
+        journal.fail(Cause::Evaluation, note.to_owned());
+    }
+    if needs_distinct {
+        journal.note("Values that the schema promises and nobody has named count only under DISTINCT.".to_owned());
+    }
+    root
 }
 
 /// The rewritings of a pattern, if they have many matches and those are all at one source.

@@ -135,12 +135,9 @@ fn later_strides(reasoner: &Reasoner) -> Vec<Reach> {
     depths.extend(
         reasoner.context.program.root.any(&|operator| matches!(operator, Operator::Closure(_))).then_some(Some(1)),
     );
-    let schema = reasoner.with_state(|state| std::sync::Arc::clone(&state.knowledge.schema));
-    depths.extend(
-        schema
-            .and_then(|schema| Some(existentials(reasoner, &schema)).filter(|it| it.root.is_some() || it.is_partial))
-            .map(|_| None),
-    );
+    if let Some(schema) = reasoner.with_state(|state| std::sync::Arc::clone(&state.knowledge.schema)) {
+        depths.extend(existentials(reasoner, &schema).map(|_| None));
+    }
     let depth = depths.into_iter().map(|depth| depth.unwrap_or(u32::MAX).max(1)).max().unwrap_or(0);
     let nearer = (1..depth.min(MAX_ORDERED_DISTANCE + 1)).rev().filter(|_| last == Reach::Rest).map(Reach::Within);
     (depth > 0).then_some(last).into_iter().chain(nearer).collect()

@@ -1,11 +1,11 @@
 //! Reports the violations of disjointness and of functional properties that the matches behind a query's rows take part in.
 
-use super::Reasoner;
 use super::keys::across;
 use super::pattern::{edges, members};
+use super::{Reasoner, complete_schema};
 use crate::access::Dataset;
 use crate::terms::{Id, Table};
-use async_stream::stream;
+use futures::StreamExt;
 use futures::future::join_all;
 use indexmap::IndexMap;
 use oxrdf::Term;
@@ -15,6 +15,7 @@ use sluff_planner::molecule::{Atom, Position};
 use sluff_planner::reasoning::{Check, Forbidden, Reach, Regime, Schema};
 use sluff_planner::slots::Slot;
 use std::sync::Arc;
+use std::time::Duration;
 
 type Rows<'a> = futures::stream::BoxStream<'a, Table>;
 /// The values that rows have had in each column of the answer.
@@ -25,30 +26,52 @@ const MAX_MATCHES: usize = 10_000;
 const MAX_CHECKS: usize = 64;
 const MAX_EXAMPLES: usize = 5;
 
-/// `rows`, which end once they have been checked.
-pub(crate) fn checked<'a>(reasoner: &'a Reasoner, rows: Rows<'a>) -> Rows<'a> {
+/// The rows so far, as far as they are checked.
+#[derive(Default)]
+pub(super) struct Watched {
+    seen: Seen,
+    count: usize,
+}
+
+/// `rows`, whose values are remembered for [`note_violations`].
+pub(crate) fn watched<'a>(reasoner: &'a Reasoner, rows: Rows<'a>) -> Rows<'a> {
     if reasoner.context.query.reasoning.regime != Some(Regime::Owl) {
         return rows;
     }
-    Box::pin(stream! {
-        let mut seen: Seen = reasoner.context.program.form.slots().iter().map(|slot| (*slot, FxHashSet::default())).collect();
-        let mut count = 0;
-        for await batch in rows {
-            for row in batch.rows().take(MAX_MATCHES.saturating_sub(count)) {
-                seen.iter_mut().filter(|(slot, _)| **slot < row.len()).for_each(|(slot, values)| _ = values.insert(row[*slot]));
-            }
-            count += batch.len();
-            yield batch;
+    let slots = reasoner.context.program.form.slots();
+    Box::pin(rows.inspect(move |batch| {
+        let Watched { seen, count } = &mut *reasoner.watched.lock();
+        for row in batch.rows().take(MAX_MATCHES.saturating_sub(*count)) {
+            slots
+                .iter()
+                .filter(|slot| **slot < row.len())
+                .for_each(|slot| _ = seen.entry(*slot).or_default().insert(row[*slot]));
         }
-        if count > 0 {
-            check(reasoner, &seen, count > MAX_MATCHES).await;
-        }
-    })
+        *count += batch.len();
+    }))
 }
 
-async fn check(reasoner: &Reasoner, seen: &Seen, mut is_partial: bool) {
+/// The rows have all been given, so a source that fails or is slow now changes no verdict.
+pub(crate) async fn note_violations(reasoner: &Reasoner, patience: Duration) {
+    let (Watched { seen, count }, journal) = (std::mem::take(&mut *reasoner.watched.lock()), &reasoner.context.journal);
+    if count == 0 {
+        return;
+    }
+    let unchanged = journal.freeze();
+    let checking = async {
+        complete_schema(reasoner).await;
+        check(reasoner, &seen, count > MAX_MATCHES).await
+    };
+    let notes = tokio::time::timeout(patience, checking).await;
+    drop(unchanged);
+    let late = |_| vec!["The rows were not checked for violations, as the sources did not answer in time.".to_owned()];
+    notes.unwrap_or_else(late).into_iter().for_each(|note| journal.note(note));
+}
+
+async fn check(reasoner: &Reasoner, seen: &Seen, mut is_partial: bool) -> Vec<String> {
     let schema = reasoner.with_state(|state| Arc::clone(&state.knowledge.schema));
-    let Some(schema) = schema.filter(|schema| schema.has_checks()) else { return };
+    let Some(schema) = schema.filter(|schema| schema.has_checks()) else { return Vec::new() };
+    let mut notes = Vec::new();
     let mut due: IndexMap<Check, FxHashSet<[Id; 2]>> = IndexMap::new();
     for atom in &reasoner.context.program.atoms {
         let triples = matches(reasoner, atom, seen);
@@ -56,8 +79,7 @@ async fn check(reasoner: &Reasoner, seen: &Seen, mut is_partial: bool) {
         add_checks(reasoner, &schema, &triples[..triples.len().min(MAX_MATCHES)], &mut due);
     }
     if !due.is_empty() && (is_partial || due.len() > MAX_CHECKS) {
-        let note = format!("Only the first {MAX_MATCHES} rows and {MAX_CHECKS} axioms were checked for violations.");
-        reasoner.context.journal.note(note);
+        notes.push(format!("Only the first {MAX_MATCHES} rows and {MAX_CHECKS} axioms were checked for violations."));
     }
     if reasoner.with_state(|state| state.reach) != Some(Reach::All) {
         reasoner.set_reach(Reach::All);
@@ -72,8 +94,9 @@ async fn check(reasoner: &Reasoner, seen: &Seen, mut is_partial: bool) {
         let shown: Vec<_> = found.iter().take(MAX_EXAMPLES).map(String::as_str).collect();
         let more =
             if found.len() > shown.len() { format!("; and {} more", found.len() - shown.len()) } else { String::new() };
-        reasoner.context.journal.note(format!("The data violates {axiom}: {}{more}", shown.join("; ")));
+        notes.push(format!("The data violates {axiom}: {}{more}", shown.join("; ")));
     }
+    notes
 }
 
 /// The matches of a pattern in the default graph that agree with the rows, and one more than are checked.

@@ -25,6 +25,9 @@ use tokio_util::task::AbortOnDropHandle;
 const BATCHES_AHEAD: usize = 4;
 /// How long an explanation waits for the statistics of slow sources, which a run would plan without.
 const EXPLAINING_PATIENCE: Duration = Duration::from_secs(5);
+/// How long the check for violations may take after all rows, and after the few that a hurried reader has asked for.
+const CHECKING_PATIENCE: Duration = Duration::from_secs(10);
+const HURRIED_PATIENCE: Duration = Duration::from_secs(1);
 
 impl Federation {
     /// Starts a query. It must be called inside a Tokio runtime.
@@ -177,6 +180,7 @@ impl Run {
         while wanted > 0 {
             let Some(mut batch) = rows.next().await else {
                 self.finish();
+                reason::note_violations(&self.reasoner, CHECKING_PATIENCE).await;
                 return self.say_why_empty().await;
             };
             // Aggregates pass over rows once memory has run out.
@@ -190,9 +194,11 @@ impl Run {
                 return;
             }
             if self.is_satisfied_by(sent) {
-                return stopper.finish();
+                stopper.finish();
+                return reason::note_violations(&self.reasoner, HURRIED_PATIENCE).await;
             }
         }
+        reason::note_violations(&self.reasoner, HURRIED_PATIENCE).await;
         stopper.stop(Cause::First);
     }
 

@@ -39,7 +39,7 @@ impl Run {
                 return self.whole_rows(whole).map(Output::Terms).boxed();
             }
             Some(whole) => self.whole_rows(whole).map(|rows| self.encode(whole, &rows)).boxed(),
-            None => reason::checked(&self.reasoner, reason::in_strides(&self.reasoner, || self.solutions())),
+            None => reason::watched(&self.reasoner, reason::in_strides(&self.reasoner, || self.solutions())),
         };
         execute::in_form(self.scope(), solutions).map(Output::Ids).boxed()
     }

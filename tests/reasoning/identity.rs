@@ -34,6 +34,8 @@ async fn each_kind_of_key_joins_across_hosts() {
             [format!("{axioms} ."), format!("{one} . :a :name 'A' ."), format!("{other} . :b :age 1 . :c :age 2 .")];
         let (hosts, query) = (hosts(&data.each_ref().map(String::as_str)), "SELECT * { ?x :name [] ; :age ?n }");
         assert_eq!(lines(&hosts, owl().with_same_as(), query).await, ["n=1 x=:a"], "{axioms}");
+        assert_eq!(lines(&hosts, owl().with_same_as(), "SELECT * { :b owl:sameAs ?x }").await, ["x=:b"]);
+        assert_eq!(ask(&hosts, owl().with_same_as(), "ASK { :a owl:sameAs :b }").await.rows.len(), 1);
         assert!(lines(&hosts, owl(), query).await.is_empty());
     }
 }

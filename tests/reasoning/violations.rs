@@ -28,3 +28,11 @@ async fn the_violations_of_the_rows_are_reported_and_no_others() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_limit_that_is_reached_is_checked_too() {
+    let data = super::turtle_file(":Cat owl:disjointWith :Dog . :tom a :Cat, :Dog .");
+    let federation = sluff::Federation::builder().with_source(super::location(&data)).build().await.unwrap();
+    let query = crate::support::query("SELECT * { ?x a :Cat } LIMIT 1").with_reasoning(owl());
+    assert!(crate::support::run(&federation, &query).await.report.notes.concat().contains("tom> is in both"));
+}

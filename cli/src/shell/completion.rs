@@ -31,6 +31,10 @@ impl Vocabulary {
 
     /// Where the word starts, and what may take its place.
     pub fn complete(&self, text: &str, caret: usize) -> (usize, Vec<String>) {
+        if text.starts_with('.') && !text.contains(' ') {
+            let commands = [".explain", ".format", ".help", ".quit", ".sources"].into_iter();
+            return (0, commands.filter(|name| name.starts_with(text)).map(str::to_owned).collect());
+        }
         let run = text[..caret].rsplit(char::is_whitespace).next().unwrap_or_default();
         let open_iri = run.rfind('<').map(|start| &run[start..]).filter(|iri| !iri.contains('>'));
         let word = open_iri.unwrap_or_else(|| {

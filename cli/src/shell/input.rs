@@ -9,13 +9,16 @@ use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor};
 
+use sluff_planner::Typed;
+
 use super::completion::Vocabulary;
 use crate::failure::Failure;
 use crate::output::Prefixes;
 
 pub enum Input {
     Terminal(Box<Editor<Helper, FileHistory>>, Option<PathBuf>),
-    Script,
+    /// With the line that has been read ahead.
+    Script(String),
 }
 
 pub struct Helper(Arc<Vocabulary>);
@@ -23,7 +26,7 @@ pub struct Helper(Arc<Vocabulary>);
 impl Input {
     pub fn new(vocabulary: Arc<Vocabulary>) -> Result<Self, Failure> {
         if !io::stdin().is_terminal() {
-            return Ok(Self::Script);
+            return Ok(Self::Script(String::new()));
         }
         let config =
             Config::builder().completion_type(CompletionType::List).max_history_size(1_000).map_err(Failure::error)?;
@@ -55,35 +58,50 @@ impl Input {
                 Err(ReadlineError::Eof) => return Ok(None),
                 Err(error) => return Err(Failure::error(error)),
             },
-            Self::Script => loop {
-                if io::stdin().read_line(&mut entry).map_err(Failure::error)? == 0 {
+            Self::Script(next) => loop {
+                if next.is_empty() && io::stdin().read_line(next).map_err(Failure::error)? == 0 {
                     if entry.is_empty() {
                         return Ok(None);
                     }
                     break;
                 }
-                let text = entry.strip_suffix('\n').unwrap_or(&entry);
-                if is_finished(text.strip_suffix('\r').unwrap_or(text)) {
+                // A line of modifiers may follow a query that looks whole.
+                if is_whole(&entry) && starts_entry(next) {
+                    break;
+                }
+                entry += &std::mem::take(next);
+                if is_ended(entry.strip_suffix("\r\n").or(entry.strip_suffix('\n')).unwrap_or(&entry)) {
                     break;
                 }
             },
         }
-        Ok(Some(entry.trim().trim_end_matches(';').trim_end().to_owned()))
+        Ok(Some(entry[..Typed::of(&entry).semicolon.unwrap_or(entry.len())].trim().to_owned()))
     }
 }
 
-/// Whether Enter after `text` runs it.
-fn is_finished(text: &str) -> bool {
+fn is_whole(text: &str) -> bool {
+    matches!(Typed::of(text), Typed { depth: ..=0, has_body: true, .. })
+}
+
+fn starts_entry(line: &str) -> bool {
+    let line = line.trim_start().to_ascii_uppercase();
+    [".", "SELECT", "ASK", "CONSTRUCT", "DESCRIBE", "PREFIX", "BASE"].iter().any(|start| line.starts_with(start))
+}
+
+/// Whether no line can follow `text`.
+fn is_ended(text: &str) -> bool {
     let is_command = text.trim_start().starts_with('.') && !text.trim_start().starts_with(".explain");
-    let (depth, has_group) = sluff_planner::open_brackets(text);
-    let is_ended = text.trim_end().ends_with(';') || text.ends_with('\n') || !text.contains('\n') && has_group;
+    let Typed { depth, has_body, semicolon } = Typed::of(text);
+    let is_closed = depth <= 0 && (semicolon.is_some() || has_body && text.ends_with('\n'));
     // Two empty lines give up on a bracket that was never closed.
-    is_command || Prefixes::are_all_of(text) || depth <= 0 && is_ended || text.ends_with("\n\n")
+    is_command || Prefixes::are_all_of(text) || is_closed || text.ends_with("\n\n")
 }
 
 impl Validator for Helper {
     fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
-        Ok(if is_finished(context.input()) { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
+        let text = context.input();
+        let runs = is_ended(text) || !text.contains('\n') && is_whole(text);
+        Ok(if runs { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
     }
 }
 

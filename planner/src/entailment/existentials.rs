@@ -1,7 +1,7 @@
 //! Lets the variables that a query does not look at stand for values that nobody has named.
 //!
 //! With `Professor ⊑ teaches some Course`, `?t :teaches [ a :Course ]` becomes a union with `?t a [teaches some Course]`.
-//! Where repeats count, a term gets one row for an unnamed value, and only if it has none for a named one.
+//! That holds only where repeats do not count. Elsewhere a row stands for one named value, as in SPARQL's entailment regimes.
 
 use crate::logical::{Aggregate, Form, Formula, Node, Operator, Program, joined};
 use crate::molecule::{Atom, FIRST_HIDDEN, Molecule, Position, QuadPattern};
@@ -24,6 +24,8 @@ pub struct Rewritten {
     pub root: Option<Node>,
     /// Whether a pattern had too many rewritings, and was left as it is.
     pub is_partial: bool,
+    /// Whether a pattern was left as it is because its repeats count.
+    pub needs_distinct: bool,
 }
 
 /// `pinned` are the slots that have a value from outside.
@@ -32,16 +34,17 @@ pub fn with_existentials(program: &Program, pinned: &SlotSet, schema: &Schema) -
         return Rewritten::default();
     }
     with_large_stack(|| {
-        let (mut rewriter, mut root) = (Rewriter { schema, pinned, is_partial: false }, program.root.clone());
+        let (mut rewriter, mut root) =
+            (Rewriter { schema, pinned, outcome: Rewritten::default() }, program.root.clone());
         let has_changed = rewriter.visit(&mut root, &program.form.slots(), matches!(program.form, Form::Ask));
-        Rewritten { root: has_changed.then_some(root), is_partial: rewriter.is_partial }
+        Rewritten { root: has_changed.then_some(root), ..rewriter.outcome }
     })
 }
 
 struct Rewriter<'a> {
     schema: &'a Schema,
     pinned: &'a SlotSet,
-    is_partial: bool,
+    outcome: Rewritten,
 }
 
 /// A triple pattern, also over the slots of the query.
@@ -53,6 +56,9 @@ struct Triple {
 impl Rewriter<'_> {
     /// `needed` are the slots that something above reads, and `is_set` says that it ignores repeats. Tells of a change.
     fn visit(&mut self, node: &mut Node, needed: &SlotSet, is_set: bool) -> bool {
+        if let Some(mut hoisted) = hoisted(node, needed) {
+            return self.visit(&mut hoisted, needed, is_set).then(|| *node = hoisted).is_some();
+        }
         let read = node.formulas().into_iter().fold(SlotSet::default(), |all, formula| all.union(&formula.mentions()));
         let with = |more: &mut dyn Iterator<Item = Slot>| needed.union(&more.collect());
         let (below, is_set) = match &node.operator {
@@ -66,10 +72,10 @@ impl Rewriter<'_> {
             Operator::Slice { .. } => (needed.clone(), false),
             Operator::OrderBy { keys, .. } => (with(&mut keys.iter().map(|(slot, _)| *slot)), is_set),
             Operator::Graph { active, .. } => (with(&mut [*active].into_iter()), is_set),
-            Operator::Group { keys, aggregates, .. } if aggregates.iter().all(|(_, of)| ignores_repeats(of)) => {
-                (keys.iter().copied().chain(aggregates.iter().flat_map(|(_, of)| of.arguments())).collect(), true)
+            Operator::Group { keys, aggregates, .. } => {
+                let arguments = aggregates.iter().flat_map(|(_, of)| of.arguments());
+                (keys.iter().copied().chain(arguments).collect(), aggregates.iter().all(|(_, of)| ignores_repeats(of)))
             }
-            Operator::Group { .. } => (node.mentions(), false),
             _ => (needed.union(&read), is_set),
         };
         let mentions: Vec<_> = node.children().into_iter().map(Node::mentions).collect();
@@ -126,8 +132,6 @@ impl Rewriter<'_> {
 
     /// `triples` are all that have a variable of `group`.
     fn rewrite_group(&mut self, triples: &[&Triple], group: &SlotSet, is_set: bool) -> Option<Node> {
-        let slots = triples.iter().flat_map(|triple| triple.atom.slots.iter().copied());
-        let visible: SlotSet = slots.filter(|slot| !group.contains(*slot)).collect();
         let (mut witnesses, mut alternatives) = (FxHashMap::default(), Vec::new());
         for choice in 1..1_usize << group.len().min(MAX_VARIABLES) {
             let unnamed: SlotSet =
@@ -141,31 +145,19 @@ impl Rewriter<'_> {
             let named = triples.iter().filter(|triple| !triple.touches(&unnamed)).map(|triple| triple.node());
             alternatives.push(joined(named.chain(found).collect()));
         }
+        if !is_set {
+            self.outcome.needs_distinct |= !alternatives.is_empty();
+            return None;
+        }
         if group.len() > MAX_VARIABLES || alternatives.len() > MAX_ALTERNATIVES {
-            self.is_partial = true;
+            self.outcome.is_partial = true;
             return None;
         }
         alternatives.first()?;
-        let project = |inner: Node| Node::new(Operator::Project { inner: Box::new(inner), slots: visible.clone() });
-        let stated = joined(triples.iter().map(|triple| triple.node()).collect());
-        let further = project(Node::new(Operator::Union(alternatives)));
-        let mut further = Node::new(Operator::Distinct(Box::new(further)));
-        if !is_set {
-            // `MINUS` removes nothing where no variable is shared.
-            further = if visible.is_empty() {
-                let slot = *group.first().filter(|slot| **slot < FIRST_HIDDEN)?;
-                let tag = |inner: Node| joined(vec![project(inner), values(slot, rdf::NIL.into())]);
-                let (left, right) = (Box::new(tag(further)), Box::new(tag(stated.clone())));
-                project(Node::new(Operator::Minus { left, right, shared: [slot].into_iter().collect() }))
-            } else {
-                Node::new(Operator::Minus {
-                    left: Box::new(further),
-                    right: Box::new(stated.clone()),
-                    shared: visible.clone(),
-                })
-            };
-        }
-        Some(Node::new(Operator::Union(vec![project(stated), further])))
+        alternatives.insert(0, joined(triples.iter().map(|triple| triple.node()).collect()));
+        let slots = triples.iter().flat_map(|triple| triple.atom.slots.iter().copied());
+        let slots = slots.filter(|slot| !group.contains(*slot)).collect();
+        Some(Node::new(Operator::Project { inner: Box::new(Node::new(Operator::Union(alternatives))), slots }))
     }
 
     /// What takes the place of the triples that have one of the connected `unnamed` variables.
@@ -235,6 +227,33 @@ impl Triple {
     fn node(&self) -> Node {
         Node::new(Operator::Bgp(vec![self.atom.clone()]))
     }
+}
+
+/// A join with a `BIND` or `OPTIONAL` moved above it, where that brings together the patterns of a variable that nothing reads.
+fn hoisted(node: &Node, needed: &SlotSet) -> Option<Node> {
+    let Operator::Join(parts) = &node.operator else { return None };
+    parts.iter().enumerate().find_map(|(at, part)| {
+        let (inner, added) = match &part.operator {
+            Operator::Extend { inner, assignments } if !part.is_volatile() => {
+                (inner, assignments.iter().map(|(slot, _)| *slot).collect())
+            }
+            Operator::LeftJoin { left, right, .. } => (left, right.mentions()),
+            _ => return None,
+        };
+        let outer: SlotSet =
+            part.formulas().into_iter().fold(added, |all: SlotSet, formula| all.union(&formula.mentions()));
+        let mut others = [&parts[..at], &parts[at + 1..]].concat();
+        let theirs: SlotSet = others.iter().flat_map(|other| other.mentions().to_vec()).collect();
+        let is_unread = |slot: &Slot| theirs.contains(*slot) && !needed.contains(*slot) && !outer.contains(*slot);
+        if !outer.intersection(&theirs).is_subset(&inner.certain) || !inner.possible.iter().any(is_unread) {
+            return None;
+        }
+        others.insert(at, (**inner).clone());
+        let mut moved = part.clone();
+        **moved.children_mut().first_mut()? = joined(others);
+        moved.refresh();
+        Some(moved)
+    })
 }
 
 fn values(slot: Slot, term: Term) -> Node {

@@ -49,13 +49,12 @@ impl Program {
         })
     }
 
-    /// A condition in the query's own words, with `EXISTS` for the outcome of a test.
+    /// A condition in the query's own words.
     pub fn text_of_condition(&self, condition: &Formula) -> String {
         let named = |part: Expression| {
             let (Expression::Variable(name) | Expression::Bound(name)) = &part else { return part };
             let Some(slot) = slot_of(name) else { return part };
             match part {
-                _ if condition.exists.iter().any(|test| test.slot == slot) => Expression::Exists(Box::default()),
                 Expression::Bound(_) => Expression::Bound(readable_name(&self.names, slot)),
                 _ => readable_name(&self.names, slot).into(),
             }

@@ -2,6 +2,7 @@
 
 use super::axioms::{Axiom, Reader};
 use super::forward::Stream;
+use super::rule::{Ground, Rule, X, Y, edge};
 use super::schema::Schema;
 use super::symbols::Symbol;
 use super::vocabulary::*;
@@ -118,6 +119,12 @@ impl Reader<'_> {
     }
 
     fn add_key(&mut self, axiom: Axiom, class: Option<Symbol>, parts: Vec<KeyPart<Symbol>>) -> bool {
+        if self.purpose.has_identity && self.purpose.is_for_queries {
+            // Equal terms become one, so this is what answers a question about their `owl:sameAs`.
+            let (KeyPart { property, is_inverse, .. }, ground) = (parts[0].clone(), Ground::Regime("eq-ref"));
+            let body = vec![if is_inverse { edge(Y, property, X) } else { edge(X, property, Y) }];
+            self.rules.push(Rule { head: edge(X, OWL_SAME_AS, X), body, ground });
+        }
         let key = Key { class: class.filter(|class| *class != THING), parts, axiom: self.words(axiom) };
         self.constraints.keys.push(key);
         self.purpose.has_identity

@@ -8,7 +8,7 @@ mod standardize;
 mod tokens;
 mod write;
 
-pub use tokens::open_brackets;
+pub use tokens::Typed;
 pub use write::{expression_text, group_text, select_text};
 
 use spargebra::{Query, SparqlParser};

@@ -11,13 +11,32 @@ pub(super) enum Kind {
     Symbol(u8),
 }
 
-/// How many brackets are open at the end of `text`, and whether it has a brace.
-pub fn open_brackets(text: &str) -> (i64, bool) {
-    tokens(text).fold((0, false), |(depth, has_brace), (kind, _)| match kind {
-        Kind::Symbol(bracket @ (b'{' | b'(' | b'[')) => (depth + 1, has_brace || bracket == b'{'),
-        Kind::Symbol(b'}' | b')' | b']') => (depth - 1, has_brace),
-        _ => (depth, has_brace),
-    })
+/// How far the typing of a query has come.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Typed {
+    /// The brackets that are open.
+    pub depth: i64,
+    /// Whether it has all that a query needs, though modifiers may follow.
+    pub has_body: bool,
+    /// Where its last token is, if that is a semicolon.
+    pub semicolon: Option<usize>,
+}
+
+impl Typed {
+    /// Of `text`, which need not parse.
+    pub fn of(text: &str) -> Self {
+        let (mut typed, mut previous) = (Self::default(), "");
+        for (kind, span) in tokens(text) {
+            let is_after = |keyword: &str| previous.eq_ignore_ascii_case(keyword);
+            let starts_pattern = kind == Kind::Symbol(b'{') && typed.depth == 0 && !is_after("CONSTRUCT");
+            typed.has_body |= starts_pattern || is_after("DESCRIBE");
+            typed.depth += i64::from(matches!(kind, Kind::Symbol(b'{' | b'(' | b'[')));
+            typed.depth -= i64::from(matches!(kind, Kind::Symbol(b'}' | b')' | b']')));
+            typed.semicolon = (kind == Kind::Symbol(b';')).then_some(span.start);
+            previous = text.get(span).unwrap_or_default();
+        }
+        typed
+    }
 }
 
 pub(super) fn tokens(text: &str) -> impl Iterator<Item = (Kind, Range<usize>)> {
