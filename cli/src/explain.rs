@@ -35,8 +35,9 @@ pub struct Args {
     job: JobArgs,
 }
 
+/// How a description is written: for people, or for programs.
 #[derive(Clone, Copy, ValueEnum)]
-enum FormatName {
+pub enum FormatName {
     Table,
     Json,
 }
@@ -66,12 +67,12 @@ pub async fn run(mut args: Args) -> Result<ExitCode, Failure> {
 /// The whole explanation, fit for a terminal.
 pub fn render(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bool, screen: Screen) -> String {
     let Explanation { sources, joins, notes, .. } = explanation;
-    let heading = |text: &str| format!("{}\n", Style::new().force_styling(screen.styled).bold().cyan().apply_to(text));
-    let mut sections = vec![heading("Sources") + &sources_table(explanation, screen)];
-    sections.push(heading("Plan") + &tree(explanation, prefixes, shows_requests));
+    let mut sections = vec![screen.heading("Sources") + &sources_table(explanation, screen)];
+    sections.push(screen.heading("Plan") + &tree(explanation, prefixes, shows_requests));
     for (index, join) in joins.iter().enumerate() {
         sections.push(
-            heading(&format!("Basic graph pattern {}", index + 1)) + &molecules_table(join, sources, prefixes, screen),
+            screen.heading(&format!("Basic graph pattern {}", index + 1))
+                + &molecules_table(join, sources, prefixes, screen),
         );
         if !join.plans.is_empty() {
             sections.push(plans_table(&join.plans, sources, screen));
@@ -79,9 +80,9 @@ pub fn render(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bo
     }
     if !notes.is_empty() {
         let lines = notes.iter().map(|note| format!("{}\n", printable(&prefixes.shorten(note))));
-        sections.push(heading("Notes") + &lines.collect::<String>());
+        sections.push(screen.heading("Notes") + &lines.collect::<String>());
     }
-    sections.push(heading("Legend") + &legend(explanation));
+    sections.push(screen.heading("Legend") + &legend(explanation));
     sections.join("\n")
 }
 

@@ -3,9 +3,7 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::ValueEnum;
-use console::Style;
-
+use crate::explain::FormatName;
 use crate::failure::Failure;
 use crate::output::{Prefixes, Screen, Table};
 use crate::profile::{Profile, Profiles, SourceList, Usage};
@@ -39,12 +37,6 @@ pub struct Args {
     syntax: SyntaxArgs,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum FormatName {
-    Table,
-    Json,
-}
-
 pub async fn run(args: Args) -> Result<ExitCode, Failure> {
     let builder = args.more.iter().fold(args.sources.builder()?, sluff::FederationBuilder::with_source);
     let prefixes = Prefixes::default().with(args.syntax.parser(&builder)?.prefixes());
@@ -62,11 +54,9 @@ pub async fn run(args: Args) -> Result<ExitCode, Failure> {
 
 /// The whole overview, fit for a terminal.
 pub fn render(list: &SourceList, prefixes: &Prefixes, screen: Screen) -> String {
-    let heading =
-        |text: &str| format!("{}\n", Style::new().force_styling(screen.styled).bold().cyan().apply_to(printable(text)));
     let mut sections = Vec::new();
     for (at, source) in list.sources.iter().enumerate() {
-        sections.push(heading(&format!("#{} {}", at + 1, source.name)) + &summary(source));
+        sections.push(screen.heading(&format!("#{} {}", at + 1, printable(&source.name))) + &summary(source));
         let row = |usage: &Usage| {
             vec![prefixes.iri(&usage.iri), number(usage.count) + if source.is_sample { "+" } else { "" }]
         };
@@ -89,8 +79,9 @@ pub fn render(list: &SourceList, prefixes: &Prefixes, screen: Screen) -> String 
             vec![overlap.iri_space.clone(), sources.join(" "), prefixes.iri(&overlap.example)]
         });
         let table = Table::render(&["IRI space", "sources", "example"], rows, screen);
-        sections
-            .push(heading("Shared IRIs") + if list.shared.is_empty() { "The samples have none.\n" } else { &table });
+        sections.push(
+            screen.heading("Shared IRIs") + if list.shared.is_empty() { "The samples have none.\n" } else { &table },
+        );
     }
     sections.extend(
         (list.not_listed > 0).then(|| format!("Not listed: {}.\n", count(list.not_listed as u64, "more source"))),

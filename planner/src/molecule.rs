@@ -108,6 +108,13 @@ pub struct Molecule {
 }
 
 impl Molecule {
+    /// The molecule of one pattern. The variables that `is_column` rejects only have to exist.
+    pub fn of_pattern(triple: [Position; 3], graph: Option<Position>, is_column: impl Fn(usize) -> bool) -> Arc<Self> {
+        let [subject, predicate, object] = triple;
+        let patterns = vec![QuadPattern { subject, predicate, object, graph }];
+        Atom::new(Self { patterns, ..Self::default() }, is_column).molecule
+    }
+
     /// Whether `column` is the subject of a pattern with a fixed predicate, so that a key has few matches.
     pub fn is_subject(&self, column: usize) -> bool {
         self.patterns.iter().any(|p| p.subject.variable() == Some(column) && p.predicate.constant().is_some())

@@ -5,7 +5,7 @@ use super::{Access, Dataset, Relation};
 use rustc_hash::FxHashSet;
 use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
 use sluff_planner::logical::Node;
-use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
+use sluff_planner::molecule::{Atom, Molecule, Position};
 use sluff_planner::physical::Plan;
 use sluff_planner::statistics::{
     Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, Origins, SourceId,
@@ -114,9 +114,7 @@ impl Access {
     pub(crate) async fn await_products(&self) {
         if self.relations().is_empty() {
             let nothing = Position::Constant(oxrdf::NamedNode::new_unchecked("urn:sluff:none").into());
-            let (subject, predicate, object) = (nothing.clone(), nothing, Position::Variable(0));
-            let patterns = vec![QuadPattern { subject, predicate, object, graph: None }];
-            self.relation(&Atom::new(Molecule { patterns, ..Molecule::default() }, |_| true).molecule);
+            self.relation(&Molecule::of_pattern([nothing.clone(), nothing, Position::Variable(0)], None, |_| true));
         }
         self.await_all_probes().await;
     }

@@ -8,7 +8,7 @@ use futures::future::join_all;
 use oxrdf::{NamedNode, Term};
 use sluff_planner::Options;
 use sluff_planner::logical::{Column, Fragment, Node, Operator};
-use sluff_planner::molecule::{Atom, Molecule, Position, QuadPattern};
+use sluff_planner::molecule::{Molecule, Position};
 use sluff_planner::slots::variable;
 
 /// An endpoint's vocabulary is taken from this many of its triples.
@@ -45,7 +45,10 @@ impl Look<'_> {
         if relation.lock().matches().is_empty() {
             sources.iter().for_each(|source| relation.demand_from(*source, Extent::Sample(limit)));
         }
-        let is_settled = || Some(relation.lock()).is_some_and(|state| !state.matches().is_empty() || state.is_whole());
+        let is_settled = || {
+            let state = relation.lock();
+            !state.matches().is_empty() || state.is_whole()
+        };
         while !is_settled() && progress.changed().await.is_ok() {}
         let dictionary = self.access.context.terms.read();
         let state = relation.lock();
@@ -73,10 +76,7 @@ impl Look<'_> {
             group_keys: None,
             is_limited: true,
         };
-        let [subject, predicate, object] = pattern;
-        let draft =
-            Molecule { patterns: vec![QuadPattern { subject, predicate, object, graph: None }], ..Molecule::default() };
-        let molecule = Atom::new(draft, |slot| slot == 1).molecule;
+        let molecule = Molecule::of_pattern(pattern, None, |slot| slot == 1);
         let reports = self.access.context.journal.entries().sources();
         let of_source =
             async |source: sluff_planner::statistics::SourceId| match reports.get(source.0).map(|report| report.kind) {

@@ -127,9 +127,6 @@ fn local_name(iri: &NamedNode) -> &str {
 
 /// With a column for each open place.
 fn molecule(places: &[Option<Term>; 3], is_in_named_graphs: bool) -> Arc<Molecule> {
-    let [subject, predicate, object] =
-        std::array::from_fn(|at| places[at].clone().map_or(Position::Variable(at), Position::Constant));
-    let pattern =
-        QuadPattern { subject, predicate, object, graph: is_in_named_graphs.then_some(Position::Variable(3)) };
-    Atom::new(Molecule { patterns: vec![pattern], ..Molecule::default() }, |slot| slot < 3).molecule
+    let triple = std::array::from_fn(|at| places[at].clone().map_or(Position::Variable(at), Position::Constant));
+    Molecule::of_pattern(triple, is_in_named_graphs.then_some(Position::Variable(3)), |slot| slot < 3)
 }

@@ -20,6 +20,11 @@ pub struct Screen {
 }
 
 impl Screen {
+    /// The line above a section. `text` must be fit for a terminal.
+    pub fn heading(self, text: &str) -> String {
+        format!("{}\n", console::Style::new().force_styling(self.styled).bold().cyan().apply_to(text))
+    }
+
     pub fn of_stdout() -> Self {
         let width = console::Term::stdout().size_checked().map(|(_, columns)| usize::from(columns));
         Self { width, styled: console::colors_enabled() }
