@@ -26,5 +26,6 @@ pub use expression::{balanced, is_short_number, operands, transformed};
 pub use rules::Options;
 pub use source::{Product, authority};
 pub use syntax::{
-    Leniency, ParseError, Prefix, Typed, expression_text, group_text, parse_syntax, select_text, with_large_stack,
+    Leniency, ParseError, Prefix, TYPED_STRING, Typed, Unwritable, ask_text, expression_text, group_text, has_text,
+    is_writable, parse_syntax, select_text, term_text, thread_with_large_stack, with_large_stack,
 };

@@ -1,7 +1,7 @@
 //! Molecules: the pieces of a query that a source is asked for.
 
 use crate::slots::{Slot, SlotSet, readable_name, slot_of, variable};
-use crate::source::{Cardinality, SourceId};
+use crate::source::{Capabilities, Cardinality, SourceId};
 use oxrdf::{NamedNode, Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
@@ -165,7 +165,8 @@ impl Molecule {
         let rename = |v: &Variable| slot_of(v).map_or_else(|| v.clone(), name);
         let mut filters: Vec<_> = self.filters.iter().map(|filter| renamed(filter, &rename)).collect();
         for (number, iris) in &self.domains {
-            if keyed {
+            // A table cannot hold an invalid IRI, and a filter can compare its text.
+            if keyed || !iris.iter().all(crate::is_writable) {
                 let options = iris.iter().cloned().map(Expression::NamedNode).collect();
                 filters.push(Expression::In(Box::new(name(*number).into()), options));
             } else {
@@ -185,6 +186,7 @@ impl Molecule {
         graph: Option<T>,
         equals: impl Fn(oxrdf::TermRef<'_>, T) -> bool,
     ) -> Option<Vec<T>> {
+        debug_assert!(self.patterns.len() <= 1, "a source that does not join was asked for a join");
         let [pattern] = self.patterns.as_slice() else { return None };
         if pattern.graph.is_some() != graph.is_some() {
             return None;
@@ -315,6 +317,13 @@ impl Atom {
     /// The column that fills `slot`.
     pub fn column(&self, slot: Slot) -> Option<usize> {
         self.slots.iter().position(|other| *other == slot)
+    }
+}
+
+impl Capabilities {
+    /// Whether the source finds all solutions of the join of `atoms`.
+    pub(crate) fn joins_all(&self, atoms: &[Atom]) -> bool {
+        self.joins_literals() || self.joins && !atoms.iter().any(|atom| atom.may_join_on_literals(atoms))
     }
 }
 

@@ -16,7 +16,7 @@ impl SourceId {
     }
 }
 
-/// What a source can be asked, beyond the matches of one triple pattern.
+/// What a source is known to do, beyond giving the matches of one triple pattern. Of an unknown one, the worst is assumed.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Capabilities {
     /// Whether asking costs a round trip, so that demands are worth collecting.
@@ -31,14 +31,19 @@ pub struct Capabilities {
     pub operators: Operators,
     /// Whether it is known to match each triple once, so that `DISTINCT` is needed only where the query calls for it.
     pub has_set_semantics: bool,
-    /// Whether it may hold one string as two terms, and so miss a join on it.
-    pub tells_strings_apart: bool,
+    /// Whether it may hold one string as two terms, and so miss a join on it. `None` while that is unknown.
+    pub tells_strings_apart: Option<bool>,
     /// Whether a number in a triple pattern matches equal ones of other datatypes.
     pub matches_numbers_by_value: bool,
-    /// Whether its default graph is known to have a triple once for each graph that holds it.
-    pub repeats_triples: bool,
     /// Whether a blank node has the same label in every response.
     pub has_stable_blank_nodes: bool,
+}
+
+impl Capabilities {
+    /// Whether it is known to join on literals as on any other term.
+    pub fn joins_literals(&self) -> bool {
+        self.joins && self.tells_strings_apart == Some(false)
+    }
 }
 
 bitflags::bitflags! {
@@ -123,6 +128,11 @@ impl Product {
             Self::Virtuoso | Self::Unknown => Operators::all() - Operators::PATHS,
             _ => Operators::all(),
         }
+    }
+
+    /// Whether it is known to say so when it stops a query early. GraphDB does not, and any server may write JSON as Oxigraph does.
+    pub fn admits_timeouts(self) -> bool {
+        !matches!(self, Self::Unknown | Self::Oxigraph | Self::Rdf4j)
     }
 
     /// Whether its default graph has each triple once, however many graphs hold it.

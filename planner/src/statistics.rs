@@ -18,6 +18,11 @@ pub trait Catalog: Sync {
 
     /// What a source can be asked.
     fn capabilities(&self, source: SourceId) -> Capabilities;
+
+    /// Whether nobody waits for the plan any more. Planning then ends as soon as it can, with any plan.
+    fn is_abandoned(&self) -> bool {
+        false
+    }
 }
 
 /// Where the values of a column come from. Blank nodes are always the source's own.

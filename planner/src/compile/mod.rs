@@ -13,7 +13,7 @@ mod tests;
 #[cfg(feature = "rdf-12")]
 mod triple_terms;
 
-use crate::logical::{Form, Node, Operator, Program};
+use crate::logical::{Form, MAX_DEPTH, Node, Operator, Program};
 use crate::molecule::Position;
 use crate::rules;
 use crate::slots::Slot;
@@ -28,8 +28,6 @@ pub use casts::integer_range;
 pub use extensions::product_with;
 pub use services::is_address;
 
-/// The most operators that may lie on top of each other. A row passes through all of them on the stack.
-const MAX_DEPTH: usize = 256;
 /// The most variables, those that the compiler adds included. Every row has room for all.
 const MAX_SLOTS: usize = 10_000;
 
@@ -57,7 +55,11 @@ pub fn parse(text: &str, setting: &Setting) -> Result<Program, ParseError> {
         let standard = Standard::new(text, &setting.leniency, takes_liberties)?;
         let parsed = parse_outlined(&standard.text, setting.base_iri.as_deref());
         let (query, outline) = parsed.map_err(|error| standard.locate(text, error))?;
-        Ok(Program { assumed_prefixes: standard.assumed.clone(), ..compile(&query, &outline, setting)? })
+        Ok(Program {
+            assumed_prefixes: standard.assumed.clone(),
+            unsteady_subqueries: standard.unsteady_subqueries.clone(),
+            ..compile(&query, &outline, setting)?
+        })
     };
     with_large_stack(|| match attempt(false) {
         Err(ParseError::Syntax { .. }) if !setting.leniency.is_strict => attempt(true),
@@ -88,6 +90,8 @@ fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<
     counting.query(query, pinned)?;
     let mut compiler = Compiler::new(dataset, outline, language, counting.mentions);
     let (form, mut root) = compiler.query(query, pinned)?;
+    // One element of the text may have become several operators.
+    ParseError::check(root.depth(), 2 * MAX_DEPTH, "nested operators")?;
     rules::normalize(&mut root);
     let graphs = dataset.iter().flat_map(|dataset| dataset.default.iter().chain(dataset.named.iter().flatten()));
     Ok(Program {
@@ -104,6 +108,7 @@ fn compile(query: &Query, outline: &Outline<'_>, setting: &Setting) -> Compiled<
         functions: compiler.functions,
         has_label_service: compiler.has_label_service,
         assumed_prefixes: Vec::new(),
+        unsteady_subqueries: Vec::new(),
         is_unparsed: false,
     })
 }

@@ -5,6 +5,7 @@ pub(crate) mod exact;
 mod formula;
 mod inspect;
 mod join;
+mod polarity;
 mod sparql;
 mod walk;
 
@@ -24,6 +25,9 @@ use spargebra::algebra::AggregateFunction;
 pub const SOURCES: Slot = 0;
 /// The slot that holds, inside a basic graph pattern, the plan that a row belongs to.
 pub const PLAN: Slot = 1;
+
+/// The most operators that may lie on top of each other. A row passes through all of them on the stack.
+pub const MAX_DEPTH: usize = 256;
 
 /// A compiled query.
 #[derive(Debug)]
@@ -52,6 +56,8 @@ pub struct Program {
     pub has_label_service: bool,
     /// The prefixes that it uses and does not declare.
     pub assumed_prefixes: Vec<crate::Prefix>,
+    /// The named subqueries that it includes more than once, and whose rows may differ from one time to the next.
+    pub unsteady_subqueries: Vec<String>,
     /// Whether only `form` and `whole_text` are the query's, as that did not parse.
     pub is_unparsed: bool,
     /// A `SELECT` or `ASK` query that has one endpoint compute the solutions of `root`.

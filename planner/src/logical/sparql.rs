@@ -77,6 +77,12 @@ impl Fragment {
         }
     }
 
+    /// Whether the source picks a least or a greatest value.
+    pub fn has_extremes(&self) -> bool {
+        let is_picked = |keys: &[Slot], column: &Column| matches!(column, Column::Term(slot) if !keys.contains(slot));
+        self.group_keys.as_ref().is_some_and(|keys| self.columns.iter().any(|(_, column)| is_picked(keys, column)))
+    }
+
     /// Any `rows` of its rows.
     #[must_use]
     pub fn limited(&self, rows: usize) -> Self {

@@ -107,6 +107,12 @@ impl Node {
         }
     }
 
+    /// How many operators a row may pass through here. Each part of a join is joined on top of those before it.
+    pub fn depth(&self) -> usize {
+        let own = if let Operator::Join(parts) = &self.operator { parts.len() } else { 1 };
+        own + self.descendants().into_iter().map(Self::depth).max().unwrap_or(0)
+    }
+
     /// The triple patterns at and below this operator, outside `SERVICE` clauses.
     pub fn atoms(&self) -> Vec<&Atom> {
         match &self.operator {

@@ -150,7 +150,7 @@ impl Plan {
 
     /// The text of a fragment, with the query's names for its variables.
     fn request(&self, fragment: &Fragment) -> Option<String> {
-        let text = select_text(&fragment.pattern);
+        let text = select_text(&fragment.pattern).ok()?;
         let mut parts = text.split("?v");
         let start = parts.next()?.to_owned();
         Some(parts.fold(start, |text, part| {

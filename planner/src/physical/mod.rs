@@ -21,7 +21,6 @@ use crate::molecule::{Atom, Position};
 use crate::rules::{self, Options, Planning};
 use crate::slots::{Slot, SlotSet};
 use crate::statistics::{Catalog, SourceId, ValueKind};
-use crate::syntax::with_large_stack;
 use oxrdf::{Term, Variable};
 
 /// An expression whose `EXISTS` tests are planned.
@@ -29,7 +28,7 @@ pub type Formula = logical::Formula<Node>;
 /// A path whose step is planned.
 pub type Closure = logical::Closure<Node>;
 
-/// Rewriting recurses, and takes a stack of its own for a query with more operators than this.
+/// Rewriting recurses, and takes a thread of its own for a query with more operators than this.
 const FEW_OPERATORS: usize = 40;
 
 /// How a query is answered.
@@ -240,24 +239,38 @@ pub struct Waves {
 }
 
 impl Plan {
-    /// Applies the rules to `program`, and chooses how each operator runs.
-    pub fn new(program: &Program, catalog: &dyn Catalog, options: &Options) -> Self {
-        Self::with_root(program, &program.root, catalog, options)
+    /// Applies the rules to `root`, which stands for the operators of `program`, and chooses how each operator runs.
+    ///
+    /// Unless that [is quick](Self::is_quick), it needs a [large stack](crate::thread_with_large_stack).
+    pub fn new(program: &Program, root: &logical::Node, catalog: &dyn Catalog, options: &Options) -> Self {
+        let mut planning = Planning { catalog, options, names: program.names.clone(), atoms: &program.atoms };
+        let mut root = root.clone();
+        rules::optimize(&mut root, &mut planning);
+        Self { root: lower::lower(root, &planning), names: planning.names }
     }
 
-    /// The same, with `root` in the place of the program's operators.
-    pub fn with_root(program: &Program, root: &logical::Node, catalog: &dyn Catalog, options: &Options) -> Self {
+    /// Whether planning `root` takes little time and little stack.
+    pub fn is_quick(root: &logical::Node) -> bool {
         fn size(node: &logical::Node) -> usize {
-            let depths = node.formulas().into_iter().map(|formula| formula.depth / 4);
-            1 + node.descendants().into_iter().map(size).chain(depths).sum::<usize>()
+            let atoms = if let logical::Operator::Bgp(atoms) = &node.operator { atoms.len() / 2 } else { 0 };
+            let depths = node.formulas().into_iter().map(|formula| formula.depth / 4 + formula.slots.len() / 4);
+            1 + atoms + node.descendants().into_iter().map(size).chain(depths).sum::<usize>()
         }
-        let plan = || {
-            let mut planning = Planning { catalog, options, names: program.names.clone(), atoms: &program.atoms };
-            let mut root = root.clone();
-            rules::optimize(&mut root, &mut planning);
-            Self { root: lower::lower(root, &planning), names: planning.names }
-        };
-        if size(root) > FEW_OPERATORS { with_large_stack(plan) } else { plan() }
+        size(root) <= FEW_OPERATORS
+    }
+
+    /// Whether one source does all the matching, in one subquery.
+    pub fn is_one_request(&self) -> bool {
+        let mut node = &self.root;
+        loop {
+            node = match (&node.operator, node.children().as_slice()) {
+                (Operator::Request(_), _) => return true,
+                (Operator::Waves(waves), _) => return waves.sorter.is_some(),
+                (Operator::Closure(_), _) => return false,
+                (_, [only]) => only,
+                _ => return false,
+            };
+        }
     }
 }
 

@@ -27,6 +27,7 @@ impl Catalog for Named {
         Capabilities {
             is_remote: true,
             joins: true,
+            tells_strings_apart: Some(false),
             operators: crate::statistics::Operators::all(),
             ..Capabilities::default()
         }
@@ -43,6 +44,7 @@ fn plans_are_as_recorded() {
         let program = parse(&format!("PREFIX : <urn:> {query}"), &Default::default()).unwrap();
         let plan = Plan::new(
             &program,
+            &program.root,
             &Named,
             &Options { joins_at_source: true, shipping_rows: 1_000.0, ..Options::default() },
         );

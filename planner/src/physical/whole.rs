@@ -7,8 +7,6 @@ use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
 use spargebra::algebra::GraphPattern;
 
-const MAX_CHECKED_PATTERNS: usize = 32;
-
 /// A query as text, with what could make an endpoint's answer to it differ from the right one.
 #[derive(Debug)]
 pub struct WholeQuery {
@@ -46,6 +44,8 @@ impl WholeQuery {
         }
         let needs_endpoint = needs_endpoint || program.has_services();
         let skips_rows = has(|operator| matches!(operator, Operator::Slice { start: 1.., .. }));
+        let has_inner_slice =
+            root.children().into_iter().any(|child| child.any(&|operator| matches!(operator, Operator::Slice { .. })));
         let triples = || program.atoms.iter().flat_map(|atom| &atom.molecule.patterns);
         let checked =
             triples().filter(|triple| triple.graph.is_none() && triple.positions().any(|at| at.variable().is_some()));
@@ -63,13 +63,9 @@ impl WholeQuery {
             is_ordered: has(|operator| matches!(operator, Operator::OrderBy { .. })),
             names_strings: !needs_endpoint && triples().any(|triple| is_string(&triple.object)),
             joins_strings: !needs_endpoint && has(may_join_on_literals),
-            counts_rows: skips_rows || has(|operator| matches!(operator, Operator::Group { .. })),
+            counts_rows: skips_rows || has(|operator| matches!(operator, Operator::Group { .. })) || has_inner_slice,
             may_differ: skips_rows || may_differ(root),
-            patterns: checked
-                .take(if program.is_unparsed { 0 } else { MAX_CHECKED_PATTERNS })
-                .cloned()
-                .map(alone)
-                .collect(),
+            patterns: checked.filter(|_| !program.is_unparsed).cloned().map(alone).collect(),
         })
     }
 }

@@ -65,13 +65,18 @@ fn in_two_steps(
     planning: &mut Planning<'_>,
 ) -> Option<Node> {
     let core = &split.core;
-    let mut own_keys = keys.union(&split.shell().mentions()).intersection(&core.possible);
+    let shell = split.shell();
+    let mut own_keys = keys.union(&shell.mentions()).intersection(&core.possible);
+    // Two groups of the core become one where a key of theirs is dropped, or is unbound and gets its value later.
+    let stay_apart = |own_keys: &SlotSet| {
+        own_keys.is_subset(keys) && own_keys.intersection(&shell.possible).is_subset(&core.certain)
+    };
     // An argument that cannot be aggregated in parts becomes a key, and is aggregated here with its weight.
     while let Some(more) = aggregates.iter().find_map(|(_, aggregate)| {
         let Aggregate::Function { argument, .. } = aggregate else { return None };
         let is_settled =
             own_keys.contains(*argument) || !core.possible.contains(*argument) || counts_rows(aggregate, core);
-        let is_partial = sources.is_none() && partial_of(aggregate, core, own_keys.is_subset(keys), planning).is_some();
+        let is_partial = sources.is_none() && partial_of(aggregate, core, stay_apart(&own_keys), planning).is_some();
         (!is_settled && !is_partial).then_some(*argument)
     }) {
         own_keys = own_keys.iter().copied().chain([more]).collect();

@@ -8,7 +8,7 @@ use super::Planning;
 use crate::cost;
 use crate::logical::{Node, Operator};
 use crate::molecule::Atom;
-use crate::statistics::{Cardinality, Origins, SourceId};
+use crate::statistics::{Cardinality, HostStatistics, Origins, SourceId};
 use rustc_hash::FxHashMap;
 
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
@@ -37,6 +37,11 @@ fn grouped(atoms: &[Atom], planning: &Planning<'_>) -> Vec<Atom> {
             columns[a][own].as_ref().zip(columns[b][other].as_ref()).is_some_and(|(a, b)| is_local(a, b))
         })
     };
+    let joins_exactly = |group: &[usize], next: usize| {
+        let members: Vec<_> = group.iter().chain([&next]).map(|at| atoms[*at].clone()).collect();
+        let is_exact = |host: &HostStatistics| planning.catalog.capabilities(host.source).joins_all(&members);
+        planning.statistics(&atoms[next]).hosts.iter().all(is_exact)
+    };
     // Many servers join in the order of the text, so a group starts from its rarest pattern.
     let mut left: Vec<_> = (0..atoms.len()).collect();
     left.sort_by_cached_key(|at| planning.statistics(&atoms[*at]).total() as u64);
@@ -44,7 +49,9 @@ fn grouped(atoms: &[Atom], planning: &Planning<'_>) -> Vec<Atom> {
     while !left.is_empty() {
         let mut group = vec![left.remove(0)];
         while group.len() < cost::MAX_COLOCATED_PATTERNS
-            && let Some(next) = left.iter().position(|other| group.iter().any(|member| stay_together(*member, *other)))
+            && let Some(next) = left.iter().position(|other| {
+                group.iter().any(|member| stay_together(*member, *other)) && joins_exactly(&group, *other)
+            })
         {
             group.push(left.remove(next));
         }

@@ -12,17 +12,22 @@ use oxrdf::Term;
 use oxrdf::vocab::xsd;
 use spargebra::algebra::{Expression, Function};
 
-const MAX_DEPTH: usize = 32;
+const MAX_CONDITION_DEPTH: usize = 32;
+/// Each equality adds a part to the join. This leaves room for the operators around it.
+const MAX_JOIN_DEPTH: usize = crate::logical::MAX_DEPTH * 3 / 4;
 
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
     root.rewrite(&mut |node| {
         let Operator::Filter { inner, condition } = &node.operator else { return None };
-        if condition.is_volatile || condition.depth > MAX_DEPTH {
+        if condition.is_volatile || condition.depth > MAX_CONDITION_DEPTH {
             return None;
         }
         let mut rewritten = None;
         for part in conjuncts(&condition.expression) {
             let current = rewritten.as_ref().unwrap_or(&**inner);
+            if current.depth() > MAX_JOIN_DEPTH || planning.catalog.is_abandoned() {
+                break;
+            }
             rewritten = with_keys(part, current, planning)
                 .or_else(|| with_join(part, condition, current, planning))
                 .or(rewritten);
@@ -69,12 +74,23 @@ fn with_join(equality: &Expression, condition: &Formula, inner: &Node, planning:
         (from != to && planning.rows(&parts[from]) <= planning.rows(&parts[to])).then_some((value, target, from))
     };
     let (value, target, from) = [(&**a, &**b), (b, a)].into_iter().find_map(sides)?;
+    let source = parts.remove(from);
+    // Only the part that binds the value is wrapped, so that a chain of equalities stays one flat join.
+    let mut others = if let Operator::Join(parts) = &source.operator { parts.clone() } else { Vec::new() };
+    let source = match others.iter().position(|part| value.slots.is_subset(&part.certain)) {
+        Some(at) => others.remove(at),
+        None => {
+            others.clear();
+            source
+        }
+    };
     let computed = planning.fresh_slot();
     let assignments = vec![(computed, value), (target, Formula::plain(if_equal_as_term(variable(computed).into())))];
-    let slots = parts[from].possible.iter().copied().chain([target]).collect();
-    let extended = Box::new(Node::new(Operator::Extend { inner: Box::new(parts.remove(from)), assignments }));
-    parts.insert(0, Node::new(Operator::Project { inner: extended, slots }));
-    Some(joined(parts))
+    let slots = source.possible.iter().copied().chain([target]).collect();
+    let extended = Box::new(Node::new(Operator::Extend { inner: Box::new(source), assignments }));
+    others.push(Node::new(Operator::Project { inner: extended, slots }));
+    others.append(&mut parts);
+    Some(joined(others))
 }
 
 /// `value` if it equals no other term, and otherwise an error.

@@ -33,7 +33,7 @@ fn joining_source(atom: &Atom, atoms: &[Atom], planning: &Planning<'_>) -> Optio
     let statistics = planning.statistics(atom);
     let [host] = statistics.hosts.as_slice() else { return None };
     let capabilities = planning.catalog.capabilities(host.source);
-    let misses_joins = capabilities.tells_strings_apart && atom.may_join_on_literals(atoms);
+    let misses_joins = !capabilities.joins_literals() && atom.may_join_on_literals(atoms);
     (capabilities.joins && !host.is_fetched && !misses_joins).then_some(host.source)
 }
 

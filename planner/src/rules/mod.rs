@@ -16,7 +16,7 @@ mod ownership;
 mod split;
 mod weaken;
 
-use crate::logical::Node;
+use crate::logical::{MAX_DEPTH, Node};
 use crate::molecule::Atom;
 use crate::slots::{Slot, SlotSet};
 use crate::statistics::{Catalog, MoleculeStatistics, ValueKind};
@@ -107,6 +107,17 @@ pub(crate) fn normalize(root: &mut Node) {
     NORMALIZING.iter().for_each(|rule| rule(root));
 }
 
+/// Every rule is optional. So one that nests operators too deeply to run is undone, and none starts when it is too late.
 pub(crate) fn optimize(root: &mut Node, planning: &mut Planning<'_>) {
-    OPTIMIZING.iter().for_each(|rule| rule(root, planning));
+    let deepest = root.depth().max(MAX_DEPTH);
+    for rule in OPTIMIZING {
+        if planning.catalog.is_abandoned() {
+            return *root = Node::default();
+        }
+        let before = root.clone();
+        rule(root, planning);
+        if root.depth() > deepest {
+            *root = before;
+        }
+    }
 }

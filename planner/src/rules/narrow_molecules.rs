@@ -37,7 +37,7 @@ fn narrowed(atom: &Atom, other: &Atom, planning: &Planning<'_>) -> Option<Atom> 
     let capabilities = |source| planning.catalog.capabilities(source);
     let can_be_placed = hosts.iter().all(|host| host.source.reported().is_some())
         && hosts.iter().any(|host| host.source == owner.source);
-    let misses_joins = capabilities(owner.source).tells_strings_apart && other.molecule.patterns.len() > 1;
+    let misses_joins = !capabilities(owner.source).joins_literals() && other.molecule.patterns.len() > 1;
     (can_be_placed && hosts.len() > 1 && capabilities(owner.source).joins && !misses_joins).then(|| {
         let narrow = |rows: Cardinality| Cardinality::About(rows.estimate().min(owner.cardinality.estimate()) as u64);
         let placement = hosts.iter().map(|host| {

@@ -21,11 +21,9 @@ impl Planning<'_> {
         let source = self.only_source(node)?;
         let capabilities = self.catalog.capabilities(source);
         let atoms: Vec<Atom> = node.atoms().into_iter().cloned().collect();
-        let misses_joins =
-            capabilities.tells_strings_apart && atoms.iter().any(|atom| atom.may_join_on_literals(&atoms));
         let is_short = atoms.iter().map(|atom| atom.molecule.patterns.len()).sum::<usize>() <= MAX_PATTERNS;
         let is_trusted = capabilities.operators.contains(self.needs(node)? | Operators::SUBQUERIES);
-        (self.options.joins_at_source && is_trusted && is_short && !misses_joins).then_some(source)
+        (self.options.joins_at_source && is_trusted && is_short && capabilities.joins_all(&atoms)).then_some(source)
     }
 
     pub(super) fn only_source(&self, node: &Node) -> Option<SourceId> {

@@ -22,7 +22,9 @@ pub(super) fn apply(node: &mut Node, planning: &mut Planning<'_>) {
             }
         }
         Operator::Join(_) => {
-            while let Some(regrouped) = with_shipped_part(node, planning) {
+            while !planning.catalog.is_abandoned()
+                && let Some(regrouped) = with_shipped_part(node, planning)
+            {
                 *node = regrouped;
             }
         }

@@ -5,11 +5,13 @@ mod limits;
 mod outline;
 mod respell;
 mod standardize;
+mod term;
 mod tokens;
 mod write;
 
+pub use term::{TYPED_STRING, Unwritable, has_text, is_writable, term_text};
 pub use tokens::Typed;
-pub use write::{expression_text, group_text, select_text};
+pub use write::{ask_text, expression_text, group_text, select_text};
 
 use spargebra::{Query, SparqlParser};
 
@@ -101,12 +103,15 @@ fn parse_query(parser: &SparqlParser, text: &str) -> Result<Query, ParseError> {
     })
 }
 
+/// A thread on which deep recursion is safe.
+pub fn thread_with_large_stack() -> std::thread::Builder {
+    std::thread::Builder::new().stack_size(LARGE_STACK_BYTES)
+}
+
 /// Runs `work` where deep recursion is safe.
 pub fn with_large_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
-    std::thread::scope(|scope| {
-        match std::thread::Builder::new().stack_size(LARGE_STACK_BYTES).spawn_scoped(scope, &work) {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(_) => work(),
-        }
+    std::thread::scope(|scope| match thread_with_large_stack().spawn_scoped(scope, &work) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => work(),
     })
 }

@@ -30,6 +30,8 @@ pub(crate) struct Standard {
     pub text: String,
     /// The prefixes that it uses and the user's text does not declare.
     pub assumed: Vec<Prefix>,
+    /// The named subqueries that stand in it more than once, and may give other rows each time.
+    pub unsteady_subqueries: Vec<String>,
     /// Where each token starts, here and in the user's text.
     origins: Vec<(usize, usize)>,
 }
@@ -39,10 +41,10 @@ impl Standard {
     pub fn new(typed: &str, leniency: &Leniency, takes_liberties: bool) -> Result<Self, ParseError> {
         limits::check(typed)?;
         let mut draft = Draft::new(typed);
-        let mut assumed = Vec::new();
+        let (mut assumed, mut unsteady_subqueries) = (Vec::new(), Vec::new());
         if !leniency.is_strict {
             assumed = prefixes::declare(&mut draft, &leniency.prefixes)?;
-            named_subqueries::inline(&mut draft)?;
+            unsteady_subqueries = named_subqueries::inline(&mut draft)?;
             hints::remove(&mut draft);
             liberties::drop_version(&mut draft);
         }
@@ -54,7 +56,7 @@ impl Standard {
         }
         labels::spell_out(&mut draft)?;
         let (text, origins) = draft.render();
-        Ok(Self { text, assumed, origins })
+        Ok(Self { text, assumed, unsteady_subqueries, origins })
     }
 
     /// The same error, at its place in the user's text.

@@ -8,8 +8,11 @@ use rustc_hash::FxHashMap;
 const MAX_INCLUDED_TOKENS: usize = 200_000;
 const MAX_DEFINITIONS: usize = 256;
 const MAX_INCLUSIONS: usize = 1_000;
+/// With one of these, two evaluations of a subquery may differ. An order may leave ties for a slice to break.
+const UNSTEADY_WORDS: [&str; 8] = ["LIMIT", "OFFSET", "SAMPLE", "GROUP_CONCAT", "RAND", "UUID", "STRUUID", "BNODE"];
 
-pub(super) fn inline(draft: &mut Draft<'_>) -> Result<(), ParseError> {
+/// Gives the names of those that stand in the query more than once, and whose rows may differ between those places.
+pub(super) fn inline(draft: &mut Draft<'_>) -> Result<Vec<String>, ParseError> {
     let mut definitions: FxHashMap<String, Vec<Token<'_>>> = FxHashMap::default();
     let starts = draft.find("WITH");
     ParseError::check(starts.len(), MAX_DEFINITIONS, "named subqueries")?;
@@ -25,6 +28,7 @@ pub(super) fn inline(draft: &mut Draft<'_>) -> Result<(), ParseError> {
     // The subqueries that are being read, each with the number of tokens after it.
     let mut open: Vec<(String, usize)> = Vec::new();
     let (mut at, mut inclusions, mut included) = (0, 0, 0);
+    let mut unsteady_uses: std::collections::BTreeMap<String, usize> = Default::default();
     while at < draft.tokens.len() {
         if draft.is(at, "INCLUDE") && draft.text(at + 1).starts_with('%') {
             let (name, after) = (draft.text(at + 1).to_owned(), draft.tokens.len() - at - 2);
@@ -42,10 +46,13 @@ pub(super) fn inline(draft: &mut Draft<'_>) -> Result<(), ParseError> {
             for blank_node in tokens.iter_mut().filter(|token| token.text.starts_with("_:")) {
                 blank_node.text = format!("{}_{inclusions}", blank_node.text).into();
             }
+            if tokens.iter().any(|token| UNSTEADY_WORDS.iter().any(|word| token.text.eq_ignore_ascii_case(word))) {
+                *unsteady_uses.entry(name.clone()).or_default() += 1;
+            }
             draft.replace(at..at + 2, tokens);
             open.push((name, after));
         }
         at += 1;
     }
-    Ok(())
+    Ok(unsteady_uses.into_iter().filter(|(_, uses)| *uses > 1).map(|(name, _)| name).collect())
 }
