@@ -8,5 +8,7 @@ pub mod directory;
 pub mod documents;
 pub mod files;
 pub mod http;
+pub mod memory;
+pub mod sightings;
 pub mod sparql;
 pub mod store;

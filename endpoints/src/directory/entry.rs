@@ -28,6 +28,8 @@ pub struct Entry {
 pub struct EntryLimits {
     /// The rows at which it cuts a response.
     pub max_rows: Option<u64>,
+    /// The rows of the longest response that it gave when it was indexed.
+    pub uncut_rows: Option<u64>,
     /// The requests that it allows at once.
     pub max_concurrency: Option<u64>,
     /// Whether it refuses POST.
@@ -75,6 +77,7 @@ impl Entry {
     pub(super) fn absorb(&mut self, other: Self) {
         self.name = self.name.take().or(other.name);
         self.limits.max_rows = self.limits.max_rows.or(other.limits.max_rows);
+        self.limits.uncut_rows = self.limits.uncut_rows.into_iter().chain(other.limits.uncut_rows).min();
         self.limits.max_concurrency = self.limits.max_concurrency.or(other.limits.max_concurrency);
         self.limits.get_only |= other.limits.get_only;
         self.datasets.extend(other.datasets);

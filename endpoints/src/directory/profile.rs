@@ -64,8 +64,14 @@ pub async fn profile(endpoint: &Endpoint, meter: &Meter) -> Profile {
 }
 
 fn entry(endpoint: &Endpoint, datasets: Vec<Description>) -> Entry {
-    let limits = EntryLimits { max_rows: endpoint.row_cap().map(|rows| rows as u64), ..EntryLimits::default() };
-    Entry { url: endpoint.url().clone(), name: None, limits, datasets, summary: None }
+    Entry { url: endpoint.url().clone(), name: None, limits: limits(endpoint), datasets, summary: None }
+}
+
+/// What the responses of an endpoint have shown of its cap.
+pub(super) fn limits(endpoint: &Endpoint) -> EntryLimits {
+    let max_rows = endpoint.row_cap().map(|rows| rows as u64);
+    let uncut_rows = Some(endpoint.uncut_rows() as u64).filter(|rows| *rows > 0 && max_rows.is_none());
+    EntryLimits { max_rows, uncut_rows, ..EntryLimits::default() }
 }
 
 /// A whole list, or `None` if it is too long.

@@ -58,6 +58,7 @@ pub(super) fn entries(mut quads: Vec<Quad>) -> Result<Vec<Entry>, String> {
         entry.summary = summaries.get(&node.into_owned()).cloned();
         entry.limits = EntryLimits {
             max_rows: graph.count(node, sluff::MAX_ROWS),
+            uncut_rows: graph.count(node, sluff::UNCUT_ROWS),
             max_concurrency: graph.count(node, sluff::MAX_CONCURRENCY),
             get_only: graph.texts(node, sluff::GET_ONLY).any(|value| value == "true"),
         };

@@ -31,6 +31,7 @@ pub async fn summarize(profile: &mut Profile, endpoint: &Arc<Endpoint>, most_tri
     }
     let from_lists =
         || (!lists.predicates.is_empty()).then(|| DataSummary::from_lists(lists.predicates.keys(), &lists.iri_spaces));
+    profile.entry.limits = super::profile::limits(endpoint);
     profile.entry.summary = summary.or_else(from_lists).map(Arc::new);
 }
 

@@ -18,7 +18,7 @@ terms!(sd "http://www.w3.org/ns/sparql-service-description#": ENDPOINT "endpoint
 terms!(dcat "http://www.w3.org/ns/dcat#": ENDPOINT_URL "endpointURL", SERVES_DATASET "servesDataset",
     DISTRIBUTION "distribution", ACCESS_SERVICE "accessService", ACCESS_URL "accessURL", MEDIA_TYPE "mediaType");
 terms!(dcterms "http://purl.org/dc/terms/": TITLE "title", CONFORMS_TO "conformsTo", FORMAT "format");
-terms!(sluff "urn:sluff:directory#": FORMAT_VERSION "formatVersion", MAX_ROWS "maxRows",
+terms!(sluff "urn:sluff:directory#": FORMAT_VERSION "formatVersion", MAX_ROWS "maxRows", UNCUT_ROWS "uncutRows",
     MAX_CONCURRENCY "maxConcurrency", GET_ONLY "getOnly", SUMMARY "summary");
 
 /// The version of what `sluff index` adds to VoID.

@@ -33,6 +33,7 @@ pub fn write_void(entries: &[Entry], output: impl Write) -> io::Result<()> {
             (dcterms::TITLE, entry.name.clone().map(Literal::from)),
             (void::TRIPLES, dataset.triples.map(Literal::from)),
             (sluff::MAX_ROWS, entry.limits.max_rows.map(Literal::from)),
+            (sluff::UNCUT_ROWS, entry.limits.uncut_rows.map(Literal::from)),
             (sluff::MAX_CONCURRENCY, entry.limits.max_concurrency.map(Literal::from)),
             (sluff::GET_ONLY, entry.limits.get_only.then(|| true.into())),
         ];

@@ -19,6 +19,9 @@ pub enum HttpError {
     /// The query has sent as many requests as it may.
     #[error("the limit on requests was reached")]
     BudgetExhausted,
+    /// The query holds as much memory as it may.
+    #[error("the limit on memory was reached")]
+    OutOfMemory,
     /// The origin has spent this long on requests of the query that it gave up on.
     #[error("the server timed out on several requests, and was left alone after {} s of its time", .0.as_secs())]
     OutOfServerTime(Duration),

@@ -5,11 +5,13 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use tokio_util::sync::CancellationToken;
 use url::{Origin, Url};
 
 use super::HttpError;
+use crate::memory::Memory;
+use crate::sightings::{Assumption, Sightings};
 
 /// A query may cost an origin this many times the longest request that it gave up on. So it times out three times at most.
 const TIMEOUTS_ALLOWED: f64 = 2.5;
@@ -93,7 +95,7 @@ pub type Observer = Arc<dyn Fn(RequestEvent<'_>) + Send + Sync>;
 ///
 /// Bytes are those of request targets and of bodies as they travel, so compressed, and without headers.
 #[derive(Clone, Default)]
-pub struct Meter(Arc<Counts>);
+pub struct Meter(Arc<Counts>, Arc<Memory>);
 
 #[derive(Default)]
 struct Counts {
@@ -102,12 +104,34 @@ struct Counts {
     requests: AtomicU64,
     sent: AtomicU64,
     received: AtomicU64,
+    sightings: Mutex<Sightings>,
 }
 
 impl Meter {
     /// A meter that draws on `budget`.
     pub fn new(budget: Arc<Budget>, observer: Option<Observer>) -> Self {
-        Self(Arc::new(Counts { budget, observer, ..Counts::default() }))
+        Self(Arc::new(Counts { budget, observer, ..Counts::default() }), Arc::default())
+    }
+
+    /// The same meter, with the buffers of its responses charged to `memory`.
+    #[must_use]
+    pub fn with_memory(self, memory: Arc<Memory>) -> Self {
+        Self(self.0, memory)
+    }
+
+    /// The account that the buffers of its responses are charged to.
+    pub fn memory(&self) -> &Arc<Memory> {
+        &self.1
+    }
+
+    /// What the query has seen of the source.
+    pub fn sightings(&self) -> MutexGuard<'_, Sightings> {
+        self.0.sightings.lock()
+    }
+
+    /// Records that the answer rests on `assumption`.
+    pub fn assume(&self, assumption: Assumption) {
+        self.sightings().assumptions.insert(assumption);
     }
 
     /// The requests sent, with retries and redirects.

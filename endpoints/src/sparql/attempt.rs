@@ -1,5 +1,6 @@
 //! Sends one request for some parts, and judges whether its response is whole.
 
+use super::EndpointError;
 use super::compose::{Layout, Tag, Window, compose, query_text};
 use super::cut::{Evidence, Marker, PartEvidence, Wholeness, judge};
 use super::dialect::{Dialect, Syntax};
@@ -7,9 +8,10 @@ use super::exchange::Reading;
 use super::fetch::Fetch;
 use super::part::{Part, divide};
 use super::receive::{Receipt, Receiver};
+use super::shape::RequestShape;
 use super::transport::encoded_length;
-use super::{Branch, EndpointError};
 use crate::http::backoff;
+use crate::sightings::Assumption;
 
 /// One request's outcome. If it is `Ok` the response is whole, and its held rows are yet to be delivered.
 pub(super) struct Attempt {
@@ -38,7 +40,7 @@ impl Fetch<'_> {
 
     async fn attempt(&self, parts: &[Part<'_>], window: Option<Window>, dialect: &Dialect) -> Attempt {
         let layouts: Vec<_> = parts.iter().map(Layout::of).collect();
-        let mut receiver = Receiver::new(parts, &layouts, self.deliver);
+        let mut receiver = Receiver::new(parts, &layouts, self.deliver, self.meter.memory());
         if dialect.syntax == Syntax::Basic && layouts[0].tag != Tag::FirstVariable {
             receiver.expect_no_tag();
         }
@@ -47,7 +49,10 @@ impl Fetch<'_> {
         } else if parts.len() == 1 && parts[0].key_count() > 1 {
             receiver.count_keys();
         }
-        let query = query_text(compose(parts, &layouts, window, dialect));
+        let query = match query_text(compose(parts, &layouts, window, dialect)) {
+            Ok(query) => query,
+            Err(error) => return Attempt { outcome: Err(error), receipt: receiver.receipt },
+        };
         // A learned limit is a cautious guess, so what cannot be divided is sent all the same.
         let allowed = self.endpoint.query_bytes_allowed(dialect);
         let is_too_long = window.is_none() && query.len() * 3 > allowed && encoded_length(&query) > allowed;
@@ -60,7 +65,7 @@ impl Fetch<'_> {
                 }
                 Ok(reading) => {
                     let evidence = self.evidence(parts, window, &reading, &receiver.receipt, dialect);
-                    self.settle(judge(&evidence), &query, &reading).await
+                    self.settle(&evidence, &query, &reading).await
                 }
                 Err(error) => Err(error),
             }
@@ -78,35 +83,38 @@ impl Fetch<'_> {
         dialect: &Dialect,
     ) -> Evidence {
         let of_part = |(part, rows): (&Part<'_>, &usize)| {
-            let Branch { pattern, columns, keys } = part.shape.branch;
-            let is_all_matches = keys.is_none() && window.is_none();
+            let branch = part.shape.branch;
+            let is_all_matches = branch.keys.is_none() && window.is_none();
             PartEvidence {
                 rows: *rows,
                 limit: window.map(|window| window.length).or(part.shape.limit),
-                count: is_all_matches.then(|| self.endpoint.known_count(pattern, columns)),
+                count: is_all_matches
+                    .then(|| self.meter.sightings().counts.get(&branch.count_key()).copied().unwrap_or_default()),
             }
         };
         let marker = match () {
             () if dialect.syntax == Syntax::Basic => Marker::NotAsked,
             () if !receipt.has_marker => Marker::Missing,
-            () if receipt.ends_with_marker => Marker::Last,
-            () if super::shape::RequestShape::of(dialect.product).interleaves_branches => Marker::Interleaved,
-            () if dialect.marker.is_some() => Marker::Early,
-            () => Marker::Untried,
+            () if receipt.ends_with_marker && !RequestShape::of(dialect.product).interleaves_branches => Marker::Last,
+            () => Marker::Early,
         };
         let parts = parts.iter().zip(&receipt.rows_by_part).map(of_part).collect();
         Evidence { rows: reading.rows, is_at_cap: reading.is_at_cap, is_longest: reading.may_be_cap, marker, parts }
     }
 
-    async fn settle(&self, wholeness: Wholeness, query: &str, reading: &Reading) -> Result<u64, EndpointError> {
-        match wholeness {
+    async fn settle(&self, evidence: &Evidence, query: &str, reading: &Reading) -> Result<u64, EndpointError> {
+        match judge(evidence) {
             Wholeness::Whole => {}
+            Wholeness::Unproven => self.endpoint.rule_out_cap(query, reading.rows, self.meter).await?,
             Wholeness::Uncertain => self.endpoint.check_for_more(query, reading.rows, self.meter).await?,
             Wholeness::Capped => {
                 self.endpoint.learn(|dialect| dialect.row_cap = Some(reading.rows));
                 return Err(EndpointError::Capped(reading.rows));
             }
             Wholeness::Abandoned => return Err(EndpointError::GaveUp("the end of the result is missing".into())),
+        }
+        if reading.may_have_timed_out && evidence.marker != Marker::Last {
+            self.meter.assume(Assumption::NoSilentTimeout);
         }
         Ok(reading.scope)
     }

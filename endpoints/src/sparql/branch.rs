@@ -1,4 +1,7 @@
+use std::hash::BuildHasher;
+
 use oxrdf::{Term, Variable};
+use rustc_hash::FxBuildHasher;
 use spargebra::algebra::GraphPattern;
 
 /// One set of rows to fetch: `SELECT DISTINCT columns { VALUES key { … } pattern }`.
@@ -11,6 +14,13 @@ pub struct Branch {
     pub columns: Vec<Variable>,
     /// The values wanted of one variable, or `None` for all matches.
     pub keys: Option<Keys>,
+}
+
+impl Branch {
+    /// What the count of all its rows is filed under.
+    pub(super) fn count_key(&self) -> u64 {
+        FxBuildHasher.hash_one((&self.pattern, &self.columns))
+    }
 }
 
 /// The keys of a semi-join.
@@ -38,4 +48,11 @@ pub struct Chunk {
     pub response: u64,
     /// Each row with the index of its branch.
     pub rows: Vec<(usize, Vec<Term>)>,
+}
+
+impl Chunk {
+    /// About the memory that it takes.
+    pub(super) fn bytes(&self) -> usize {
+        self.rows.iter().map(|(_, row)| crate::memory::row_bytes(row)).sum()
+    }
 }

@@ -7,7 +7,7 @@
 //! 2. Fetch the components of a few hundred leads at a time, and the triples of the matches that have no blank node.
 //! 3. Match the pattern against all that here, and check that the endpoint counts as many matches.
 
-use super::{Atomicity, Batch, Branch, Chunk, Endpoint, EndpointError, Keys, can_be_sent};
+use super::{Atomicity, Batch, Branch, Chunk, Endpoint, EndpointError, Keys};
 use crate::http::Meter;
 use crate::store::MemoryStore;
 use futures::TryStreamExt;
@@ -295,14 +295,14 @@ fn matches(store: &MemoryStore, branch: &Branch, columns: &[Variable]) -> Option
 
 /// How many matches the endpoint has, over all variables.
 async fn count(endpoint: &Endpoint, branch: &Branch, meter: &Meter) -> Outcome<usize> {
-    if !keys(branch).iter().all(can_be_sent) {
+    if !keys(branch).iter().all(sluff_planner::is_writable) {
         return Err(EndpointError::BlankNodesApart);
     }
     let mut sum = 0_usize;
     for keys in keys(branch).chunks(MAX_KEYS).chain(branch.keys.is_none().then_some(&[][..])) {
         let inner = Box::new(distinct(branch, keys, &variables(&branch.pattern)));
         let aggregates = vec![(name("count", 0), AggregateExpression::CountSolutions { distinct: false })];
-        let text = sluff_planner::select_text(&GraphPattern::Group { inner, variables: Vec::new(), aggregates });
+        let text = sluff_planner::select_text(&GraphPattern::Group { inner, variables: Vec::new(), aggregates })?;
         for batch in endpoint.select(&text, meter).try_collect::<Vec<_>>().await? {
             let Batch::Solutions { rows, .. } = batch else { continue };
             sum = rows.iter().filter_map(|row| super::receive::number(row.get(0)?)).fold(sum, usize::saturating_add);
@@ -317,7 +317,11 @@ async fn fetch(
     atomicity: Atomicity,
     meter: &Meter,
 ) -> Outcome<Vec<(usize, Vec<Term>)>> {
-    let mut rows = Vec::new();
-    endpoint.fetch(branches, atomicity, meter, &mut |chunk: Chunk| rows.extend(chunk.rows)).await?;
+    let (mut rows, mut memory) = (Vec::new(), meter.memory().reserve("the triples of blank nodes"));
+    let mut keep = |chunk: Chunk| {
+        memory.grow(chunk.bytes());
+        rows.extend(chunk.rows);
+    };
+    endpoint.fetch(branches, atomicity, meter, &mut keep).await?;
     Ok(rows)
 }

@@ -14,6 +14,7 @@
 use oxrdf::{Literal, Variable};
 use spargebra::algebra::{GraphPattern, OrderExpression};
 
+use super::EndpointError;
 use super::dialect::{Dialect, MARKERS, Syntax};
 use super::keys::{Matching, restrict};
 use super::part::Part;
@@ -236,7 +237,7 @@ pub(super) fn compose(
     select_union(branches, variables)
 }
 
-pub(super) fn query_text(pattern: GraphPattern) -> String {
-    let text = sluff_planner::select_text(&pattern);
-    abbreviated(if text.contains("^^<#string>") { format!("BASE <{XSD_BASE}>\n{text}") } else { text })
+pub(super) fn query_text(pattern: GraphPattern) -> Result<String, EndpointError> {
+    let text = sluff_planner::select_text(&pattern)?;
+    Ok(abbreviated(if text.contains("^^<#string>") { format!("BASE <{XSD_BASE}>\n{text}") } else { text }))
 }

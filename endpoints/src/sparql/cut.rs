@@ -1,7 +1,6 @@
 //! Decides whether a well-formed response was cut, from what it holds and what is known of its server.
 
 use super::Count;
-use super::dialect::MARKERS;
 
 /// What is known of one response.
 #[derive(Clone, Debug)]
@@ -22,13 +21,10 @@ pub(super) enum Marker {
     /// The server's syntax has no way to write one.
     NotAsked,
     Missing,
+    /// After all other rows, at a server that runs the branches of a union one by one.
     Last,
-    /// Before other rows, though it was chosen to come last.
+    /// Anywhere else, which shows nothing.
     Early,
-    /// Before other rows, and no probe has looked for one that comes last.
-    Untried,
-    /// Before other rows, as it does by chance at this server.
-    Interleaved,
 }
 
 /// One branch of the request.
@@ -37,14 +33,16 @@ pub(super) struct PartEvidence {
     pub rows: usize,
     /// The most rows that were asked for.
     pub limit: Option<usize>,
-    /// What a probe counted, if the part asks for all matches and not for keys or a page.
+    /// What this query's probe counted, if the part asks for all matches and not for keys or a page.
     pub count: Option<Count>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Wholeness {
     Whole,
-    /// A silent cap may have cut it. A request for the next row will tell.
+    /// Nothing suggests a silent cap, and nothing rules one out. Any longer response would.
+    Unproven,
+    /// There are signs of a cut. A request for the next row will tell.
     Uncertain,
     Capped,
     /// The server stopped early, and closed the document all the same.
@@ -59,41 +57,30 @@ pub(super) fn judge(evidence: &Evidence) -> Wholeness {
         !is_full(part)
             && matches!(part.count, Some(Count::Exact(count) | Count::AtLeast(count)) if (part.rows as u64) < count)
     };
-    let is_suspect = match marker {
-        // A cap can fall just after the marker only by chance, and then it is one that somebody chose.
-        Marker::Last | Marker::Interleaved => is_very_round(rows),
-        Marker::Untried => is_round(rows),
-        Marker::Early => {
-            is_round(rows) || parts.iter().any(|part| part.limit.is_none() && part.count == Some(Count::Unknown))
-        }
-        Marker::NotAsked | Marker::Missing => true,
-    };
+    // A part with no rows may be one that would have come after the marker.
+    let has_had_its_turn = |part: &PartEvidence| part.rows > 0 || is_as_counted(part);
+    let has_ended = marker == Marker::Last && parts.iter().all(has_had_its_turn) && !is_very_round(rows);
     match marker {
         _ if parts.iter().all(is_full) => Wholeness::Whole,
         Marker::Missing if is_at_cap || is_longest => Wholeness::Capped,
         Marker::Missing => Wholeness::Abandoned,
         Marker::Last if is_at_cap => Wholeness::Uncertain,
         _ if is_at_cap => Wholeness::Capped,
-        _ if !is_longest || parts.iter().all(is_as_counted) => Wholeness::Whole,
-        _ if is_suspect || rows <= MARKERS || parts.iter().any(is_short_of_count) => Wholeness::Uncertain,
-        _ => Wholeness::Whole,
+        _ if !is_longest || parts.iter().all(|part| is_full(part) || is_as_counted(part)) => Wholeness::Whole,
+        _ if parts.iter().any(is_short_of_count) => Wholeness::Uncertain,
+        _ if has_ended => Wholeness::Whole,
+        _ => Wholeness::Unproven,
     }
 }
 
-/// Whether an answer with no end marker is worth a request for its next row, if no response has been longer.
-///
-/// Nobody sets a cap of a few rows, and checking every short answer would double the requests of most queries.
-pub(super) fn may_hide_rows(rows: usize) -> bool {
-    rows > MARKERS || is_round(rows)
-}
-
-/// Whether an operator might have chosen this number as a cap.
-pub(super) fn is_round(rows: usize) -> bool {
-    rows >= 10 && (rows.is_multiple_of(10) || rows.is_multiple_of(25) || rows.is_power_of_two())
+/// Whether a silent cap may have cut a response of `rows` rows, given the longest that this query has `seen` and the longest
+/// that is `remembered`. An operator may have set a cap since then, and would have chosen a round number.
+pub(super) fn may_be_cap(rows: usize, seen: usize, remembered: usize) -> bool {
+    rows > 0 && (rows >= remembered || rows >= seen && is_very_round(rows))
 }
 
 /// Whether it is one digit and zeros, or a power of two.
-fn is_very_round(rows: usize) -> bool {
+pub(super) fn is_very_round(rows: usize) -> bool {
     rows >= 50 && (rows.is_multiple_of(10_usize.pow(rows.ilog10())) || rows.is_power_of_two())
 }
 
@@ -111,17 +98,16 @@ fn each_kind_of_response_is_judged() {
         (78, false, true, Missing, Some(77), KEYS, Whole),
         (78, true, true, Last, None, KEYS, Uncertain),
         (78, true, true, Early, None, KEYS, Capped),
-        (500, false, true, Last, None, KEYS, Uncertain),
+        (500, false, true, Last, None, KEYS, Unproven),
         (500, false, false, Last, None, KEYS, Whole),
         (500, false, true, Last, None, counted(499), Whole),
         (78, false, true, Last, None, counted(90), Uncertain),
-        (70, false, true, Early, None, KEYS, Uncertain),
-        (78, false, true, Early, None, uncounted, Uncertain),
-        (78, false, true, Untried, None, uncounted, Whole),
-        (120, false, true, Interleaved, None, uncounted, Whole),
-        (1_000, false, true, Interleaved, None, KEYS, Uncertain),
-        (7, false, true, Last, None, KEYS, Uncertain),
-        (78, false, true, NotAsked, None, KEYS, Uncertain),
+        (78, false, true, Early, None, KEYS, Unproven),
+        (78, false, true, Early, None, uncounted, Unproven),
+        (78, false, false, Early, None, KEYS, Whole),
+        (78, false, true, Early, None, counted(77), Whole),
+        (1, false, true, Last, None, KEYS, Unproven),
+        (78, false, true, NotAsked, None, KEYS, Unproven),
     ];
     for (rows, is_at_cap, is_longest, marker, limit, count, expected) in cases {
         let parts = vec![PartEvidence { rows: rows - 1, limit, count }];

@@ -12,6 +12,8 @@ pub(super) const MARKERS: usize = 32;
 pub(super) struct Dialect {
     /// Whether it has shown itself to be an endpoint, so that a POST is taken for a query.
     pub is_endpoint: bool,
+    /// Whether results have been read from it, and with them any sign of its product.
+    pub has_answered: bool,
     /// Where a lasting redirect led.
     pub moved_to: Option<String>,
     pub only_method: Option<QueryMethod>,
@@ -57,11 +59,6 @@ impl Dialect {
         // Most keys have a match, so more keys than the cap allows rows would be cut for certain.
         let by_cap = self.row_cap.map(|cap| (cap * 3 / 4).max(16));
         [self.max_keys, by_cap].into_iter().flatten().fold(by_syntax, usize::min).max(1)
-    }
-
-    /// Whether a response of this many rows could be one that a silent cap has cut.
-    pub fn may_be_cap(&self, rows: usize) -> bool {
-        rows > 0 && rows >= self.most_rows
     }
 
     /// Takes the first sign of a product. Those built on another's code show its signs too.

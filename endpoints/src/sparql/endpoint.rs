@@ -1,24 +1,19 @@
 use std::fmt;
-use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use oxrdf::Variable;
 use parking_lot::{Mutex, MutexGuard};
-use rustc_hash::{FxBuildHasher, FxHashMap};
 use sha2::{Digest, Sha256};
-use spargebra::algebra::GraphPattern;
 use url::Url;
 
 use super::dialect::{Dialect, tighten};
-use super::{Count, EndpointConfig, Limits, Product, QueryMethod};
+use super::{EndpointConfig, Limits, Product, QueryMethod};
 use crate::cache::{Cache, Entries};
 use crate::http::{HttpError, OriginHeaders, OriginLimits, Request, Trust, Web, without_userinfo};
 
 const DIALECT_KEY: &str = "dialect";
 /// After this long a dialect is learned anew, so that a lifted limit or a misread symptom does not cost for ever.
 const DIALECT_LIFETIME: Duration = Duration::from_secs(24 * 3600);
-const REMEMBERED_COUNTS: usize = 1024;
 
 /// A SPARQL endpoint, with what has been learned of it. Keep it for many queries.
 pub struct Endpoint {
@@ -28,6 +23,8 @@ pub struct Endpoint {
     pub(super) secrets: OriginHeaders,
     /// The scope of its blank nodes if their labels are stable.
     pub(super) stable_scope: u64,
+    /// Held while made-up rows are asked for, which may vouch for several responses.
+    pub(super) vouching: tokio::sync::Mutex<()>,
     entries: Entries,
     knowledge: Mutex<Knowledge>,
 }
@@ -39,8 +36,6 @@ pub(super) struct Knowledge {
     expires: Option<Instant>,
     /// A method that has worked is not blamed for a later failure.
     pub proven_methods: Vec<QueryMethod>,
-    /// What probes have counted for a pattern, by its hash.
-    counts: FxHashMap<u64, Count>,
 }
 
 impl Endpoint {
@@ -49,8 +44,8 @@ impl Endpoint {
         let secrets = OriginHeaders::new(&config.url, &config.headers, config.credentials.as_ref())?;
         config.url = without_userinfo(config.url);
         config.url.set_fragment(None);
-        let (entries, knowledge) = Default::default();
-        let endpoint = Self { web, config, secrets, stable_scope: new_scope(), entries, knowledge };
+        let (vouching, entries, knowledge) = Default::default();
+        let endpoint = Self { web, config, secrets, stable_scope: new_scope(), vouching, entries, knowledge };
         endpoint.restrict(endpoint.url());
         Ok(endpoint)
     }
@@ -135,6 +130,16 @@ impl Endpoint {
         self.knowledge().dialect.stable_blank_labels
     }
 
+    /// Whether it has given SPARQL results. Until then it may be anything, of any product.
+    pub fn has_answered(&self) -> bool {
+        self.knowledge().dialect.has_answered
+    }
+
+    /// The most rows that it has been seen to give in one response.
+    pub fn uncut_rows(&self) -> usize {
+        self.dialect().most_rows
+    }
+
     /// The software that it has been seen to run.
     pub fn product(&self) -> Product {
         self.knowledge().dialect.product
@@ -181,18 +186,6 @@ impl Endpoint {
             *knowledge = Knowledge { dialect, expires: Some(now + DIALECT_LIFETIME - age), ..Knowledge::default() };
         }
         knowledge
-    }
-
-    pub(super) fn remember_count(&self, pattern: &GraphPattern, columns: &[Variable], count: Count) {
-        let counts = &mut self.knowledge().counts;
-        if counts.len() >= REMEMBERED_COUNTS {
-            counts.clear();
-        }
-        counts.insert(FxBuildHasher.hash_one((pattern, columns)), count);
-    }
-
-    pub(super) fn known_count(&self, pattern: &GraphPattern, columns: &[Variable]) -> Count {
-        self.knowledge().counts.get(&FxBuildHasher.hash_one((pattern, columns))).copied().unwrap_or_default()
     }
 }
 

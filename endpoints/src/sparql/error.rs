@@ -47,6 +47,9 @@ pub enum EndpointError {
     /// A result with blank nodes took several responses, whose labels cannot be matched.
     #[error("the result was cut, and its blank nodes cannot be matched across responses")]
     BlankNodesApart,
+    /// The request would have to name a term that no query can.
+    #[error(transparent)]
+    Unwritable(#[from] sluff_planner::Unwritable),
     /// The response is something else than the results that were asked for.
     #[error("the response is not a SPARQL result{}", after_colon(.0))]
     NotResults(String),
@@ -66,9 +69,9 @@ impl EndpointError {
         )
     }
 
-    /// Whether the query's budget of requests ran out, which is no fault of the endpoint.
+    /// Whether the query's requests or memory ran out, which is no fault of the endpoint.
     pub fn is_budget_exhausted(&self) -> bool {
-        matches!(self, Self::Http(HttpError::BudgetExhausted))
+        matches!(self, Self::Http(HttpError::BudgetExhausted | HttpError::OutOfMemory))
     }
 
     /// Whether asking for less, or in other words, cannot help.
@@ -78,6 +81,7 @@ impl EndpointError {
             Self::Http(_)
                 | Self::Unavailable { .. }
                 | Self::NeedsContact(_)
+                | Self::Unwritable(_)
                 | Self::NotResults(_)
                 | Self::BlankNodesApart
         )

@@ -1,11 +1,17 @@
 //! One query and its response.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::cut::may_be_cap;
 use super::endpoint::new_scope;
 use super::results::{Cells, Decoder, Flaw, Outline, is_stable};
 use super::{Endpoint, EndpointError, Product};
 use crate::http::{Complaint, ComplaintKind, HttpError, Meter, Response, StatusCode, backoff};
+use crate::memory::Memory;
+
+/// No server gives a query less time than this.
+const SHORTEST_TIME_LIMIT: Duration = Duration::from_secs(1);
 
 /// Takes the rows of a response as they are parsed.
 pub(super) trait Reader: Send {
@@ -31,8 +37,10 @@ pub(super) struct Reading {
     pub latency: Duration,
     /// It has as many rows as a cap that is known.
     pub is_at_cap: bool,
-    /// No response has had more rows.
+    /// No longer response shows that there is no cap at its length.
     pub may_be_cap: bool,
+    /// It took so long that a time limit may have ended it, at a server that might not say so.
+    pub may_have_timed_out: bool,
 }
 
 impl Endpoint {
@@ -45,14 +53,19 @@ impl Endpoint {
         tracing::trace!(query, "asking");
         meter.check_server_time(self.url())?;
         let mut response = self.open(query, meter).await?;
-        let reading = self.read(&mut response, reader).await;
+        let reading = self.read(&mut response, meter, reader).await;
         if matches!(reading, Err(EndpointError::GaveUp(_))) {
             meter.charge_timeout(self.url(), response.elapsed());
         }
         reading
     }
 
-    async fn read<R: Reader>(&self, response: &mut Response, reader: &mut R) -> Result<Reading, EndpointError> {
+    async fn read<R: Reader>(
+        &self,
+        response: &mut Response,
+        meter: &Meter,
+        reader: &mut R,
+    ) -> Result<Reading, EndpointError> {
         let stated_cap = response.header("x-sparql-maxrows").and_then(|cap| cap.parse().ok()).filter(|cap| *cap > 0);
         let host_protocol = response.header("sluff-host").map(str::to_owned);
         self.learn(|dialect| {
@@ -71,10 +84,11 @@ impl Endpoint {
             endpoint: self,
             product: self.product(),
         };
-        let outline = progress.read(response).await;
+        let outline = progress.read(response, meter.memory()).await;
         let Progress { rows, scope, has_stable_labels, .. } = progress;
         self.learn(|dialect| {
             dialect.saw_rows(rows);
+            dialect.has_answered |= outline.is_ok();
             dialect.product = if has_stable_labels { Product::Virtuoso } else { dialect.product };
             dialect.product = outline.as_ref().ok().and_then(|outline| outline.product).unwrap_or(dialect.product);
         });
@@ -82,11 +96,25 @@ impl Endpoint {
             return Err(error);
         }
         let dialect = self.dialect();
-        let (is_at_cap, may_be_cap) = (dialect.row_cap == Some(rows), dialect.may_be_cap(rows));
+        let seen = {
+            let seen = &mut meter.sightings().most_rows;
+            *seen = rows.max(*seen);
+            *seen
+        };
+        let (is_at_cap, may_be_cap) = (dialect.row_cap == Some(rows), may_be_cap(rows, seen, dialect.most_rows));
+        let may_have_timed_out = response.elapsed() >= SHORTEST_TIME_LIMIT && !dialect.product.admits_timeouts();
         if response.status() == StatusCode::PARTIAL_CONTENT && !is_at_cap {
             return Err(EndpointError::GaveUp("it sent a partial answer".into()));
         }
-        Ok(Reading { outline: outline?, rows, scope, latency: response.latency(), is_at_cap, may_be_cap })
+        Ok(Reading {
+            outline: outline?,
+            rows,
+            scope,
+            latency: response.latency(),
+            is_at_cap,
+            may_be_cap,
+            may_have_timed_out,
+        })
     }
 
     /// Sends the query a second time if its failure may have been chance, with a new reader.
@@ -135,8 +163,8 @@ struct Progress<'a, R> {
 }
 
 impl<R: Reader> Progress<'_, R> {
-    async fn read(&mut self, response: &mut Response) -> Result<Outline, EndpointError> {
-        let mut decoder = Decoder::default();
+    async fn read(&mut self, response: &mut Response, memory: &Arc<Memory>) -> Result<Outline, EndpointError> {
+        let (mut decoder, mut unread) = (Decoder::default(), memory.reserve("one row of a response"));
         let mut is_first = true;
         let lost = loop {
             match response.chunk().await {
@@ -147,6 +175,10 @@ impl<R: Reader> Progress<'_, R> {
                     }
                     let wants_more = decoder.push(&bytes, &mut |cells| self.row(cells));
                     self.reader.pause(self.scope);
+                    unread.resize(decoder.bytes());
+                    if memory.is_exceeded() {
+                        return Err(HttpError::OutOfMemory.into());
+                    }
                     if !wants_more {
                         break None;
                     }
@@ -175,6 +207,9 @@ impl<R: Reader> Progress<'_, R> {
             self.has_stable_labels = true;
             self.scope = self.endpoint.stable_scope;
             self.endpoint.learn(|dialect| dialect.stable_blank_labels = true);
+        }
+        if self.rows == 0 {
+            self.endpoint.learn(|dialect| dialect.has_answered = true);
         }
         self.rows += 1;
         self.reader.row(cells);

@@ -3,14 +3,13 @@
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
-use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
 use super::attempt::Attempt;
 use super::dialect::{Dialect, tighten};
 use super::keys::Matching;
 use super::part::{Part, Shape, divide, names_graph, pack, weight};
-use super::receive::Receipt;
+use super::receive::{HELD_ROWS, Receipt};
 use super::{Atomicity, Branch, Chunk, Endpoint, EndpointError};
 use crate::http::Meter;
 
@@ -36,12 +35,17 @@ impl Endpoint {
             return Fetch::new(self, meter, &|chunk| sink.lock()(chunk)).run(parts).await;
         }
         let chunks = Mutex::new(Vec::new());
-        let hold = |chunk| chunks.lock().push(chunk);
+        let memory = Mutex::new(meter.memory().reserve(HELD_ROWS));
+        let hold = |chunk: Chunk| {
+            memory.lock().grow(chunk.bytes());
+            chunks.lock().push(chunk);
+        };
         let fetch = Fetch { needs_one_scope: true, ..Fetch::new(self, meter, &hold) };
         let outcome = match fetch.run(parts.clone()).await {
             // Without its keys a request is short, and its rows are a superset.
             Err(EndpointError::BlankNodesApart) if weight(&parts) > 0 && self.row_cap().is_none() => {
                 chunks.lock().clear();
+                memory.lock().resize(0);
                 *fetch.scope.lock() = None;
                 let mut whole: Vec<_> = parts.into_iter().map(|part| Part { keys: None, ..part }).collect();
                 whole.dedup_by_key(|part| part.shape.index);
@@ -114,7 +118,7 @@ impl<'a> Fetch<'a> {
         if *self.scope.lock().get_or_insert(scope) != scope && self.needs_one_scope {
             return Err(EndpointError::BlankNodesApart);
         }
-        (self.deliver)(Chunk { response: scope, rows: receipt.held });
+        (self.deliver)(Chunk { response: scope, rows: receipt.into_held() });
         Ok(())
     }
 
@@ -214,13 +218,8 @@ impl<'a> Fetch<'a> {
 
     /// Old servers refuse `SELECT *` where there is no variable.
     async fn ask(&self, part: &Part<'_>, error: EndpointError) -> Result<(), EndpointError> {
-        let inner = Box::new(part.shape.branch.pattern.clone());
-        let query = Query::Ask {
-            dataset: None,
-            pattern: GraphPattern::Project { inner, variables: Vec::new() },
-            base_iri: None,
-        };
-        if self.endpoint.ask(&query.to_string(), self.meter).await.map_err(|_| error)? {
+        let query = sluff_planner::ask_text(part.shape.body)?;
+        if self.endpoint.ask(&query, self.meter).await.map_err(|_| error)? {
             (self.deliver)(Chunk { response: self.endpoint.stable_scope, rows: vec![(part.shape.index, Vec::new())] });
         }
         Ok(())

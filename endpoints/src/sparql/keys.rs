@@ -1,8 +1,8 @@
 //! Writes the keys of a semi-join into a query.
 
-use oxiri::Iri;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term, Variable};
+use sluff_planner::{Unwritable, is_writable, term_text};
 use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{GroundTerm, TermPattern};
 
@@ -25,22 +25,12 @@ pub(super) enum Matching {
 
 impl Matching {
     pub fn of(term: &Term) -> Self {
-        let is_iri = |iri: &str| Iri::parse(iri).is_ok();
-        let is_tag = |tag: &str| {
-            tag.split('-').enumerate().all(|(position, subtag)| {
-                !subtag.is_empty()
-                    && subtag.bytes().all(|byte| byte.is_ascii_alphabetic() || (position > 0 && byte.is_ascii_digit()))
-            })
-        };
         match term {
-            Term::NamedNode(node) if is_iri(node.as_str()) => Self::Verbatim,
-            Term::Literal(literal) => match sluff_planner::terms::tag_of(literal.as_ref()).as_deref() {
-                Some(tag) if is_tag(tag) => Self::Verbatim,
-                None if literal.datatype() == xsd::STRING => Self::Verbatim,
-                None if is_iri(literal.datatype().as_str()) => Self::ByPosition,
-                _ => Self::ByText,
-            },
-            _ => Self::ByText,
+            _ if !is_writable(term) => Self::ByText,
+            Term::Literal(literal) if literal.language().is_none() && literal.datatype() != xsd::STRING => {
+                Self::ByPosition
+            }
+            _ => Self::Verbatim,
         }
     }
 }
@@ -51,21 +41,17 @@ pub(super) struct KeyBlock<'a> {
     pub terms: Vec<&'a Term>,
 }
 
-/// Whether a term can be written in a query. Blank nodes cannot, nor the invalid IRIs and tags that stores hold.
-pub fn can_be_sent(term: &Term) -> bool {
-    Matching::of(term) != Matching::ByText
-}
-
-/// A `VALUES` clause to put before a pattern that someone else wrote. Rows must pass [`can_be_sent`].
+/// A `VALUES` clause to put before a pattern that someone else wrote.
 ///
 /// It gives each string in both spellings under `DISTINCT`, which leaves one wherever the store takes them for one.
-pub fn values_clause(variables: &[Variable], rows: &[Vec<Term>]) -> String {
+pub fn values_clause(variables: &[Variable], rows: &[Vec<Term>]) -> Result<String, Unwritable> {
     let mut text = format!("VALUES ({}) {{", variables.iter().map(Variable::to_string).collect::<Vec<_>>().join(" "));
     let mut has_strings = false;
     for row in rows {
         let mut spellings = vec![String::new()];
         for term in row {
-            let other = second_spelling(term).filter(|_| spellings.len() < 1 << RESPELLED_STRINGS);
+            let other = second_spelling(term)?.filter(|_| spellings.len() < 1 << RESPELLED_STRINGS);
+            let term = term_text(term)?;
             has_strings |= other.is_some();
             let others: Vec<_> =
                 other.iter().flat_map(|other| spellings.iter().map(move |start| format!("{start} {other}"))).collect();
@@ -74,14 +60,17 @@ pub fn values_clause(variables: &[Variable], rows: &[Vec<Term>]) -> String {
         }
         text.extend(spellings.iter().map(|spelling| format!(" ({spelling} )")));
     }
-    if has_strings { format!("{{ SELECT DISTINCT * WHERE {{ {text} }} }} }}") } else { text + " }" }
+    Ok(if has_strings { format!("{{ SELECT DISTINCT * WHERE {{ {text} }} }} }}") } else { text + " }" })
 }
 
 /// The text of [`other_spelling`], with no relative IRI.
-fn second_spelling(term: &Term) -> Option<String> {
-    let Term::Literal(literal) = term else { return None };
-    let other = other_spelling(literal)?;
-    Some(if other.language().is_some() { other.to_string() } else { format!("{literal}^^{}", xsd::STRING) })
+fn second_spelling(term: &Term) -> Result<Option<String>, Unwritable> {
+    let Term::Literal(literal) = term else { return Ok(None) };
+    let text = |other: Literal| match other.language() {
+        Some(_) => term_text(&other),
+        None => Ok(format!("{}^^{}", term_text(literal)?, xsd::STRING)),
+    };
+    other_spelling(literal).map(text).transpose()
 }
 
 pub(super) fn has_two_spellings(term: &Term) -> bool {

@@ -5,6 +5,7 @@
 
 mod attempt;
 mod branch;
+mod caps;
 mod checks;
 mod components;
 mod compose;
@@ -23,6 +24,7 @@ mod prefixes;
 mod probe;
 mod product;
 mod receive;
+mod repeats;
 mod results;
 mod rewrite;
 mod select;
@@ -37,13 +39,15 @@ pub use components::Components;
 pub use config::{EndpointConfig, Limits, QueryMethod};
 pub use endpoint::Endpoint;
 pub use error::EndpointError;
-pub use keys::{can_be_sent, values_clause};
-pub use probe::{Count, Probe, ProbeResult, Probed};
+pub use keys::values_clause;
+pub use probe::{Probe, ProbeResult, Probed};
 pub use product::Product;
+pub use repeats::Repeats;
 pub use results::is_unread_triple_term;
 pub use select::Batch;
 
 pub use crate::http::Credentials;
+pub use crate::sightings::Count;
 
 /// Reads results whole and in pieces of `piece` bytes, which must give the same rows.
 #[cfg(fuzzing)]

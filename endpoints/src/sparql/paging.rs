@@ -14,6 +14,7 @@ use super::dialect::Syntax;
 use super::fetch::{Fetch, REQUESTS_AT_ONCE};
 use super::part::Part;
 use super::receive::has_passing_label;
+use crate::sightings::Assumption;
 
 /// A server that fails on pages this short is not worth the requests.
 pub(super) const SHORTEST_PAGE: usize = 4;
@@ -65,6 +66,7 @@ impl Fetch<'_> {
         let parts = std::slice::from_ref(part);
         let end = part.shape.limit.unwrap_or(usize::MAX);
         let (mut seen, mut held) = (FxHashSet::default(), Vec::new());
+        let mut memory = self.meter.memory().reserve("the fingerprints of pages");
         let (mut start, mut at_once) = (0, 2);
         'pages: while start < end {
             let dialect = self.endpoint.dialect();
@@ -95,11 +97,13 @@ impl Fetch<'_> {
                     self.check_scopes(held.len())?;
                 }
                 start += rows;
+                memory.resize(16 * seen.len());
                 if rows < window.length {
                     break 'pages;
                 }
             }
         }
+        self.meter.assume(Assumption::SteadyPages);
         held.into_iter().try_for_each(|(scope, receipt)| self.deliver_held(scope, receipt))
     }
 

@@ -4,11 +4,12 @@ use std::time::{Duration, Instant};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use oxrdf::{Literal, Term, Variable};
+use oxrdf::{Term, Variable};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, GraphPattern};
 
+use super::caps::made_up_rows;
 use super::compose::{Layout, Member, Role, marker, query_text, select_union};
 use super::dialect::{MARKERS, Syntax};
 use super::exchange::Reader;
@@ -17,10 +18,12 @@ use super::part::{Part, Shape, names_graph};
 use super::receive::{build_row, has_passing_label, number, sort_cells};
 use super::results::Cells;
 use super::transport::encoded_length;
-use super::{Branch, Chunk, Endpoint, EndpointError, Product};
+use super::{Branch, Chunk, Count, Endpoint, EndpointError, Product};
 use crate::http::{HttpError, Meter};
+use crate::memory::{Reservation, row_bytes};
 
 const PATTERNS_PER_REQUEST: usize = 64;
+const SAMPLES: &str = "the samples of a probe";
 
 /// A pattern to learn about.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,18 +36,6 @@ pub struct Probe {
     pub count_cap: u64,
     /// The most rows to bring back.
     pub sample: usize,
-}
-
-/// How many rows a pattern has.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum Count {
-    /// The endpoint would not say, which is not to say none.
-    #[default]
-    Unknown,
-    /// This many.
-    Exact(u64),
-    /// This many or more.
-    AtLeast(u64),
 }
 
 /// What was learned of one pattern.
@@ -111,7 +102,7 @@ impl Endpoint {
         }
         let probed = prober.probed;
         for (branch, result) in branches.iter().zip(&probed.results) {
-            self.remember_count(&branch.pattern, &branch.columns, result.count);
+            meter.sightings().counts.insert(branch.count_key(), result.count);
         }
         Ok(probed)
     }
@@ -230,16 +221,12 @@ impl Prober<'_> {
         let markers = if tries_markers { MARKERS } else { 0 };
         let is_table = tries_markers && extras == Extras::Brief && dialect.syntax == Syntax::Full;
         if is_table {
-            let bindings = (0..markers).map(|number| vec![Some(Literal::from(number.to_string()).into())]).collect();
-            // Virtuoso passes over a branch that is a bare table.
-            let variables = vec![Role::Marker.variable()];
-            let inner = Box::new(GraphPattern::Values { variables: variables.clone(), bindings });
-            branches.push(GraphPattern::Project { inner, variables });
+            branches.push(made_up_rows(markers));
         } else {
             branches.extend((0..markers).map(marker));
         }
         variables.extend(tries_markers.then(|| Role::Marker.variable()));
-        let query = query_text(select_union(branches, variables));
+        let query = query_text(select_union(branches, variables))?;
         if encoded_length(&query) > self.endpoint.query_bytes_allowed(&dialect) {
             return Err(EndpointError::TooLong);
         }
@@ -250,6 +237,7 @@ impl Prober<'_> {
             samples: vec![Vec::new(); parts.len()],
             markers: Vec::new(),
             product: None,
+            memory: self.meter.memory().reserve(SAMPLES),
         };
         let (reading, mut tally) = self.endpoint.exchange_patiently(&query, self.meter, new_tally).await?;
         self.endpoint.learn(|dialect| dialect.product = tally.product.unwrap_or(dialect.product));
@@ -297,7 +285,11 @@ impl Prober<'_> {
         };
         let shapes: Vec<_> = indices.iter().map(shape).collect();
         let chunks = Mutex::new(Vec::new());
-        let hold = |chunk: Chunk| chunks.lock().push(chunk);
+        let memory = Mutex::new(self.meter.memory().reserve(SAMPLES));
+        let hold = |chunk: Chunk| {
+            memory.lock().grow(chunk.bytes());
+            chunks.lock().push(chunk);
+        };
         let fetch = Fetch::new(self.endpoint, self.meter, &hold);
         let started = Instant::now();
         let outcome =
@@ -354,6 +346,7 @@ struct Tally<'a> {
     samples: Vec<Vec<Vec<Term>>>,
     markers: Vec<usize>,
     product: Option<Product>,
+    memory: Reservation,
 }
 
 impl Reader for Tally<'_> {
@@ -368,6 +361,7 @@ impl Reader for Tally<'_> {
             }
             _ => {
                 if let Some((position, cells)) = sort_cells(cells, self.layouts) {
+                    self.memory.grow(row_bytes(&cells));
                     self.samples[position].push(cells);
                 }
             }

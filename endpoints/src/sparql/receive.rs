@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::mem;
+use std::sync::Arc;
 
 use oxrdf::{Literal, Term};
 use rustc_hash::FxHashSet;
@@ -11,6 +12,9 @@ use super::compose::{Layout, Role, Tag};
 use super::exchange::Reader;
 use super::part::Part;
 use super::results::{Cells, is_stable};
+use crate::memory::{Memory, Reservation, row_bytes};
+
+pub(super) const HELD_ROWS: &str = "the rows that wait for the end of their response";
 
 /// The part that a row belongs to and its cells in order, or `None` if it is not a whole row of any.
 pub(super) fn sort_cells(mut cells: Cells<'_>, layouts: &[Layout]) -> Option<(usize, Vec<Term>)> {
@@ -67,7 +71,6 @@ pub(super) fn fingerprint(value: impl Hash) -> u64 {
 }
 
 /// What a response held, beside the rows that were passed on.
-#[derive(Default)]
 pub(super) struct Receipt {
     pub rows_by_part: Vec<usize>,
     pub has_marker: bool,
@@ -79,6 +82,14 @@ pub(super) struct Receipt {
     pub fingerprints: FxHashSet<u64>,
     /// Of the keys that had rows, if the response may be cut.
     pub keys: FxHashSet<u64>,
+    memory: Reservation,
+}
+
+impl Receipt {
+    /// The rows that have waited. Whoever keeps them is charged for them from now on.
+    pub fn into_held(self) -> Vec<(usize, Vec<Term>)> {
+        self.held
+    }
 }
 
 pub(super) struct Receiver<'a> {
@@ -94,7 +105,12 @@ pub(super) struct Receiver<'a> {
 }
 
 impl<'a> Receiver<'a> {
-    pub fn new(parts: &'a [Part<'a>], layouts: &'a [Layout], deliver: &'a (dyn Fn(Chunk) + Sync)) -> Self {
+    pub fn new(
+        parts: &'a [Part<'a>],
+        layouts: &'a [Layout],
+        deliver: &'a (dyn Fn(Chunk) + Sync),
+        memory: &Arc<Memory>,
+    ) -> Self {
         Self {
             layouts,
             parts,
@@ -103,7 +119,16 @@ impl<'a> Receiver<'a> {
             key_cell: None,
             ready: Vec::new(),
             deliver,
-            receipt: Receipt { rows_by_part: vec![0; parts.len()], ..Receipt::default() },
+            receipt: Receipt {
+                rows_by_part: vec![0; parts.len()],
+                has_marker: false,
+                ends_with_marker: false,
+                has_stray_row: false,
+                held: Vec::new(),
+                fingerprints: FxHashSet::default(),
+                keys: FxHashSet::default(),
+                memory: memory.reserve(HELD_ROWS),
+            },
         }
     }
 
@@ -138,9 +163,12 @@ impl<'a> Receiver<'a> {
         self.receipt.keys.extend(self.key_cell.map(|cell| fingerprint(&cells[cell])));
         let row = build_row(&self.parts[part], &self.layouts[part], cells)?;
         // An aggregate in a response that turns out to be cut may be one of only some rows.
-        let rows =
-            if must_wait || self.parts[part].shape.is_subquery { &mut self.receipt.held } else { &mut self.ready };
-        rows.push((self.parts[part].shape.index, row));
+        if must_wait || self.parts[part].shape.is_subquery {
+            self.receipt.memory.grow(row_bytes(&row));
+            self.receipt.held.push((self.parts[part].shape.index, row));
+        } else {
+            self.ready.push((self.parts[part].shape.index, row));
+        }
         Some(())
     }
 }

@@ -3,9 +3,9 @@
 use std::mem;
 
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, NamedNode, Variable};
+use oxrdf::{Literal, Variable};
 use rustc_hash::FxHashMap;
-use sluff_planner::balanced;
+use sluff_planner::{TYPED_STRING, balanced};
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
@@ -23,8 +23,7 @@ pub(super) fn other_spelling(literal: &Literal) -> Option<Literal> {
         Some(tag) => Some(conventional_case(tag))
             .filter(|conventional| conventional != tag)
             .map(|tag| Literal::new_language_tagged_literal_unchecked(literal.value(), tag)),
-        None => (literal.datatype() == xsd::STRING)
-            .then(|| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked("#string"))),
+        None => (literal.datatype() == xsd::STRING).then(|| Literal::new_typed_literal(literal.value(), TYPED_STRING)),
     }
 }
 
@@ -74,7 +73,11 @@ impl Rewriter {
                 self.pattern(right);
             }
             GraphPattern::Filter { expr, inner } => {
-                if self.keeps_filters {
+                // A choice of IRIs may be a part of the pattern, as that of the graphs after `FROM` is.
+                if let Some(mut choice) = self.choice_of_iris(expr) {
+                    self.expression(&mut choice);
+                    self.filters.push(choice);
+                } else if self.keeps_filters {
                     self.expression(expr);
                     self.filters.push(expr.clone());
                 }
@@ -88,6 +91,16 @@ impl Rewriter {
             }
             _ => self.nested(pattern),
         }
+    }
+
+    /// `condition` in the server's syntax, if it is an `IN` with IRIs alone.
+    fn choice_of_iris(&self, condition: &Expression) -> Option<Expression> {
+        let Expression::In(value, options) = condition else { return None };
+        let is_same = |option: &Expression| Expression::SameTerm(value.clone(), Box::new(option.clone()));
+        options.iter().all(|option| matches!(option, Expression::NamedNode(_))).then(|| match self.syntax {
+            Syntax::Basic => any_of(options.iter().map(is_same).collect()),
+            _ => condition.clone(),
+        })
     }
 
     /// A table to join with, in the server's syntax. SPARQL 1.0 can only test its first `tested` columns.

@@ -9,14 +9,15 @@ use oxrdf::{Term, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sparesults::QuerySolution;
 
-use super::cut::{is_round, may_hide_rows};
 use super::exchange::{Reader, Reading};
 use super::paging::SHORTEST_PAGE;
-use super::receive::{fingerprint, has_passing_label};
+use super::receive::{HELD_ROWS, fingerprint, has_passing_label};
 use super::results::Cells;
-use super::text::{final_limit, is_ask, mentions, row_after, split_prologue, wrap};
+use super::text::{final_limit, is_ask, split_prologue, wrap};
 use super::{Endpoint, EndpointError};
 use crate::http::{Meter, backoff};
+use crate::memory::{Reservation, row_bytes};
+use crate::sightings::Assumption;
 
 /// How many variables an answer may have that its query does not name. Others are ignored.
 const EXTRA_VARIABLES: usize = 64;
@@ -47,7 +48,7 @@ impl Endpoint {
         meter: &'a Meter,
     ) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a {
         batches(move |output| async move {
-            let mut solutions = Solutions { output: Some(&output), ..Solutions::of(query) };
+            let mut solutions = Solutions { output: Some(&output), ..Solutions::of(query, meter) };
             self.select_once(query, meter, &mut solutions).await
         })
     }
@@ -61,7 +62,7 @@ impl Endpoint {
     ) -> impl Stream<Item = Result<Batch, EndpointError>> + Send + Unpin + 'a {
         batches(move |output| async move {
             let mut solutions =
-                Solutions { output: Some(&output), given: Some(FxHashMap::default()), ..Solutions::of(query) };
+                Solutions { output: Some(&output), given: Some(FxHashMap::default()), ..Solutions::of(query, meter) };
             match self.select_once(query, meter, &mut solutions).await {
                 Err(error) if error.is_cut() && !error.is_final() && !is_ask(query) => {
                     let outcome = self.select_rest(query, meter, solutions, &error).await;
@@ -96,10 +97,17 @@ impl Endpoint {
         if reading.outline.boolean.is_some() {
             return Err(EndpointError::NotResults("it is a boolean".into()));
         }
-        if (reading.is_at_cap || (reading.may_be_cap && may_hide_rows(reading.rows)))
-            && final_limit(query) != Some(reading.rows)
-        {
-            self.check_for_more(query, reading.rows, meter).await?;
+        if final_limit(query) != Some(reading.rows) {
+            if reading.is_at_cap {
+                self.check_for_more(query, reading.rows, meter).await?;
+            } else if reading.may_be_cap {
+                // The reader may ask something about these rows, and the answer to that may be longer.
+                tokio::task::yield_now().await;
+                self.rule_out_cap(query, reading.rows, meter).await?;
+            }
+            if reading.may_have_timed_out {
+                meter.assume(Assumption::NoSilentTimeout);
+            }
         }
         solutions.send_held(reading.scope);
         Ok(())
@@ -135,7 +143,7 @@ impl Endpoint {
             } else {
                 wrap(query, &format!("{order} {slice}"))
             };
-            match self.exchange_patiently(&page, meter, || Solutions::of(query)).await {
+            match self.exchange_patiently(&page, meter, || Solutions::of(query, meter)).await {
                 Ok((reading, _)) if reading.rows > length => return Err(EndpointError::UnstablePages),
                 Ok((reading, page)) => {
                     // A server that ignores OFFSET would give the first page for ever.
@@ -146,8 +154,7 @@ impl Endpoint {
                     (previous, start) = (prints, start + reading.rows);
                     scopes += usize::from(page.ready.iter().any(has_passing_labels));
                     first.send_difference(reading.scope, page.ready);
-                    let may_go_on = reading.is_at_cap || (reading.may_be_cap && is_round(reading.rows));
-                    if reading.rows < length && !may_go_on {
+                    if reading.rows < length && !reading.is_at_cap && !reading.may_be_cap {
                         break;
                     }
                 }
@@ -161,37 +168,24 @@ impl Endpoint {
         if first.given.iter().flatten().any(|(_, times)| *times > 0) {
             return Err(EndpointError::UnstablePages);
         }
+        meter.assume(Assumption::SteadyPages);
         if scopes > 1 { Err(EndpointError::BlankNodesApart) } else { Ok(()) }
-    }
-
-    /// Fails with [`EndpointError::Capped`] unless the answer to `query` has no more than `rows` rows.
-    pub(super) async fn check_for_more(&self, query: &str, rows: usize, meter: &Meter) -> Result<(), EndpointError> {
-        // A subquery can hold any query, but not every server has them.
-        let is_bare = query.trim_end().ends_with('}') && !mentions(query, "VALUES");
-        let check = if is_bare { row_after(query, rows) } else { wrap(query, &format!("OFFSET {rows} LIMIT 1")) };
-        let mut outcome = self.exchange_patiently(&check, meter, || ()).await;
-        if !is_bare && matches!(outcome, Err(EndpointError::Refused { .. })) {
-            outcome = self.exchange_patiently(&row_after(query, rows), meter, || ()).await;
-        }
-        match outcome {
-            Ok((reading, ())) if reading.rows == 0 => Ok(()),
-            Ok(_) => {
-                self.learn(|dialect| dialect.row_cap = Some(rows));
-                Err(EndpointError::Capped(rows))
-            }
-            Err(error) if error.is_final() => Err(error),
-            Err(_) => Err(EndpointError::Capped(rows)),
-        }
     }
 
     /// The answer to an `ASK`, also where it comes as a table or is refused.
     pub(super) async fn ask(&self, query: &str, meter: &Meter) -> Result<bool, EndpointError> {
-        match self.exchange_patiently(query, meter, || Solutions::of(query)).await {
-            Ok((reading, table)) => Ok(reading.outline.boolean.unwrap_or_else(|| {
+        match self.exchange_patiently(query, meter, || Solutions::of(query, meter)).await {
+            Ok((reading, table)) => {
                 let is_false =
                     |term: &Term| matches!(term, Term::Literal(literal) if matches!(literal.value(), "0" | "false"));
-                table.ready.first().is_some_and(|row| !row.iter().any(|(_, term)| is_false(term)))
-            })),
+                let has_true_row =
+                    || table.ready.first().is_some_and(|row| !row.iter().any(|(_, term)| is_false(term)));
+                let holds = reading.outline.boolean.unwrap_or_else(has_true_row);
+                if !holds && reading.may_have_timed_out {
+                    meter.assume(Assumption::NoSilentTimeout);
+                }
+                Ok(holds)
+            }
             Err(EndpointError::Refused { .. }) => {
                 let (prologue, rest) = split_prologue(query);
                 let select = format!("{prologue}SELECT * {}\nLIMIT 1", rest.get("ASK".len()..).unwrap_or_default());
@@ -224,7 +218,6 @@ where
     })
 }
 
-#[derive(Default)]
 struct Solutions<'a> {
     /// With none, the rows stay in `ready`.
     output: Option<&'a Output>,
@@ -236,12 +229,23 @@ struct Solutions<'a> {
     given: Option<FxHashMap<u64, usize>>,
     /// Rows that could not be recognised in a second reading wait for the end of the first.
     held: Vec<QuerySolution>,
+    /// That of `given`, and of the rows that are not passed on at once.
+    memory: Reservation,
 }
 
 impl Solutions<'_> {
-    fn of(query: &str) -> Self {
+    fn of(query: &str, meter: &Meter) -> Self {
         let names: FxHashSet<_> = query.split(['?', '$']).map(|rest| rest.split_whitespace().next()).collect();
-        Self { most_variables: names.len() + EXTRA_VARIABLES, ..Self::default() }
+        Self {
+            output: None,
+            variables: Arc::default(),
+            most_variables: names.len() + EXTRA_VARIABLES,
+            ready: Vec::new(),
+            count: 0,
+            given: None,
+            held: Vec::new(),
+            memory: meter.memory().reserve(HELD_ROWS),
+        }
     }
 
     fn position(&mut self, name: &str) -> Option<usize> {
@@ -293,12 +297,14 @@ impl Reader for Solutions<'_> {
         }
         let row = QuerySolution::from((Arc::clone(&self.variables), values));
         self.count += 1;
-        match &mut self.given {
-            Some(_) if has_passing_labels(&row) => return self.held.push(row),
-            Some(given) => *given.entry(row_fingerprint(&row)).or_default() += 1,
-            None => {}
+        let must_wait = self.given.is_some() && has_passing_labels(&row);
+        if must_wait || self.output.is_none() {
+            self.memory.grow(row_bytes(row.values().iter().flatten()));
+        } else if let Some(given) = &mut self.given {
+            *given.entry(row_fingerprint(&row)).or_default() += 1;
+            self.memory.grow(2 * size_of::<(u64, usize)>());
         }
-        self.ready.push(row);
+        if must_wait { &mut self.held } else { &mut self.ready }.push(row);
     }
 
     fn pause(&mut self, response: u64) {

@@ -22,8 +22,7 @@ pub(super) struct RequestShape {
     pub isolates_filters: bool,
     /// Whether a `DISTINCT` that changes nothing is left out under `LIMIT`. QLever sorts all matches for it.
     pub avoids_distinct: bool,
-    /// Whether the branches of a union run at once, so that the end marker comes at any place. Blazegraph has no row
-    /// cap of its own, and writes an error where it stops early.
+    /// Whether the branches of a union run at once, so that the end marker comes at any place.
     pub interleaves_branches: bool,
 }
 

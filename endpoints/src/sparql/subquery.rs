@@ -8,8 +8,10 @@ use spargebra::algebra::GraphPattern;
 use super::dialect::Syntax;
 use super::fetch::Fetch;
 use super::part::Shape;
+use super::receive::HELD_ROWS;
 use super::{Branch, Chunk, Endpoint, EndpointError};
-use crate::http::Meter;
+use crate::http::{HttpError, Meter};
+use crate::memory::row_bytes;
 
 /// Stands for no value while a row is in the form that all rows have.
 pub(super) const UNBOUND: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:sluff:unbound");
@@ -25,27 +27,25 @@ impl Endpoint {
         }
     }
 
-    /// The distinct rows of a branch whose pattern is a subquery, or for each request `most_rows` of them.
+    /// The distinct rows of a branch whose pattern is a subquery. They stay charged to the meter's memory.
     ///
     /// No filter is left out, a column may be unbound, and only whole responses count. The keys must be IRIs. They are
     /// joined with the first triple patterns, so that the server can start from them.
-    pub async fn evaluate(
-        &self,
-        branch: &Branch,
-        most_rows: usize,
-        meter: &Meter,
-    ) -> Result<Vec<Vec<Option<Term>>>, EndpointError> {
-        let limit = Some(most_rows.min(i32::MAX as usize));
+    pub async fn evaluate(&self, branch: &Branch, meter: &Meter) -> Result<Vec<Vec<Option<Term>>>, EndpointError> {
+        // The server need not go on beyond the rows that would use up the memory.
+        let memory = meter.memory();
+        let limit = Some((memory.available() / row_bytes([]) + 1).min(i32::MAX as usize));
         let shape = Shape { index: 0, branch, body: &branch.pattern, limit, is_subquery: true };
         let rows = Mutex::new(Vec::new());
         let keep = |chunk: Chunk| {
+            memory.charge(HELD_ROWS, chunk.bytes());
             let cells = |(_, row): (usize, Vec<Term>)| {
                 row.into_iter().map(|term| (term.as_ref() != UNBOUND.into()).then_some(term)).collect()
             };
             rows.lock().extend(chunk.rows.into_iter().map(cells));
         };
         Fetch::new(self, meter, &keep).run(shape.parts()).await?;
-        Ok(rows.into_inner())
+        if memory.is_exceeded() { Err(HttpError::OutOfMemory.into()) } else { Ok(rows.into_inner()) }
     }
 }
 

@@ -67,12 +67,17 @@ async fn paging_gives_each_row_as_often_as_it_is_in_the_answer() {
 
 #[tokio::test]
 async fn only_an_answer_that_a_cap_could_have_cut_costs_a_second_request() {
+    let limited = "SELECT ?o { ?s ?p ?o } LIMIT 61";
     for (values, query, requests) in
-        [(7, QUERY, 1), (10, QUERY, 2), (61, QUERY, 2), (61, "SELECT ?o { ?s ?p ?o } LIMIT 61", 1)]
+        [(0, QUERY, [1, 1]), (7, QUERY, [2, 1]), (100, QUERY, [2, 2]), (61, limited, [1, 1])]
     {
-        let (mock, meter) = (start(values, Behaviour::default()), Meter::default());
-        assert_eq!(read(endpoint(&mock).select(query, &meter)).await.1, None);
-        assert_eq!(meter.requests(), requests);
+        let mock = start(values, Behaviour::default());
+        let endpoint = endpoint(&mock);
+        for requests in requests {
+            let meter = Meter::default();
+            assert_eq!(read(endpoint.select(query, &meter)).await.1, None);
+            assert_eq!(meter.requests(), requests, "{values} rows");
+        }
     }
 }
 

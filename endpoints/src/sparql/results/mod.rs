@@ -73,6 +73,11 @@ impl Decoder {
         self.unread.len() < if self.is_malformed { ERROR_BODY_BYTES } else { LONGEST_ROW_BYTES }
     }
 
+    /// The memory that the row in hand takes, where that is more than a piece of any response does.
+    pub fn bytes(&self) -> usize {
+        if self.retry_at > 0 { self.unread.capacity() } else { 0 }
+    }
+
     pub fn finish(mut self, on_row: &mut impl FnMut(Cells<'_>)) -> Result<Outline, Flaw> {
         if !self.is_malformed {
             self.parse(on_row);
