@@ -72,7 +72,7 @@ fn wrong_usage_exits_with_2_and_an_error_with_1() {
 
 #[test]
 fn an_empty_answer_from_no_sources_says_so() {
-    query(&[], ALL).run().expect(0, "There were no sources");
+    query(&[], ALL).run().expect(3, "No source was named");
     query(&[], ALL).arg("--traverse").run().expect(0, "no IRI to start from");
     let folder = tempfile::tempdir().unwrap();
     query(&[], ALL).arg("-s").arg(file(&folder, "x.json", r#"{"a": 1}"#)).run().expect(0, "x.json holds no triples");

@@ -21,6 +21,11 @@ pub(crate) trait Dataset: Send + Sync {
         Box::pin(std::future::ready(()))
     }
 
+    /// Whether that has been done for a term.
+    fn knows_synonyms_of(&self, _term: Id) -> bool {
+        true
+    }
+
     fn representative(&self, term: Id) -> Id {
         term
     }

@@ -3,8 +3,8 @@
 use super::batch_window::{Job, Traffic};
 use super::partition::{Claim, Extent, Probing};
 use super::{Access, OrderedMap, Relation, probe};
+use crate::Tuning;
 use crate::source::{Failure, Lookup, Member, Selection};
-use crate::{Cause, Tuning};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_planner::statistics::SourceId;
 use std::sync::Arc;
@@ -145,8 +145,7 @@ impl Dispatcher<'_> {
         let job = self.under_way.remove(&id);
         self.checks.remove(&id);
         if let (Err(error), Some(job)) = (ended, job) {
-            self.access.context.journal.fail(Cause::Evaluation, format!("reading a source ended abnormally: {error}"));
-            self.access.close(job.source);
+            self.access.give_up(job.source, &Failure::other(format!("reading it ended abnormally: {error}")));
         }
     }
 
@@ -317,18 +316,17 @@ impl Dispatcher<'_> {
 async fn fetch(access: Arc<Access>, member: Arc<dyn Member>, tasks: Vec<Task>) {
     let source = member.id();
     let lookups: Vec<_> = tasks.iter().map(|task| task.lookup(source)).collect();
-    if let Err(failure) = member.fetch(&lookups).await {
-        access.fail(source, &failure);
+    // A URL that has been an endpoint may have become a document since.
+    let asks_for_joins = lookups.iter().any(|lookup| lookup.sink.molecule().patterns.len() > 1);
+    let outcome = match asks_for_joins && !member.capabilities().joins {
+        true => Err(Failure::other("it was taken for an endpoint, and cannot join patterns; --no-cache asks afresh")),
+        false => member.fetch(&lookups).await,
+    };
+    match outcome {
+        Ok(()) => {}
+        // A source that merely cut an answer is still asked for others.
+        Err(failure) if failure.is_cut() => failure.report(source, &access.context.journal),
+        Err(failure) => access.give_up(source, &failure),
     }
     tasks.iter().for_each(|task| task.relation.finish(source, &task.claim));
-}
-
-impl Access {
-    /// Reports a request that was not answered whole. A source that merely cut an answer is still asked for others.
-    fn fail(&self, source: SourceId, failure: &Failure) {
-        failure.report(source, &self.context.journal);
-        if !failure.is_cut() {
-            self.close(source);
-        }
-    }
 }

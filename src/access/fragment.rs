@@ -2,17 +2,15 @@
 
 use super::Access;
 use crate::compute::Number;
-use crate::source::{Failure, TermRow};
+use crate::source::{Failure, Member, TermRow};
 use crate::terms::{Id, RowSet, Table};
 use oxrdf::{Literal, Term};
-use sluff_endpoints::sparql::can_be_sent;
+use sluff_endpoints::sightings::Assumption;
+use sluff_planner::is_writable;
 use sluff_planner::logical::{Column, Fragment, SOURCES};
 use sluff_planner::statistics::SourceId;
 use std::sync::Arc;
 use tokio_util::task::AbortOnDropHandle;
-
-/// About what a cell takes until it is an id.
-const CELL_BYTES: usize = 200;
 
 /// Why the work is done here after all.
 #[derive(Debug, thiserror::Error)]
@@ -43,24 +41,29 @@ impl Access {
         width: usize,
     ) -> Result<Table, Unusable> {
         let key = |id: &Id| {
-            self.context.terms.read().owned(*id).filter(|term| id.is_iri() && can_be_sent(term)).ok_or(Unusable::Input)
+            self.context.terms.read().owned(*id).filter(|term| id.is_iri() && is_writable(term)).ok_or(Unusable::Input)
         };
         let keys = keys.map(|keys| keys.iter().map(key).collect()).transpose()?;
         let is_open = |(member, is_open): &(Arc<_>, bool)| is_open.then(|| Arc::clone(member));
         let member = self.registry.lock().members.get(&source).and_then(is_open).ok_or(Unusable::Abandoned)?;
-        let most_rows = self.context.terms.memory.available() / (CELL_BYTES * fragment.columns.len().max(1));
+        // The other half is for the same rows as ids, or for the operators that do the work if they do not fit.
+        let memory = &self.context.terms.memory;
+        let memory = Arc::new(memory.part(memory.available() / 2));
+        let (asked, account) = (Arc::clone(&member), Arc::clone(&memory));
         let (context, sent, under_way) = (Arc::clone(&self.context), fragment.clone(), self.signals.request());
         // A task of its own reads on while the operator is not polled, and so gives its connection back.
         let task = tokio::spawn(async move {
             let _under_way = under_way;
-            context.unless_abandoned(source, crate::source::Member::evaluate(&*member, &sent, keys, most_rows)).await
+            context.unless_abandoned(source, Member::evaluate(&*asked, &sent, keys, account)).await
         });
-        let rows = AbortOnDropHandle::new(task).await.ok().flatten().ok_or(Unusable::Abandoned)??;
+        let rows = AbortOnDropHandle::new(task).await.ok().flatten().ok_or(Unusable::Abandoned)?;
+        let rows = if memory.is_exceeded() { Err(Unusable::TooLarge)? } else { rows? };
         self.context.journal.count_rows(source, rows.len());
-        if rows.len() > most_rows {
-            return Err(Unusable::TooLarge);
+        let solutions = self.encode(source, fragment, checked(fragment, rows)?, width)?;
+        if let Some((_, meter)) = member.endpoint().filter(|_| fragment.has_extremes()) {
+            meter.assume(Assumption::SameSpelling);
         }
-        self.encode(source, fragment, checked(fragment, rows)?, width)
+        Ok(solutions)
     }
 
     fn encode(
@@ -74,7 +77,7 @@ impl Access {
         let (sources, identity) =
             (terms.source_sets.single(source), fragment.group_keys.as_ref().map_or(fragment.columns.len(), Vec::len));
         let mut seen = RowSet::new(identity);
-        terms.write(|dictionary| {
+        terms.write_for("the answer to a subquery that a source evaluates (Request)", |dictionary| {
             for values in rows {
                 let ids: Vec<_> = values
                     .iter()

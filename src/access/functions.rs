@@ -8,8 +8,9 @@ use futures::TryStreamExt;
 use indexmap::IndexSet;
 use oxrdf::{NamedNode, Term};
 use sluff_endpoints::http::Trust;
-use sluff_endpoints::sparql::{Batch, can_be_sent};
+use sluff_endpoints::sparql::Batch;
 use sluff_planner::terms::{has_blank_node, text_bytes};
+use sluff_planner::{Unwritable, term_text};
 
 const CALLS_PER_REQUEST: usize = 500;
 
@@ -24,7 +25,10 @@ impl Access {
             for block in alike.chunks(CALLS_PER_REQUEST) {
                 let values = self.call_block(&block[0].0, block).await?;
                 let terms = block.iter().flat_map(|call| &call.1).chain(values.iter().flatten());
-                self.context.terms.memory.charge(terms.map(|term| size_of::<Term>() + text_bytes(term.as_ref())).sum());
+                self.context.terms.memory.charge(
+                    "the values of a remote function",
+                    terms.map(|term| size_of::<Term>() + text_bytes(term.as_ref())).sum(),
+                );
                 self.context.environment.remote_values.lock().extend(block.iter().cloned().zip(values));
             }
         }
@@ -33,12 +37,10 @@ impl Access {
 
     async fn call_block(&self, name: &NamedNode, block: &[Call]) -> Result<Vec<Option<Term>>, String> {
         let url = self.sources.home_of(name.into(), sluff_planner::product_with(name.as_str()))?;
-        if !block.iter().flat_map(|call| &call.1).all(can_be_sent) {
-            return Err(format!("an argument of {name} is a blank node, or cannot be written in a query for {url}"));
-        }
+        let text = request(name, block)
+            .map_err(|_| format!("an argument of {name} is a blank node, or cannot be written in a query for {url}"))?;
         let member =
             self.sources.open_endpoint(&self.sources.endpoint_at(&url, Trust::User)?, None, SourceKind::Service);
-        let text = request(name, block);
         let batches = self.context.unless_abandoned(member.id(), member.select(&text, Paging::Allowed).try_collect());
         let batches: Vec<_> =
             batches.await.ok_or("the query was stopped")?.map_err(|failure| format!("{name} at {url}: {failure}"))?;
@@ -67,12 +69,12 @@ impl Access {
     }
 }
 
-fn request(name: &NamedNode, block: &[Call]) -> String {
+fn request(name: &NamedNode, block: &[Call]) -> Result<String, Unwritable> {
     let arguments: Vec<_> = (0..block[0].1.len()).map(|place| format!("?a{place}")).collect();
     let row = |(number, (_, terms)): (usize, &Call)| {
-        format!("(\"{number}\"{}) ", terms.iter().map(|term| format!(" {term}")).collect::<String>())
+        Ok(format!("(\"{number}\" {}) ", terms.iter().map(term_text).collect::<Result<Vec<_>, _>>()?.join(" ")))
     };
-    let rows: String = block.iter().enumerate().map(row).collect();
-    let (columns, arguments) = (arguments.join(" "), arguments.join(", "));
-    format!("SELECT ?call ?value {{ VALUES (?call {columns}) {{ {rows}}} BIND({name}({arguments}) AS ?value) }}")
+    let rows: String = block.iter().enumerate().map(row).collect::<Result<_, _>>()?;
+    let (name, columns, arguments) = (term_text(name)?, arguments.join(" "), arguments.join(", "));
+    Ok(format!("SELECT ?call ?value {{ VALUES (?call {columns}) {{ {rows}}} BIND({name}({arguments}) AS ?value) }}"))
 }

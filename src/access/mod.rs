@@ -14,6 +14,7 @@ mod functions;
 mod input;
 mod pace;
 mod partition;
+mod planning;
 mod probe;
 mod relation;
 mod routing;
@@ -31,8 +32,8 @@ pub(crate) use relation::{Relation, Ticket};
 pub(crate) use service::ServiceCall;
 pub(crate) use whole::WholeAnswer;
 
-use crate::context::Context;
-use crate::source::{Member, Sources};
+use crate::context::{Context, Known};
+use crate::source::{Failure, Member, Sources};
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 use partition::Partition;
@@ -77,16 +78,18 @@ impl Access {
     }
 
     /// Adds a source, at any time. It is asked for all that has been demanded so far.
+    ///
+    /// Adding one again has it take part in the relations that its listing no longer rules out.
     pub(crate) fn add(&self, member: Arc<dyn Member>) {
         let mut registry = self.registry.lock();
-        let is_open = !registry.is_abandoned;
+        let is_open = registry.members.get(&member.id()).map_or(!registry.is_abandoned, |(_, is_open)| *is_open);
         if is_open {
             registry
                 .relations
                 .values()
-                .for_each(|relation| relation.admit(&*member, member.known_count(&relation.molecule)));
+                .for_each(|relation| relation.admit(&*member, count_before_probing(&*member, &relation.molecule)));
         }
-        registry.members.insert(member.id(), (member, is_open));
+        registry.members.entry(member.id()).or_insert((member, is_open));
         self.signals.demand();
         self.signals.progress();
     }
@@ -105,15 +108,20 @@ impl Access {
 
     /// The endpoint at `url`, if it takes part already.
     pub(crate) fn endpoint(&self, url: &Url) -> Option<Arc<Endpoint>> {
+        Some(Arc::clone(self.member_at(url)?.endpoint()?.0))
+    }
+
+    /// The same as a member.
+    pub(crate) fn member_at(&self, url: &Url) -> Option<Arc<dyn Member>> {
         let registry = self.registry.lock();
-        let mut endpoints = registry.members.values().filter_map(|(member, _)| Some(member.endpoint()?.0));
-        endpoints.find(|endpoint| endpoint.url() == url).cloned()
+        let mut members = registry.members.values().map(|(member, _)| member);
+        members.find(|member| member.endpoint().is_some_and(|(endpoint, _)| endpoint.url() == url)).cloned()
     }
 
     /// The stated matches of a molecule of one pattern. Relations that are made without an `await` between them share
     /// their probes.
     pub(crate) fn relation(&self, molecule: &Arc<Molecule>) -> Arc<Relation> {
-        self.register(molecule, |member| member.known_count(molecule))
+        self.register(molecule, |member| count_before_probing(member, molecule))
     }
 
     /// The matches of a molecule that only the sources in `placement` have.
@@ -124,11 +132,16 @@ impl Access {
     ) -> Arc<Relation> {
         self.register(molecule, |member| {
             let placed = placement.iter().find(|(source, _)| *source == member.id());
-            Some(placed.map_or(Cardinality::Exact(0), |(_, rows)| *rows))
+            // Whatever the placement leans on was recorded for the patterns that it was made from.
+            Some(Known::seen(placed.map_or(Cardinality::Exact(0), |(_, rows)| *rows)))
         })
     }
 
-    fn register(&self, molecule: &Arc<Molecule>, count: impl Fn(&dyn Member) -> Option<Cardinality>) -> Arc<Relation> {
+    fn register(
+        &self,
+        molecule: &Arc<Molecule>,
+        count: impl Fn(&dyn Member) -> Option<Known<Cardinality>>,
+    ) -> Arc<Relation> {
         let Registry { members, relations, .. } = &mut *self.registry.lock();
         let relation = relations.entry(Arc::clone(molecule)).or_insert_with(|| {
             let relation = Relation::new(molecule, true, self);
@@ -160,8 +173,19 @@ impl Access {
         private.update(source, |partition| partition.assume(rows, latency));
     }
 
-    /// Expects no more of a source.
-    pub(crate) fn close(&self, source: SourceId) {
+    /// Expects no more of a source, which makes the answer incomplete.
+    fn give_up(&self, source: SourceId, failure: &Failure) {
+        failure.report(source, &self.context.journal);
+        self.close(source);
+    }
+
+    /// Expects no more of discovery, which has come to its end or reported why not.
+    pub(crate) fn close_feed(&self) {
+        self.close(SourceId::FEED);
+    }
+
+    /// A closed source looks like one with no further match. So every caller leaves the verdict a reason, or a proof.
+    fn close(&self, source: SourceId) {
         let mut registry = self.registry.lock();
         registry.members.entry(source).and_modify(|(_, is_open)| *is_open = false);
         registry.relations.values().for_each(|relation| relation.close(source));
@@ -198,4 +222,8 @@ impl Access {
     pub(crate) fn round_trip(&self) -> std::time::Duration {
         self.pace.lock().round_trip()
     }
+}
+
+fn count_before_probing(member: &dyn Member, molecule: &Molecule) -> Option<Known<Cardinality>> {
+    member.known_count(molecule).map(Known::seen).or_else(|| member.listed_count(molecule))
 }

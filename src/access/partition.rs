@@ -145,7 +145,7 @@ impl Partition {
     }
 
     /// Takes in the outcome of a probe.
-    pub(super) fn learn(&mut self, Probed { cardinality, latency, sample, is_worth_prefetching }: Probed) {
+    pub(super) fn learn(&mut self, Probed { cardinality, latency, sample, is_worth_prefetching, .. }: Probed) {
         self.is_worth_prefetching |= is_worth_prefetching;
         self.sample.update(sample);
         if self.probing == Probing::Sent {

@@ -6,6 +6,7 @@ use crate::context::Context;
 use crate::source::{Member, Probe};
 use sluff_planner::cost;
 use sluff_planner::logical::Operator;
+use sluff_planner::statistics::Cardinality;
 use std::sync::Arc;
 
 /// Marks the probes of `relations` as sent, and gives the work of sending them.
@@ -32,7 +33,8 @@ pub(super) fn start(
                 (if is_brief { cost::brief_count_cap(tuning.count_cap, sources) } else { tuning.count_cap }, sample)
             }
         };
-        Probe { sink: relation.sink(source), count_cap, sample, is_brief }
+        let takes_remembered_absence = access.context.is_monotonic_in(&relation.molecule);
+        Probe { sink: relation.sink(source), count_cap, sample, is_brief, takes_remembered_absence }
     };
     let probes: Vec<_> = relations.iter().map(probe).collect();
     let (access, member, relations) = (Arc::clone(access), Arc::clone(member), relations.to_vec());
@@ -43,13 +45,13 @@ pub(super) fn start(
                     access.pace.lock().record(first.latency);
                 }
                 for (relation, probed) in relations.iter().zip(outcomes) {
+                    if probed.cardinality == Cardinality::Exact(0) {
+                        access.context.lean_on(probed.origin, &relation.molecule);
+                    }
                     relation.update(source, |partition| partition.learn(probed));
                 }
             }
-            Err(failure) => {
-                failure.report(source, &access.context.journal);
-                access.close(source);
-            }
+            Err(failure) => access.give_up(source, &failure),
         }
     }
 }

@@ -1,95 +1,18 @@
 //! The statistics of relations, as the planner takes them.
 
 use super::partition::Partition;
-use super::{Access, Dataset, Relation};
+use super::{Access, Relation};
 use rustc_hash::FxHashSet;
 use sluff_planner::bloom::{KeyFilter, SELECTIVE_ROWS};
-use sluff_planner::logical::Node;
-use sluff_planner::molecule::{Atom, Molecule, Position};
-use sluff_planner::physical::Plan;
-use sluff_planner::statistics::{
-    Capabilities, Cardinality, Catalog, HostStatistics, MoleculeStatistics, Origins, SourceId,
-};
-use sluff_planner::{Options, cost};
+use sluff_planner::cost;
+use sluff_planner::molecule::{Molecule, Position};
+use sluff_planner::statistics::{Cardinality, HostStatistics, MoleculeStatistics, SourceId};
 use std::sync::Arc;
 
 /// Fewer matches than this say nothing of how values repeat, unless they are all there is.
 const TELLING_ROWS: usize = 30;
-/// With this many times the matches from which work is shipped, a query that can stream waits so long for slow probes.
-const LARGE_FACTOR: f64 = 20.0;
-const STRAGGLER_TIME: std::time::Duration = std::time::Duration::from_secs(1);
-
-/// The relations of a query's triple patterns.
-struct QueryCatalog<'a> {
-    access: &'a Access,
-    relations: rustc_hash::FxHashMap<&'a Arc<Molecule>, Arc<Relation>>,
-    /// All rules see the same statistics, whatever arrives meanwhile.
-    seen: parking_lot::Mutex<rustc_hash::FxHashMap<Arc<Molecule>, MoleculeStatistics>>,
-}
-
-impl Catalog for QueryCatalog<'_> {
-    fn statistics(&self, molecule: &Arc<Molecule>) -> MoleculeStatistics {
-        let unknown = || MoleculeStatistics::of_placement(&[(SourceId::DERIVED, Cardinality::Unknown)]);
-        let now = || self.relations.get(molecule).map_or_else(unknown, |relation| relation.statistics(false));
-        self.seen.lock().entry(Arc::clone(molecule)).or_insert_with(now).clone()
-    }
-
-    fn origins(&self, molecule: &Arc<Molecule>, column: usize) -> Option<Vec<(SourceId, Origins)>> {
-        let state = self.relations.get(molecule)?.lock();
-        let origins = |(source, partition): (_, &Partition)| {
-            Some((source, partition.summary.as_ref()?.origins(molecule, column)?))
-        };
-        state.partitions().filter(|(_, partition)| partition.may_match()).map(origins).collect()
-    }
-
-    fn capabilities(&self, source: SourceId) -> Capabilities {
-        self.access.member(source).map(|member| member.capabilities()).unwrap_or_default()
-    }
-}
-
-impl QueryCatalog<'_> {
-    fn may_have_rows(&self, node: &Node) -> bool {
-        node.may_have_solutions(&|atom: &Atom| {
-            self.relations.get(&atom.molecule).is_none_or(|known| known.is_promising())
-        })
-    }
-}
 
 impl Access {
-    /// Probes the sources for all the query's patterns at once, and plans it as soon as enough is known.
-    pub(crate) async fn plan(&self, dataset: &dyn Dataset, rewritten: Option<&Node>, options: &Options) -> Plan {
-        let program = &self.context.program;
-        let root = rewritten.unwrap_or(&program.root);
-        let added = rewritten.into_iter().flat_map(|root| {
-            let stated = program.root.atoms();
-            root.atoms().into_iter().filter(move |atom| atom.placement.is_none() && !stated.contains(atom))
-        });
-        let relations =
-            program.atoms.iter().chain(added).map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
-        let catalog = QueryCatalog { access: self, relations, seen: Default::default() };
-        let relations: Vec<_> = catalog.relations.values().cloned().collect();
-        self.await_probes(&relations, || catalog.may_have_rows(root)).await;
-        // A source that has not answered might have anything, and then no work can be handed to another.
-        let is_large =
-            |relation: &Arc<Relation>| relation.statistics(false).total() >= options.shipping_rows * LARGE_FACTOR;
-        // Where no row can come before all sources have answered, waiting costs little, and the slowest may be a giant.
-        let can_stream = program.root.can_stream();
-        if options.joins_at_source && !self.is_growing() && (!can_stream || relations.iter().any(is_large)) {
-            let patience = if can_stream { STRAGGLER_TIME } else { self.context.query.timeout / 4 };
-            _ = tokio::time::timeout(patience, self.await_probes(&relations, || false)).await;
-        }
-        Plan::with_root(program, root, &catalog, options)
-    }
-
-    /// Plans some of the query's operators by themselves.
-    pub(crate) async fn plan_part(&self, dataset: &dyn Dataset, root: &Node, options: &Options) -> Plan {
-        let relations =
-            root.atoms().into_iter().map(|atom| (&atom.molecule, dataset.relation(&atom.molecule))).collect();
-        let catalog = QueryCatalog { access: self, relations, seen: Default::default() };
-        self.await_probes(&catalog.relations.values().cloned().collect::<Vec<_>>(), || false).await;
-        Plan::with_root(&self.context.program, root, &catalog, options)
-    }
-
     /// Whether every source has said that it has no match. None is asked now.
     pub(crate) fn is_known_empty(&self, molecule: &Arc<Molecule>) -> bool {
         let relation = self.registry.lock().relations.get(molecule).cloned();
@@ -125,7 +48,7 @@ impl Access {
     }
 
     /// A slow source is waited for only while no row can come without it.
-    async fn await_probes(&self, relations: &[Arc<Relation>], may_have_rows: impl Fn() -> bool) {
+    pub(super) async fn await_probes(&self, relations: &[Arc<Relation>], may_have_rows: impl Fn() -> bool) {
         let mut progress = self.subscribe();
         while !relations.iter().all(|relation| relation.lock().partitions.values().all(Partition::is_probed)) {
             let (is_promising, deadline) = (may_have_rows(), self.pace.lock().planning_deadline());
@@ -142,7 +65,7 @@ impl Access {
 
 impl Relation {
     /// Whether a source that has answered may have a match.
-    fn is_promising(&self) -> bool {
+    pub(super) fn is_promising(&self) -> bool {
         self.lock().partitions.values().any(|partition| partition.is_probed() && partition.may_match())
     }
 

@@ -6,17 +6,19 @@
 use super::Access;
 use crate::source::{Failure, FailureKind, Member, Paging, TermRow};
 use futures::StreamExt;
+use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use oxrdf::{BlankNode, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
-use sluff_endpoints::sparql::Batch;
+use sluff_endpoints::sightings::Assumption;
+use sluff_endpoints::sparql::{Batch, Repeats};
 use sluff_planner::physical::WholeQuery;
 use sluff_planner::terms::{has_blank_node, map_blank_nodes, text_bytes};
 use std::hash::{BuildHasher, RandomState};
 
 /// The most bytes of fingerprints, and of rows that wait for the end of the answer.
 const MAX_KEPT_BYTES: usize = 24 << 20;
-/// Among so many first rows, a repeat leads to a test for repeated triples.
+/// A repeat among the rows leads to a test for repeated triples, and so do more rows than this.
 const ROWS_SEARCHED: usize = 100_000;
 
 /// Why the endpoint's own answer is not taken.
@@ -26,7 +28,7 @@ enum FallbackReason {
     Failed(Failure),
     #[error("it may hold a string of the query in another spelling")]
     Strings,
-    #[error("it matches a triple once for each graph that holds it")]
+    #[error("it may match a triple once for each graph that holds it")]
     Repeats,
 }
 
@@ -44,12 +46,19 @@ pub(crate) struct WholeAnswer<'a> {
     /// Rows that another plan might not give in the same form wait here for the end, while there is room for them.
     held: Option<Vec<TermRow>>,
     room: usize,
+    /// Tells whether another plan would cost about as little as the query itself.
+    has_cheap_plan: Option<BoxFuture<'a, bool>>,
     is_empty: bool,
     reason: Option<FallbackReason>,
 }
 
 impl<'a> WholeAnswer<'a> {
-    pub(crate) fn new(access: &'a Access, member: &'a dyn Member, query: &'a WholeQuery) -> Self {
+    pub(crate) fn new(
+        access: &'a Access,
+        member: &'a dyn Member,
+        query: &'a WholeQuery,
+        has_cheap_plan: BoxFuture<'a, bool>,
+    ) -> Self {
         let paging = if query.needs_endpoint && !query.is_ordered { Paging::Allowed } else { Paging::Forbidden };
         Self {
             access,
@@ -58,9 +67,10 @@ impl<'a> WholeAnswer<'a> {
             batches: Some(member.select(&query.text, paging)),
             hasher: RandomState::new(),
             given: (!query.needs_endpoint).then(Vec::new),
-            seen: (!query.needs_endpoint).then(FxHashSet::default),
+            seen: (!query.needs_endpoint && !query.patterns.is_empty()).then(FxHashSet::default),
             held: query.may_differ.then(Vec::new),
             room: MAX_KEPT_BYTES.min(access.context.terms.memory.available() / 2),
+            has_cheap_plan: Some(has_cheap_plan),
             is_empty: true,
             reason: None,
         }
@@ -90,27 +100,43 @@ impl<'a> WholeAnswer<'a> {
 
     async fn read(&mut self) -> Result<Option<Vec<TermRow>>, FallbackReason> {
         let (member, query, context) = (self.member, self.query, &self.access.context);
-        let misses_strings = || query.names_strings && member.capabilities().tells_strings_apart;
+        let tells_strings_apart = || member.capabilities().tells_strings_apart == Some(true);
+        let misses_strings = || query.names_strings && tells_strings_apart();
         let Some(batches) = self.batches.as_mut().filter(|_| !misses_strings()) else {
             return Err(FallbackReason::Strings);
         };
         let Some(batch) = context.unless_abandoned(member.id(), batches.next()).await else { return Ok(None) };
         let batch = batch.transpose().map_err(FallbackReason::Failed)?;
-        let may_miss_all = query.names_strings || query.joins_strings && member.capabilities().tells_strings_apart;
+        let may_miss_all = query.names_strings || query.joins_strings && tells_strings_apart();
         if misses_strings() || batch.is_none() && self.is_empty && may_miss_all {
             return Err(FallbackReason::Strings);
         }
-        let Some(rows) = batch.map(|batch| self.rows(batch)) else { return Ok(None) };
-        context.journal.count_rows(member.id(), rows.len());
-        self.is_empty &= rows.is_empty();
-        if self.suggests_repeats(&rows) {
-            self.seen = None;
-            let test = context.unless_abandoned(member.id(), member.repeats_triples(query.patterns.clone()));
-            if !query.patterns.is_empty() && !matches!(test.await, Some(Ok(false))) {
-                return Err(FallbackReason::Repeats);
-            }
+        let rows = batch.map(|batch| self.rows(batch));
+        if let Some(rows) = &rows {
+            context.journal.count_rows(member.id(), rows.len());
+            self.is_empty &= rows.is_empty();
         }
-        Ok(Some(rows))
+        if self.suggests_repeats(rows.as_deref().unwrap_or_default()) {
+            self.seen = None;
+            self.rule_out_repeats().await?;
+        }
+        Ok(rows)
+    }
+
+    async fn rule_out_repeats(&mut self) -> Result<(), FallbackReason> {
+        let (member, query) = (self.member, self.query);
+        match self.access.context.unless_abandoned(member.id(), member.repeats_triples(&query.patterns)).await {
+            Some(Ok(Repeats::None)) => return Ok(()),
+            Some(Ok(Repeats::Unknown)) => {}
+            _ => return Err(FallbackReason::Repeats),
+        }
+        if let Some(has_cheap_plan) = self.has_cheap_plan.take().filter(|_| query.counts_rows && self.given.is_some())
+            && has_cheap_plan.await
+        {
+            return Err(FallbackReason::Repeats);
+        }
+        member.endpoint().into_iter().for_each(|(_, meter)| meter.assume(Assumption::NoRepeats));
+        Ok(())
     }
 
     fn rows(&self, batch: Batch) -> Vec<TermRow> {
@@ -131,9 +157,10 @@ impl<'a> WholeAnswer<'a> {
     }
 
     fn suggests_repeats(&mut self, rows: &[TermRow]) -> bool {
-        let Some(seen) = self.seen.as_mut().filter(|seen| seen.len() < ROWS_SEARCHED) else { return false };
-        self.query.counts_rows && self.member.capabilities().repeats_triples
-            || !rows.iter().all(|row| seen.insert(self.hasher.hash_one(row)))
+        let Some(seen) = &mut self.seen else { return false };
+        let is_unchecked = self.query.counts_rows || seen.len() >= ROWS_SEARCHED;
+        is_unchecked && !self.member.capabilities().has_set_semantics
+            || seen.len() < ROWS_SEARCHED && !rows.iter().all(|row| seen.insert(self.hasher.hash_one(row)))
     }
 
     /// The rows that can be given now.

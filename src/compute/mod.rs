@@ -40,7 +40,12 @@ pub(crate) enum Obstacle {
     Regex(&'static str),
     /// Only an endpoint has the function, and it has not been asked yet.
     Unanswered(Box<Call>),
+    /// Two terms may be names of one thing, and their synonyms have not been looked up yet.
+    Unsettled(Box<[Term; 2]>),
 }
+
+/// Tells the term that stands for all names of a thing, once that is known.
+pub(crate) type Representative<'a> = &'a dyn Fn(TermRef<'_>) -> Option<Term>;
 
 /// A function and its arguments.
 pub(crate) type Call = (NamedNode, Vec<Term>);
@@ -84,6 +89,7 @@ pub(crate) struct Calculator<'a> {
     /// The bytes that further operands and results may take.
     room: usize,
     obstacle: Option<Obstacle>,
+    representative: Option<Representative<'a>>,
 }
 
 impl<'a> Calculator<'a> {
@@ -94,7 +100,12 @@ impl<'a> Calculator<'a> {
         row: &'a dyn Fn(Slot) -> Option<Value<'a>>,
         row_name: [u64; 2],
     ) -> Self {
-        Self { environment, row, row_name, room: memory / COPIES, obstacle: None }
+        Self { environment, row, row_name, room: memory / COPIES, obstacle: None, representative: None }
+    }
+
+    /// Has comparisons take all names of a thing for one term.
+    pub(crate) fn with_synonyms(self, representative: Option<Representative<'a>>) -> Self {
+        Self { representative, ..self }
     }
 
     pub(crate) fn evaluate(mut self, expression: &'a Expression) -> Result<Option<Value<'a>>, Obstacle> {
@@ -136,10 +147,17 @@ impl<'a> Calculator<'a> {
             E::Coalesce(options) => options.iter().find_map(|option| self.value(option)),
             E::In(a, options) => {
                 let a = self.value(a)?;
-                any(options, |option| operators::equal(&a, &self.value(option)?)).map(Value::from)
+                let is_equal = |option| self.value(option).and_then(|b| self.compare(&a, &b, operators::equal));
+                any(options, is_equal).map(Value::from)
             }
-            E::SameTerm(a, b) => self.binary(a, b, |a, b| Some(a.term() == b.term())),
-            E::Equal(a, b) => self.binary(a, b, operators::equal),
+            E::SameTerm(a, b) => {
+                let (a, b) = (self.value(a)?, self.value(b)?);
+                self.compare(&a, &b, |a, b| Some(a.term() == b.term())).map(Value::from)
+            }
+            E::Equal(a, b) => {
+                let (a, b) = (self.value(a)?, self.value(b)?);
+                self.compare(&a, &b, operators::equal).map(Value::from)
+            }
             E::Less(a, b) => self.binary(a, b, |a, b| operators::order(a, b, Stock::Less, Ordering::is_lt)),
             E::Greater(a, b) => self.binary(a, b, |a, b| operators::order(a, b, Stock::Greater, Ordering::is_gt)),
             E::LessOrEqual(a, b) => {
@@ -161,6 +179,20 @@ impl<'a> Calculator<'a> {
                 let operands = operands.iter().map(|operand| self.value(operand)).collect::<Option<Vec<_>>>()?;
                 self.call(function, &operands)
             }
+        }
+    }
+
+    fn compare(
+        &mut self,
+        a: &Value<'_>,
+        b: &Value<'_>,
+        equal: fn(&Value<'_>, &Value<'_>) -> Option<bool>,
+    ) -> Option<bool> {
+        let may_be_synonyms = || a.literal().is_none() && b.literal().is_none() && a.term() != b.term();
+        let Some(representative) = self.representative.filter(|_| may_be_synonyms()) else { return equal(a, b) };
+        match representative(a.term()).zip(representative(b.term())) {
+            Some((a, b)) => equal(&Value::Owned(a), &Value::Owned(b)),
+            None => self.give_up(Obstacle::Unsettled(Box::new([a, b].map(|value| value.term().into_owned())))),
         }
     }
 

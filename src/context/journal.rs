@@ -1,9 +1,12 @@
 //! What a query has done so far, for its events and its report.
 
+use super::evidence::Premises;
+use crate::terms::Memory;
 use crate::{Cause, Event, JoinExplanation, OperatorExplanation, SourceKind, SourceReport};
 use parking_lot::{Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 use sluff_endpoints::http::{Budget, Meter, Observer, RequestEvent, without_keys};
+use sluff_endpoints::sightings::Assumption;
 use sluff_planner::statistics::SourceId;
 use std::fmt::Display;
 use std::sync::Arc;
@@ -11,6 +14,7 @@ use tokio::sync::mpsc;
 
 pub(crate) struct Journal {
     pub(crate) budget: Arc<Budget>,
+    memory: Arc<Memory>,
     events: Option<Arc<Listener>>,
     entries: Mutex<Entries>,
 }
@@ -30,6 +34,11 @@ pub(crate) struct Entries {
     pub(crate) notes: Vec<String>,
     /// The first thing that made the answer incomplete without stopping the query.
     pub(crate) failure: Option<Cause>,
+    pub(crate) premises: Premises,
+    /// A number that a triple pattern names, which some stores match by its value.
+    pub(crate) named_number: Option<oxrdf::Term>,
+    /// The operators whose source's answer did not fit into memory.
+    pub(crate) oversized: Vec<usize>,
     pub(crate) joins: Vec<JoinExplanation>,
     /// The latest plan, each line with the id of its operator.
     pub(crate) operators: Vec<(usize, OperatorExplanation)>,
@@ -40,9 +49,18 @@ pub(crate) struct Entries {
 }
 
 impl Journal {
-    pub(super) fn new(max_requests: Option<u64>, events: Option<mpsc::UnboundedSender<Event>>) -> Self {
+    pub(super) fn new(
+        max_requests: Option<u64>,
+        memory: &Arc<Memory>,
+        events: Option<mpsc::UnboundedSender<Event>>,
+    ) -> Self {
         let events = events.map(|sender| Arc::new(Listener(Mutex::new(Some(sender)))));
-        Self { budget: Arc::new(Budget::new(max_requests)), events, entries: Mutex::default() }
+        Self {
+            budget: Arc::new(Budget::new(max_requests)),
+            memory: Arc::clone(memory),
+            events,
+            entries: Mutex::default(),
+        }
     }
 
     pub(crate) fn entries(&self) -> MutexGuard<'_, Entries> {
@@ -81,7 +99,7 @@ impl Journal {
                 });
             })
         });
-        let meter = Meter::new(Arc::clone(&self.budget), observer);
+        let meter = Meter::new(Arc::clone(&self.budget), observer).with_memory(Arc::clone(&self.memory));
         entries.sources.push((report, meter.clone()));
         (SourceId(source), meter)
     }
@@ -150,6 +168,16 @@ impl Entries {
             ..line.clone()
         };
         self.operators.iter().map(linked).collect()
+    }
+
+    /// What had to be taken on trust, each with the name of its source.
+    pub(crate) fn assumptions(&self) -> Vec<(Assumption, &str)> {
+        let mut all = Vec::new();
+        for (report, meter) in &self.sources {
+            all.extend(meter.sightings().assumptions.iter().map(|assumption| (*assumption, report.name.as_str())));
+        }
+        all.sort_by_key(|(assumption, _)| *assumption);
+        all
     }
 
     pub(crate) fn sources(&self) -> Vec<SourceReport> {

@@ -98,6 +98,13 @@ impl Context {
         }
     }
 
+    /// Ends the query as incomplete, since any row that it gave from now on could be wrong.
+    pub(crate) async fn end<T>(&self, cause: Cause, reason: String) -> T {
+        self.journal.fail(cause, reason);
+        self.stopper.stop(cause);
+        std::future::pending().await
+    }
+
     /// Watches the limits on time, requests and memory. It ends when the query must.
     pub(crate) async fn watch_limits(&self) {
         let time_and_requests = async {
@@ -116,7 +123,7 @@ impl Context {
         tokio::select! {
             biased;
             () = self.stopper.stopped() => {}
-            () = self.terms.memory.exceeded.cancelled() => self.stopper.stop(Cause::MemoryLimit),
+            () = self.terms.memory.exceeded() => self.stopper.stop(Cause::MemoryLimit),
             () = time_and_requests => {}
         }
     }

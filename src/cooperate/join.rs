@@ -9,7 +9,6 @@ use sluff_endpoints::cooperation::{Client, CooperationError, Id, Summary, TableN
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::{Slot, variable};
 use sluff_planner::statistics::SourceId;
-use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use std::collections::BTreeMap;
 
@@ -190,8 +189,9 @@ impl<'a> Join<'a> {
     }
 }
 
+/// Empty for one that cannot be written, which a host refuses. Plain SPARQL then says why.
 pub(super) fn molecule_text(molecule: &Molecule) -> String {
     let (inner, variables) = (Box::new(molecule.to_algebra(&variable, false)), (0..molecule.columns).map(variable));
     let pattern = GraphPattern::Project { inner, variables: variables.collect() };
-    Query::Select { dataset: None, pattern, base_iri: None }.to_string()
+    sluff_planner::select_text(&pattern).unwrap_or_default()
 }

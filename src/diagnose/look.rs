@@ -60,7 +60,8 @@ impl Look<'_> {
         let (hidden, wanted) = (Position::Variable, Position::Variable(1));
         let (pattern, text) = match &predicate {
             Some(iri) => {
-                ([hidden(2), Position::Constant(iri.clone().into()), wanted], format!("?s {iri} {}", variable(1)))
+                let Ok(text) = sluff_planner::term_text(iri) else { return Vec::new() };
+                ([hidden(2), Position::Constant(iri.clone().into()), wanted], format!("?s {text} {}", variable(1)))
             }
             None => ([hidden(2), wanted, hidden(3)], format!("?s {} ?o", variable(1))),
         };

@@ -204,7 +204,7 @@ impl<'a> Crawl<'a> {
             return;
         };
         url.set_fragment(None);
-        self.access.context.terms.memory.charge(LINK_BYTES + 3 * iri.len());
+        self.access.context.terms.memory.charge("the links of a traversal", LINK_BYTES + 3 * iri.len());
         if depth > self.options.max_depth {
             self.too_deep.insert(url);
             return;

@@ -7,10 +7,13 @@
 use super::patterns::{Pattern, Patterns, iri_at};
 use crate::access::Access;
 use crate::access::Relation;
-use crate::source::Summary;
+use crate::context::{Origin, Record};
+use crate::source::{Declared, Relevance, Summary};
 use crate::{Cause, FederationError};
 use oxrdf::{NamedNode, TermRef};
-use sluff_endpoints::directory::{Directory, PatternIris};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use sluff_endpoints::directory::{Directory, Entry, PatternIris};
 use sluff_endpoints::documents::Documents;
 use sluff_endpoints::http::Trust;
 use sluff_endpoints::sparql::{Endpoint, EndpointConfig, Limits, QueryMethod};
@@ -45,10 +48,8 @@ impl Directories {
     pub fn endpoint(&self, access: &Access, number: usize) -> Option<Arc<Endpoint>> {
         let entry = &self.directory.entries()[number];
         let count = |limit: Option<u64>| limit.and_then(|limit| limit.try_into().ok()).filter(|limit| *limit > 0);
-        // A cap would have shown when the endpoint was read whole, in a response with an end marker.
-        let read = entry.summary.as_ref().filter(|_| entry.limits.max_rows.is_none()).map(|summary| summary.triples());
         let limits = Limits {
-            uncut_rows: count(read).map_or(0, |rows: usize| rows.saturating_add(1)),
+            uncut_rows: count(entry.limits.uncut_rows).unwrap_or(0),
             max_rows: count(entry.limits.max_rows),
             max_concurrency: count(entry.limits.max_concurrency),
             method: entry.limits.get_only.then_some(QueryMethod::Get),
@@ -99,6 +100,10 @@ pub(super) struct Shortlist<'a> {
     access: &'a Access,
     directories: &'a Arc<Directories>,
     followers: Vec<Follower>,
+    /// The entries that are asked for every pattern.
+    taken: Arc<Mutex<BTreeSet<usize>>>,
+    /// Whether every entry with a summary is asked, and no summary is believed.
+    checks_summaries: bool,
 }
 
 /// A pattern whose subjects are the values in a column of another's matches.
@@ -113,40 +118,48 @@ struct Follower {
 
 impl<'a> Shortlist<'a> {
     pub fn new(access: &'a Access, directories: &'a Arc<Directories>, patterns: &Patterns<'_>) -> Self {
-        let mut shortlist = Self { access, directories, followers: Vec::new() };
-        access.context.journal.note(format!(
+        let context = &access.context;
+        let summaries = directories.directory.entries().iter().filter(|entry| entry.summary.is_some()).count();
+        let could_make_rows = patterns.all.iter().any(|pattern| !context.is_monotonic_in(&pattern.atom.molecule));
+        let checks_summaries =
+            context.query.checks_summaries || could_make_rows && summaries <= context.query.tuning.checked_summaries;
+        let mut shortlist =
+            Self { access, directories, followers: Vec::new(), taken: Arc::default(), checks_summaries };
+        context.journal.note(format!(
             "\"Complete\" is relative to what the directory describes: endpoints whose description does not point \
              to a match were not asked. It lists {}.",
             directories.endpoints.len()
         ));
-        shortlist.note_summaries();
         if patterns.needs_every_source {
             (0..directories.endpoints.len()).for_each(|entry| shortlist.take(entry));
-        } else if access.context.query.reasoning.is_on() {
-            shortlist.choose_as_patterns_come();
         } else {
             shortlist.choose(patterns);
+        }
+        shortlist.lean_on_listings(patterns);
+        if context.query.reasoning.is_on() {
+            shortlist.have_the_rest_stand_by();
         }
         shortlist
     }
 
-    fn note_summaries(&self) {
-        let ages = (0..self.directories.endpoints.len()).filter(|entry| self.summary(*entry).is_some());
-        let oldest =
-            ages.filter_map(|entry| Some(self.directories.directory.entries()[entry].summary.as_ref()?.age())).max();
-        if let Some(seconds) = oldest.map(|age| age.as_secs()) {
-            let units = [(86_400, "days"), (3_600, "hours"), (60, "minutes")];
-            let (length, unit) = units.into_iter().find(|(length, _)| seconds >= 2 * length).unwrap_or((1, "seconds"));
-            self.access.context.journal.note(format!(
-                "Endpoints were ruled out by summaries that are up to {} {unit} old, and were not asked (--check-summaries).",
-                seconds / length
-            ));
+    /// Records that the answer leans on the listings of the entries that have not been taken.
+    fn lean_on_listings(&self, patterns: &Patterns<'_>) {
+        let (taken, entries) = (self.taken.lock(), self.directories.directory.entries().iter().enumerate());
+        let left_out = entries.filter(|(number, entry)| !taken.contains(number) && !self.is_declared(entry));
+        let ages = left_out.map(|(_, entry)| entry.summary.as_ref().map(|summary| summary.age()));
+        if let Some(oldest) = ages.max() {
+            let origin = oldest.map_or(Origin::Assumed, |age| Origin::Remembered(Record::Summary, age));
+            patterns.all.iter().for_each(|pattern| self.access.context.lean_on(origin, &pattern.atom.molecule));
         }
     }
 
+    fn is_declared(&self, entry: &Entry) -> bool {
+        self.access.sources.declared.iter().filter_map(Declared::endpoint).any(|own| *own.url() == entry.url)
+    }
+
     fn summary(&self, entry: usize) -> Option<Summary> {
-        let (data, query) = (self.directories.directory.entries()[entry].summary.as_ref()?, &self.access.context.query);
-        (!query.checks_summaries).then(|| Summary::new(data, &query.tuning))
+        let data = self.directories.directory.entries()[entry].summary.as_ref()?;
+        (!self.checks_summaries).then(|| Summary::new(data, &self.access.context.query.tuning))
     }
 
     /// The entries whose summaries, or the check of them, call for asking about `pattern`.
@@ -156,8 +169,10 @@ impl<'a> Shortlist<'a> {
             .filter(move |entry| self.is_summarized(*entry, pattern) && self.summary(*entry).is_none_or(may_match))
     }
 
+    /// A summary covers the default graph, and its check all graphs.
     fn is_summarized(&self, entry: usize, pattern: &Pattern<'_>) -> bool {
-        pattern.triple.graph.is_none() && self.directories.directory.entries()[entry].summary.is_some()
+        (pattern.triple.graph.is_none() || self.checks_summaries)
+            && self.directories.directory.entries()[entry].summary.is_some()
     }
 
     pub fn may_grow(&self) -> bool {
@@ -251,13 +266,12 @@ impl<'a> Shortlist<'a> {
         Vec::new()
     }
 
-    /// Reasoning makes patterns as it learns the schema. So every entry stands by, and is asked those that it may match.
-    fn choose_as_patterns_come(&self) {
-        type Choices = parking_lot::Mutex<rustc_hash::FxHashMap<Molecule, BTreeSet<usize>>>;
-        let choices = Arc::new(Choices::default());
-        for (number, entry) in self.directories.directory.entries().iter().enumerate() {
-            let (directories, choices) = (Arc::clone(self.directories), Arc::clone(&choices));
-            let is_checked = entry.summary.is_some() && self.access.context.query.checks_summaries;
+    /// Reasoning makes more patterns as it learns the schema. So each entry that is not taken is asked those that it may match.
+    fn have_the_rest_stand_by(&self) {
+        let choices = Arc::new(Mutex::new(FxHashMap::<Molecule, BTreeSet<usize>>::default()));
+        for entry in 0..self.directories.endpoints.len() {
+            let (directories, choices, taken) =
+                (Arc::clone(self.directories), Arc::clone(&choices), Arc::clone(&self.taken));
             let may_have = move |molecule: &Molecule| {
                 let mut choices = choices.lock();
                 if !choices.contains_key(molecule) {
@@ -267,30 +281,27 @@ impl<'a> Shortlist<'a> {
                         .flat_map(|triple| directories.candidates(Directory::candidates, molecule, triple, |_| None));
                     choices.insert(molecule.clone(), chosen.map(|(entry, _)| entry).collect());
                 }
-                choices[molecule].contains(&number)
+                choices[molecule].contains(&entry) || taken.lock().contains(&entry)
             };
-            if let Some(endpoint) = self.directories.endpoint(self.access, number) {
-                super::join(
-                    self.access,
-                    &endpoint,
-                    entry.name.as_deref(),
-                    Some(Box::new(may_have) as _).filter(|_| !is_checked),
-                    self.summary(number),
-                );
-            }
+            self.join(entry, Some(Box::new(may_have)));
         }
     }
 
     /// An endpoint is asked for all patterns, not only its own: that is the same one probe, and descriptions fall short.
     fn take(&self, entry: usize) {
+        let is_new = self.taken.lock().insert(entry);
+        if is_new {
+            match self.access.member_at(&self.directories.directory.entries()[entry].url) {
+                Some(standing_by) => self.access.add(standing_by),
+                None => self.join(entry, None),
+            }
+        }
+    }
+
+    fn join(&self, entry: usize, may_have: Option<Relevance>) {
         if let Some(endpoint) = self.directories.endpoint(self.access, entry) {
-            super::join(
-                self.access,
-                &endpoint,
-                self.directories.directory.entries()[entry].name.as_deref(),
-                None,
-                self.summary(entry),
-            );
+            let name = self.directories.directory.entries()[entry].name.as_deref();
+            super::join(self.access, &endpoint, name, may_have, self.summary(entry));
         }
     }
 }

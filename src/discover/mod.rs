@@ -25,7 +25,6 @@ use crawl::Crawl;
 use directories::Shortlist;
 use patterns::Patterns;
 use sluff_endpoints::sparql::Endpoint;
-use sluff_planner::statistics::SourceId;
 use std::sync::Arc;
 
 /// Closes the feed however discovery ends.
@@ -41,7 +40,7 @@ impl<'a> OpenFeed<'a> {
 
 impl Drop for OpenFeed<'_> {
     fn drop(&mut self) {
-        self.0.close(SourceId::FEED);
+        self.0.close_feed();
     }
 }
 
@@ -89,7 +88,7 @@ fn join(
     may_have: Option<Relevance>,
     summary: Option<Summary>,
 ) {
-    if access.endpoint(endpoint.url()).is_none() {
+    if access.member_at(endpoint.url()).is_none() {
         let source = access.sources.open_endpoint(endpoint, name, SourceKind::Endpoint);
         access.add(Arc::new(source.with_listing(may_have, summary)));
     }

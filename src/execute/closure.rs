@@ -30,7 +30,7 @@ pub(super) fn solutions<'a>(scope: Scope<'a>, closure: &'a Closure, input: Optio
         .or_else(|| (0..2).find_map(|end| Some((end, seeded(end)?))))
         .map_or((0, None), |(end, ids)| (end, Some(ids)));
     let search = Search::new(closure.is_transitive, &scope.context.terms.source_sets);
-    let (memory, has_origins) = (scope.context.terms.memory.reserve(), origins.is_some());
+    let (memory, has_origins) = (scope.context.terms.memory.reserve("a path (Closure)"), origins.is_some());
     let (runs, given) = Default::default();
     let mut walk = Walk {
         scope: scope.repeated(),
@@ -62,7 +62,7 @@ struct Walk<'a> {
     runs: SelectAll<BoxStream<'a, Found>>,
     /// The nodes that have been paired with themselves. No other pair can be found twice.
     given: FxHashSet<Id>,
-    memory: Reservation<'a>,
+    memory: Reservation,
     is_done: bool,
 }
 

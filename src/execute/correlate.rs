@@ -81,7 +81,7 @@ fn each_batch<'a>(
         stream::iter(partition(&batch, right).into_iter().map(move |indexes| batch.select(indexes)))
     };
     let work = move |part: Table| {
-        let mut memory = inside.context.terms.memory.reserve();
+        let mut memory = inside.context.terms.memory.reserve("the rows that wait in a join, OPTIONAL or MINUS");
         memory.resize(2 * part.bytes());
         work(inside.clone(), Arc::new(part)).map(move |batch| {
             let _held = &memory;

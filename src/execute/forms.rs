@@ -43,7 +43,7 @@ fn construct<'a>(
 ) -> Rows<'a> {
     let terms = &scope.context.terms;
     let mut seen = RowSet::new(3);
-    let mut memory = terms.memory.reserve();
+    let mut memory = terms.memory.reserve("the triples of CONSTRUCT or DESCRIBE");
     Box::pin(solutions.map(move |solutions| {
         let mut batch = Table::new(4);
         terms.write(|dictionary| {

@@ -5,7 +5,7 @@ use crate::Cause;
 use crate::compute::{Calculator, Obstacle, Value};
 use crate::terms::{Id, RowSet, Table};
 use futures::{FutureExt, StreamExt, stream};
-use oxrdf::Literal;
+use oxrdf::{Literal, TermRef};
 use sluff_planner::logical::Exists;
 use sluff_planner::physical::{Formula, Node};
 use sluff_planner::slots::SlotSet;
@@ -102,9 +102,15 @@ async fn compute<T: Copy + Send>(
         firsts.extend(is_new.then_some(index));
         numbers.push(number);
     }
+    let representative = |term: TermRef<'_>| {
+        let id = Some(context.terms.intern(term)).filter(|id| scope.dataset.knows_synonyms_of(*id))?;
+        let id = scope.dataset.representative(id);
+        context.terms.read().owned(id)
+    };
     let result = |&index: &usize| {
         let row = |slot| context.terms.read().owned(scope.value(rows.row(index), slot)).map(Value::Owned);
         Calculator::new(&context.environment, context.terms.memory.available(), &row, [serial.0, index as u64])
+            .with_synonyms(scope.dataset.has_synonyms().then_some(&representative))
             .evaluate(&formula.expression)
             .map(&keep)
     };
@@ -124,14 +130,22 @@ async fn compute<T: Copy + Send>(
                     |index| if let Err(Obstacle::Unanswered(call)) = result(index) { Some(*call) } else { None };
                 let calls = with_large_stack(|| left.iter().filter_map(unanswered).collect());
                 if let Err(reason) = scope.access.call_functions(calls).await {
-                    return give_up(scope, format!("A function could not be called: {reason}.")).await;
+                    return context.end(Cause::Evaluation, format!("A function could not be called: {reason}.")).await;
                 }
             }
+            Err(Obstacle::Unsettled(_)) => {
+                let unsettled =
+                    |index| if let Err(Obstacle::Unsettled(terms)) = result(index) { Some(*terms) } else { None };
+                let terms: Vec<_> = with_large_stack(|| left.iter().filter_map(unsettled).flatten().collect());
+                scope.dataset.find_synonyms(terms.iter().map(|term| context.terms.intern(term)).collect()).await;
+            }
             Err(Obstacle::Regex(cause)) => {
-                return give_up(scope, format!("A regular expression could not be evaluated: {cause}.")).await;
+                return context
+                    .end(Cause::Evaluation, format!("A regular expression could not be evaluated: {cause}."))
+                    .await;
             }
             Err(Obstacle::Memory) => {
-                context.terms.memory.exceeded.cancel();
+                context.terms.memory.exceed("the value of an expression (Filter or Extend)");
                 return std::future::pending().await;
             }
         }
@@ -140,11 +154,4 @@ async fn compute<T: Copy + Send>(
         }
         tokio::task::yield_now().await;
     }
-}
-
-/// Ends the query, as any row that went on without its value could be wrong.
-async fn give_up<T>(scope: &Scope<'_>, reason: String) -> T {
-    scope.context.journal.fail(Cause::Evaluation, reason);
-    scope.context.stopper.stop(Cause::Evaluation);
-    std::future::pending().await
 }

@@ -18,9 +18,11 @@ pub(super) fn solutions<'a>(
         let terms = &scope.context.terms;
         let mut numbers = RowSet::new(keys.len());
         let mut groups = if keys.is_empty() { scope.unit() } else { scope.table() };
-        let mut columns: Vec<_> =
-            aggregates.iter().map(|(slot, aggregate)| Column::new(*slot, aggregate, terms.memory.reserve())).collect();
-        let mut memory = terms.memory.reserve();
+        let mut columns: Vec<_> = aggregates
+            .iter()
+            .map(|(slot, aggregate)| Column::new(*slot, aggregate, terms.memory.reserve("GROUP BY (Group)")))
+            .collect();
+        let mut memory = terms.memory.reserve("GROUP BY (Group)");
         while let Some(batch) = rows.next().await {
             let place = |row: &[Id]| {
                 let (number, _) = numbers.insert_projected(row, keys);
@@ -54,11 +56,11 @@ struct Column<'a> {
     accumulator: Accumulator<'a>,
     /// Under `DISTINCT`, the number of a group followed by what it has had.
     seen: Option<RowSet>,
-    memory: Reservation<'a>,
+    memory: Reservation,
 }
 
 impl<'a> Column<'a> {
-    fn new(slot: Slot, aggregate: &'a Aggregate, memory: Reservation<'a>) -> Self {
+    fn new(slot: Slot, aggregate: &'a Aggregate, memory: Reservation) -> Self {
         let seen = match aggregate {
             Aggregate::CountSolutions { distinct } => distinct.as_ref().map(|slots| RowSet::new(1 + slots.len())),
             Aggregate::Function { distinct, .. } => distinct.then(|| RowSet::new(2)),

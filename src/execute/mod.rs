@@ -23,6 +23,7 @@ mod waves;
 pub(crate) use forms::in_form;
 pub(crate) use record::{record_estimates, record_plan};
 pub(crate) use scope::Scope;
+pub(crate) use spelling::note_numbers_matched_by_value;
 
 use crate::terms::{Id, RowSet, Table};
 use async_stream::stream;
@@ -198,7 +199,7 @@ fn project<'a>(rows: Rows<'a>, slots: &'a SlotSet) -> Rows<'a> {
 
 fn distinct<'a>(scope: &Scope<'a>, rows: Rows<'a>, slots: &'a SlotSet) -> Rows<'a> {
     let mut seen = RowSet::new(slots.len());
-    let mut memory = scope.context.terms.memory.reserve();
+    let mut memory = scope.context.terms.memory.reserve("DISTINCT");
     Box::pin(rows.map(move |mut batch| {
         batch.retain(|_, row| seen.insert_projected(row, slots).1);
         memory.resize(seen.bytes());

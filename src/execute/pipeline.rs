@@ -37,7 +37,7 @@ pub(super) struct Pipeline<'a> {
     passed: VecDeque<Table>,
     /// For each plan, how many of its rows are in a stage.
     rows_of_plan: Vec<usize>,
-    memory: Reservation<'a>,
+    memory: Reservation,
 }
 
 pub(super) enum Advance {
@@ -74,7 +74,7 @@ struct Group {
 
 impl<'a> Pipeline<'a> {
     pub(super) fn new(scope: &Scope<'a>, id: usize, later: Vec<(Input, Step)>, bound: SlotSet) -> Self {
-        let memory = scope.context.terms.memory.reserve();
+        let memory = scope.context.terms.memory.reserve("the rows that wait in a join (Molecules)");
         Self {
             scope: scope.clone(),
             id,

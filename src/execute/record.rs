@@ -31,6 +31,7 @@ pub(crate) fn record_plan(scope: &Scope<'_>, above: &[Line], plan: Option<&physi
     entries.operators = operators;
     entries.join_of.clear();
     entries.fallbacks.clear();
+    entries.oversized.clear();
 }
 
 /// Records the statistics and estimates of each basic graph pattern of a plan that does not run.
@@ -107,5 +108,7 @@ fn molecule(scope: &Scope<'_>, input: &Input, step: &Step) -> Molecule {
 /// Records that the operator `id` does its work here.
 pub(super) fn fallback(scope: &Scope<'_>, id: usize, reason: &Unusable) {
     tracing::debug!(%reason, "falling back");
-    scope.context.journal.entries().fallbacks.insert(id, sluff_endpoints::http::without_keys(&reason.to_string()));
+    let mut entries = scope.context.journal.entries();
+    entries.oversized.extend(matches!(reason, Unusable::TooLarge).then_some(id));
+    entries.fallbacks.insert(id, sluff_endpoints::http::without_keys(&reason.to_string()));
 }

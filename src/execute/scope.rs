@@ -80,7 +80,7 @@ impl<'a> Scope<'a> {
                 let rows = start(scope.clone());
                 async move {
                     let table = scope.collect(rows).await;
-                    scope.context.terms.memory.charge(table.bytes());
+                    scope.context.terms.memory.charge("the solutions of a subquery", table.bytes());
                     Arc::new(table)
                 }
                 .boxed()
@@ -146,15 +146,20 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn batches(&self, table: Arc<Table>) -> Rows<'a> {
-        let size = self.batch_rows();
-        let batch = move |start: usize| table.select(start..table.len().min(start + size));
+        // A table that is shared is charged by whoever keeps it.
+        let (size, mut memory) = (self.batch_rows(), self.context.terms.memory.reserve("the solutions of a subquery"));
+        memory.resize(if Arc::strong_count(&table) == 1 { table.bytes() } else { 0 });
+        let batch = move |start: usize| {
+            let _held = &memory;
+            table.select(start..table.len().min(start + size))
+        };
         stream::iter((0..).step_by(size).map(batch).take_while(|batch| !batch.is_empty())).boxed()
     }
 
     /// All of `rows`, counted against the memory limit while they are gathered.
     pub(super) async fn collect(&self, mut rows: Rows<'a>) -> Table {
         let mut table = self.table();
-        let mut memory = self.context.terms.memory.reserve();
+        let mut memory = self.context.terms.memory.reserve("the solutions of a subquery");
         while let Some(batch) = rows.next().await {
             table.append(&batch);
             memory.resize(table.bytes());

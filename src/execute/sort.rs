@@ -18,13 +18,14 @@ use std::cmp::Ordering;
 
 pub(super) fn solutions<'a>(scope: Scope<'a>, mut rows: Rows<'a>, sort: &'a Sort) -> Rows<'a> {
     let sorted = async move {
-        let (mut table, mut memory) = (scope.table(), scope.context.terms.memory.reserve());
+        let (mut table, mut memory) = (scope.table(), scope.context.terms.memory.reserve("ORDER BY (Sort)"));
         while let Some(batch) = rows.next().await {
             table.append(&batch);
             if let Some(top) = sort.top.filter(|top| table.len() / 2 > (*top).max(scope.batch_rows())) {
                 table = first(&scope, &table, sort, top);
             }
-            memory.resize(table.bytes());
+            // Sorting takes a second table.
+            memory.resize(2 * table.bytes());
         }
         scope.batches(sorted(&scope, &table, &sort.keys).into())
     };

@@ -1,7 +1,7 @@
 //! Warns of literals that are matched by their spelling, where an endpoint may spell them otherwise than its source did.
 
 use super::Scope;
-use crate::access::Input;
+use crate::access::{Access, Input};
 use oxrdf::{Term, TermRef};
 use spareval::ExpressionTerm;
 
@@ -19,11 +19,8 @@ pub(super) fn note_respelled_literals(scope: &Scope<'_>, inputs: &[Input]) {
     let named =
         inputs.iter().flat_map(|input| &input.atom.molecule.patterns).filter_map(|triple| triple.object.constant());
     let number = named.clone().find(|term| crate::compute::Number::of(term.as_ref()).is_some());
-    let is_by_value = || scope.access.members().iter().any(|member| member.capabilities().matches_numbers_by_value);
-    if let Some(number) = number.filter(|_| is_by_value()) {
-        scope.context.journal.note(format!(
-            "{number} was matched by its value where an endpoint may hold this value in another datatype, as Virtuoso does."
-        ));
+    if let Some(number) = number {
+        scope.context.journal.entries().named_number.get_or_insert_with(|| number.clone());
     }
     let mut literals = named
         .filter(|term| is_respelled(term))
@@ -34,6 +31,18 @@ pub(super) fn note_respelled_literals(scope: &Scope<'_>, inputs: &[Input]) {
     {
         scope.context.journal.note(format!(
             "{literal} was matched by its spelling, and an endpoint may hold this value in another; FILTER(?a = ?b) compares values."
+        ));
+    }
+}
+
+/// Notes a number that was matched at a store which compares values. Only at the end is it known what the sources are.
+pub(crate) fn note_numbers_matched_by_value(access: &Access) {
+    let (journal, members) = (&access.context.journal, access.members());
+    let number = journal.entries().named_number.take();
+    if let Some(number) = number.filter(|_| members.iter().any(|member| member.capabilities().matches_numbers_by_value))
+    {
+        journal.note(format!(
+            "{number} was matched by its value where an endpoint may hold this value in another datatype, as Virtuoso does."
         ));
     }
 }

@@ -21,7 +21,10 @@ pub(super) fn solutions<'a>(
     };
     let dataset = scope.dataset;
     let represent = move |mut batch: Table| async move {
-        let iris = batch.rows().flat_map(|row| slots.iter().map(|slot| row[*slot])).filter(|term| term.is_iri());
+        let iris = batch
+            .rows()
+            .flat_map(|row| slots.iter().map(|slot| row[*slot]))
+            .filter(|term| term.is_iri() || term.is_triple());
         dataset.find_synonyms(iris.collect()).await;
         batch.for_each(|_, row| slots.iter().for_each(|slot| row[*slot] = dataset.representative(row[*slot])));
         batch

@@ -72,15 +72,22 @@ impl State<'_> {
                 self.in_order(&self.scope.collect(evaluate(&self.scope, &self.waves.driver, None)).await)
             }
         };
+        // A group is known by its keys. Its sum may come out otherwise the next time, in the last digit or in spelling.
+        let sorter = self.waves.sorter.as_ref();
+        let identity =
+            sorter.and_then(|(_, sent, _)| sent.group_keys.as_deref()).unwrap_or(&self.waves.driver.possible);
         let mut repeats = self.taken.clone();
         rows.retain(|_, row| {
-            let values: Vec<_> = self.waves.driver.possible.iter().map(|slot| row[*slot]).collect();
+            let values: Vec<_> = identity.iter().map(|slot| row[*slot]).collect();
             let is_new = repeats.get_mut(&values).filter(|times| **times > 0).map(|times| *times -= 1).is_none();
             if is_new && !self.has_all {
                 *self.taken.entry(values).or_default() += 1;
             }
             is_new
         });
+        if let Some((source, ..)) = sorter.filter(|_| self.has_all && repeats.values().any(|times| *times > 0)) {
+            self.scope.context.journal.source_failed(*source, "its first rows were not among those that it gave later");
+        }
         rows
     }
 

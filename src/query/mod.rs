@@ -14,6 +14,7 @@ pub use tuning::{Ranking, Tuning};
 use crate::QueryError;
 use crate::compute::Functions;
 use oxrdf::{NamedNode, Term, Variable};
+use sluff_endpoints::memory::Memory;
 use sluff_planner::Setting;
 use sluff_planner::logical::{Form, Program};
 use spargebra::algebra::QueryDataset;
@@ -48,6 +49,8 @@ pub struct Query {
     pub(crate) saturation: Option<f64>,
     pub(crate) max_requests: Option<u64>,
     pub(crate) memory_limit: usize,
+    /// The account of the query that this one is a part of.
+    pub(crate) outer_memory: Option<Arc<Memory>>,
     pub(crate) max_pages: u64,
     pub(crate) has_document_graphs: bool,
     pub(crate) has_provenance: bool,
@@ -96,6 +99,7 @@ impl Query {
             saturation: None,
             max_requests: None,
             memory_limit: 2 << 30,
+            outer_memory: None,
             max_pages: 10_000,
             has_document_graphs: false,
             has_provenance: false,
@@ -270,8 +274,8 @@ impl Query {
         self
     }
 
-    /// The query that evaluates one of its `SERVICE` clauses here, in `memory_limit` bytes.
-    pub(crate) fn nested(&self, text: &str, memory_limit: usize) -> Result<Self, QueryError> {
+    /// The query that evaluates one of its `SERVICE` clauses here, and is charged to its `memory`.
+    pub(crate) fn nested(&self, text: &str, memory: &Arc<Memory>) -> Result<Self, QueryError> {
         let Self { timeout, max_pages, has_document_graphs, is_untrusted, .. } = *self;
         let (functions, tuning) = (self.functions.clone(), self.tuning.clone());
         Ok(Self {
@@ -279,7 +283,8 @@ impl Query {
             max_pages,
             has_document_graphs,
             is_untrusted,
-            memory_limit,
+            memory_limit: self.memory_limit,
+            outer_memory: Some(Arc::clone(memory)),
             functions,
             tuning,
             ..Self::parse(text)?

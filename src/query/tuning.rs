@@ -27,6 +27,8 @@ pub struct Tuning {
     pub uses_filters: bool,
     /// Whether their lists of authorities do.
     pub uses_authorities: bool,
+    /// Up to how many summaries are checked where an old one could make a false row.
+    pub checked_summaries: usize,
     /// From how many sources on, probes are brief and a key goes first to the source whose authority it has.
     pub many_sources: usize,
     /// From how many matches on a source is sent operators, and not just triple patterns.
@@ -57,6 +59,7 @@ impl Default for Tuning {
             joins_colocated: true,
             uses_filters: true,
             uses_authorities: true,
+            checked_summaries: 16,
             many_sources: 32,
             shipping_rows: 1_000,
             first_ordered_wave: None,

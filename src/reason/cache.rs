@@ -1,7 +1,9 @@
 //! Keeps closed schemas from one query to the next.
 
 use crate::access::Access;
+use crate::context::{Origin, Record};
 use crate::query::Location;
+use crate::source::Backend;
 use oxrdf::Triple;
 use parking_lot::Mutex;
 use sluff_planner::reasoning::{Purpose, Regime, Schema};
@@ -81,11 +83,12 @@ impl SchemaCache {
         let mut entries = entries.lock();
         entries.retain(|entry| entry.since.elapsed() < LIFETIME);
         let Some(entry) = entries.iter().find(|entry| entry.key == key) else { return Err(Ticket(Some(key))) };
-        if !key.sources.is_empty() {
-            access
-                .context
-                .journal
-                .note(format!("The axioms of the sources are those of {} s ago.", entry.since.elapsed().as_secs()));
+        let may_have_changed = access.sources.declared.iter().any(|source| !matches!(source.backend, Backend::Data(_)));
+        if !key.sources.is_empty() && may_have_changed {
+            if !access.context.is_monotonic() {
+                return Err(Ticket(Some(key)));
+            }
+            access.context.lean_wholly_on(Origin::Remembered(Record::Axioms, entry.since.elapsed()));
         }
         Ok(Arc::clone(&entry.knowledge))
     }

@@ -50,7 +50,7 @@ impl Derivation {
     /// Ends when the relation is whole, or nobody else holds it.
     pub(super) async fn serve(mut self, reasoner: &Reasoner) {
         let mut evaluation = self.plan(reasoner).await;
-        let mut memory = reasoner.context.terms.memory.reserve();
+        let mut memory = reasoner.context.terms.memory.reserve("reasoning");
         let mut progress = reasoner.access.subscribe();
         let mut waits_since = None;
         while Arc::strong_count(&self.output) > 1 && !self.output.lock().is_whole() {
@@ -172,6 +172,11 @@ impl Derivation {
         }
         for ((lookup, position), mut keys) in keys {
             if let Some(same_as) = reasoner.same_as() {
+                // A triple term has as many names as its parts have together.
+                if keys.iter().any(|key| key.is_triple()) {
+                    self.tickets.push((lookup, self.inputs[lookup].demand_all()));
+                    continue;
+                }
                 keys = same_as.members(keys);
             }
             self.tickets.push((lookup, self.inputs[lookup].demand_keys(position, keys)));

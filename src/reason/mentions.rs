@@ -6,9 +6,10 @@ use oxrdf::{Term, TermRef};
 use rustc_hash::FxHashMap;
 use sluff_planner::logical::{Form, Formula, Node, Operator};
 use sluff_planner::molecule::{Position, QuadPattern};
+use sluff_planner::terms::{components, triple_of};
 use spargebra::algebra::Expression;
 
-/// An expression compares the very IRI that it names, whereas the other parts of a query take its representative.
+/// A function sees the very IRI that an expression names, whereas the other parts of a query take its representative.
 const IN_EXPRESSION: u8 = 0;
 const ELSEWHERE: u8 = 1;
 
@@ -67,6 +68,7 @@ impl<'a> Search<'a> {
     }
 
     fn add(&mut self, term: TermRef<'_>, claim: u8) {
+        triple_of(term).into_iter().flat_map(components).for_each(|part| self.add(part, claim));
         if term.is_named_node() {
             let known = self.found.entry(self.access.context.terms.intern(term)).or_insert(claim);
             *known = claim.min(*known);

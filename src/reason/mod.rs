@@ -136,6 +136,11 @@ async fn adopt_same_as(reasoner: &Reasoner, mut same_as: SameAs) {
     if let Some(plain) = &reasoner.plain {
         plain.start(Arc::clone(&knowledge), None);
         same_as.keys = keys::Keys::new(plain, knowledge.schema.keys()).await;
+        if !same_as.keys.is_empty() {
+            let note =
+                "Keys compare literals by their spelling, and their values are derived without regard to synonyms.";
+            reasoner.context.journal.note(note.to_owned());
+        }
     }
     if !same_as.prepare(&reasoner.access, &knowledge.ontology).await {
         return;
@@ -243,7 +248,11 @@ impl Dataset for Reasoner {
     }
 
     fn representative(&self, term: Id) -> Id {
-        self.same_as().map_or(term, |same_as| same_as.representative(term))
+        self.same_as().map_or(term, |same_as| same_as.representative(&self.context.terms, term))
+    }
+
+    fn knows_synonyms_of(&self, term: Id) -> bool {
+        self.same_as().is_none_or(|same_as| same_as.is_settled(&self.context.terms, term))
     }
 
     fn synonyms(&self, term: Id) -> Vec<Id> {

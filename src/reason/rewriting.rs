@@ -43,6 +43,12 @@ pub(super) fn existentials(reasoner: &Reasoner, schema: &Schema) -> Option<Node>
             "A pattern has too many variables that may stand for unnamed values, and is matched with named ones only.";
         journal.fail(Cause::Evaluation, note.to_owned());
     }
+    let has_path = |node: &Node| node.any(&|operator| matches!(operator, Operator::Closure(_)));
+    if schema.has_existentials() && has_path(&reasoner.context.program.root) {
+        journal.note(
+            "Paths with *, + or ? do not pass through values that the schema promises and nobody has named.".to_owned(),
+        );
+    }
     if needs_distinct {
         journal.note("Values that the schema promises and nobody has named count only under DISTINCT.".to_owned());
     }

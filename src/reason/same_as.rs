@@ -9,12 +9,13 @@ use super::mentions::mentions;
 use super::pattern::edges;
 use crate::access::Access;
 use crate::access::{Extent, Relation};
-use crate::terms::{Dictionary, Id};
+use crate::terms::{Dictionary, Id, Terms};
 use oxrdf::{Term, TermRef, Triple};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sluff_planner::reasoning::{Synonyms, vocabulary};
 use sluff_planner::statistics::Cardinality;
+use sluff_planner::terms::{components, triple_of};
 use std::sync::Arc;
 
 /// A source with no more links than this sends them all at once.
@@ -71,8 +72,24 @@ impl SameAs {
     }
 
     /// Of a term that is settled.
-    pub(crate) fn representative(&self, term: Id) -> Id {
-        Id(self.state.lock().synonyms.representative(term.0))
+    pub(crate) fn representative(&self, terms: &Terms, term: Id) -> Id {
+        match parts(terms, term) {
+            Some(parts) => {
+                let parts = parts.map(|part| self.representative(terms, part));
+                terms.write(|dictionary| dictionary.triple(parts))
+            }
+            None => Id(self.state.lock().synonyms.representative(term.0)),
+        }
+    }
+
+    /// Whether the representative of a term is final.
+    pub(crate) fn is_settled(&self, terms: &Terms, term: Id) -> bool {
+        if let Some(parts) = parts(terms, term) {
+            return parts.into_iter().all(|part| self.is_settled(terms, part));
+        }
+        let (state, links) = (self.state.lock(), self.links.lock());
+        let has_all_links = links.is_whole() && self.keys.is_empty() && state.absorbed == links.matches().len();
+        term.is_literal() || has_all_links || state.settled.contains(&term)
     }
 
     /// All names of terms that are settled.
@@ -84,8 +101,7 @@ impl SameAs {
     /// Replaces terms by their representatives.
     pub(super) async fn replace(&self, access: &Access, terms: Vec<&mut u32>) {
         self.settle(access, terms.iter().map(|term| Id(**term)).collect()).await;
-        let synonyms = &self.state.lock().synonyms;
-        terms.into_iter().for_each(|term| *term = synonyms.representative(*term));
+        terms.into_iter().for_each(|term| *term = self.representative(&access.context.terms, Id(*term)).0);
     }
 
     /// The triples, with representatives for their IRIs.
@@ -114,6 +130,12 @@ impl SameAs {
         if is_whole && self.keys.is_empty() {
             return self.absorb(access);
         }
+        let mut at = 0;
+        while let Some(term) = next.get(at) {
+            next.extend(parts(&access.context.terms, *term).into_iter().flatten());
+            at += 1;
+        }
+        next.retain(|term| !term.is_triple());
         let (mut asked, mut has_merged) = (FxHashSet::default(), false);
         loop {
             {
@@ -121,7 +143,7 @@ impl SameAs {
                 next.retain(|term| !term.is_literal() && !settled.contains(term) && asked.insert(*term));
             }
             if next.is_empty() && !has_merged {
-                access.context.terms.memory.charge(8 * asked.len());
+                access.context.terms.memory.charge("the groups of owl:sameAs", 8 * asked.len());
                 return self.state.lock().settled.extend(asked);
             }
             let links = [0, 1].map(|column| (&*self.links, self.links.demand_keys(column, next.iter().copied())));
@@ -163,7 +185,7 @@ impl SameAs {
         let dictionary = access.context.terms.read();
         let (mut state, links) = (self.state.lock(), self.links.lock());
         let new = std::mem::replace(&mut state.absorbed, links.matches().len())..links.matches().len();
-        access.context.terms.memory.charge(96 * new.len());
+        access.context.terms.memory.charge("the groups of owl:sameAs", 96 * new.len());
         self.link(
             &dictionary,
             &mut state.synonyms,
@@ -184,6 +206,12 @@ impl SameAs {
             synonyms.link(one.0, other.0, |a, b| rank(a) < rank(b));
         }
     }
+}
+
+/// Those of a triple term, inside which synonyms hold as they do outside.
+fn parts(terms: &Terms, term: Id) -> Option<[Id; 3]> {
+    let whole = term.is_triple().then(|| terms.read().owned(term))??;
+    Some(components(triple_of(whole.as_ref())?).map(|part| terms.intern(part)))
 }
 
 async fn answered(tickets: Tickets<'_>) {

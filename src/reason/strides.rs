@@ -40,7 +40,7 @@ pub(crate) fn in_strides<'a>(reasoner: &'a Reasoner, solutions: impl Fn() -> Row
 }
 
 /// The rows that the strides so far have given.
-struct Given<'a> {
+struct Given {
     slots: Vec<usize>,
     rows: RowSet,
     /// How often each of those rows has been given, and how often this stride has yet to repeat it.
@@ -50,11 +50,11 @@ struct Given<'a> {
     is_alone: bool,
     /// How many more rows are wanted.
     left: usize,
-    memory: Reservation<'a>,
+    memory: Reservation,
 }
 
-impl<'a> Given<'a> {
-    fn new(context: &'a Context) -> Self {
+impl Given {
+    fn new(context: &Context) -> Self {
         // Strides may differ in what else their rows bind.
         let mut slots = context.program.form.slots().to_vec();
         slots.retain(|slot| *slot < context.program.names.len());
@@ -66,7 +66,7 @@ impl<'a> Given<'a> {
             repeats: Vec::new(),
             is_alone: false,
             left,
-            memory: context.terms.memory.reserve(),
+            memory: context.terms.memory.reserve("reasoning"),
         }
     }
 

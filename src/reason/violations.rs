@@ -3,6 +3,7 @@
 use super::keys::across;
 use super::pattern::{edges, members};
 use super::{Reasoner, complete_schema};
+use crate::OperatorExplanation;
 use crate::access::Dataset;
 use crate::terms::{Id, Table};
 use futures::StreamExt;
@@ -80,6 +81,14 @@ async fn check(reasoner: &Reasoner, seen: &Seen, mut is_partial: bool) -> Vec<St
     }
     if !due.is_empty() && (is_partial || due.len() > MAX_CHECKS) {
         notes.push(format!("Only the first {MAX_MATCHES} rows and {MAX_CHECKS} axioms were checked for violations."));
+    }
+    let is_handed_over = |(_, operator): &(usize, OperatorExplanation)| !operator.sources.is_empty();
+    if reasoner.context.program.names_graphs()
+        || reasoner.context.journal.entries().operators.iter().any(is_handed_over)
+    {
+        let note =
+            "Patterns under GRAPH or FROM, and those that a source evaluated itself, were not checked for violations.";
+        notes.push(note.to_owned());
     }
     if reasoner.with_state(|state| state.reach) != Some(Reach::All) {
         reasoner.set_reach(Reach::All);

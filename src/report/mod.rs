@@ -23,9 +23,9 @@ pub struct Report {
     pub verdict: Verdict,
     /// Why it is not, unless the verdict is [`Verdict::Complete`].
     pub cause: Option<Cause>,
-    /// Whether rows that were given may be absent from the whole answer. That takes an incomplete run of a query that is
-    /// not monotonic: one with `OPTIONAL`, negation, aggregates, or `ORDER BY` with `LIMIT`. It also holds for an incomplete
-    /// `ASK` that says false.
+    /// Whether rows that were given may be absent from the whole answer. That takes a query that is not monotonic: one
+    /// with `OPTIONAL`, negation, aggregates, or `ORDER BY` with `LIMIT`. Either its run is incomplete, or it has taken a
+    /// directory's word for what such a part cannot match. It also holds for an incomplete `ASK` that says false.
     pub rows_may_be_wrong: bool,
     /// The rows given.
     pub rows: u64,
@@ -86,6 +86,8 @@ pub enum Cause {
     SourcesNotAsked,
     /// Traversal could follow none of its links, and the notes say why.
     LinksRefused,
+    /// The query has triple patterns, and nothing was named to match them in.
+    NoSource,
 }
 
 /// One source's part in a query.
@@ -161,6 +163,7 @@ impl fmt::Display for Cause {
             Self::SourceFailed => "a source failed",
             Self::Evaluation => "part of the query failed",
             Self::LinksRefused => "no link could be followed",
+            Self::NoSource => "no source was named",
             Self::SourcesNotAsked => "not all sources were asked",
         })
     }

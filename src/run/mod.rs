@@ -1,6 +1,7 @@
 //! One run of a query: wires the stages together, and drives them in one task.
 
 mod answer;
+mod caveats;
 mod nested;
 mod output;
 mod verdict;
@@ -103,7 +104,11 @@ impl Run {
         let has_data =
             !federation.declared.is_empty() || !query.reasoning.ontologies.is_empty() || !access.members().is_empty();
         if !finds_sources && !has_data && !context.program.atoms.is_empty() {
-            context.journal.note("There were no sources, so no triple pattern has a match.".to_owned());
+            let note = "No source was named, so no triple pattern outside SERVICE has a match. Name one with -s.";
+            match context.program.has_services() {
+                true => context.journal.note(note.to_owned()),
+                false => context.journal.fail(Cause::NoSource, note.to_owned()),
+            }
         }
         Ok(Arc::new(Self {
             reasoner: Reasoner::new(&access, &federation.schemas),
@@ -184,7 +189,7 @@ impl Run {
                 return self.say_why_empty().await;
             };
             // Aggregates pass over rows once memory has run out.
-            if terms.memory.exceeded.is_cancelled() {
+            if terms.memory.is_exceeded() {
                 return stopper.stop(Cause::MemoryLimit);
             }
             batch.truncate(usize::try_from(wanted).unwrap_or(usize::MAX));
@@ -215,7 +220,7 @@ impl Run {
         // These limits may have cost rows just now, before the stopper had its turn.
         if journal.budget.is_exhausted() {
             stopper.stop(Cause::RequestLimit);
-        } else if terms.memory.exceeded.is_cancelled() {
+        } else if terms.memory.is_exceeded() {
             stopper.stop(Cause::MemoryLimit);
         }
         stopper.finish();
@@ -287,6 +292,7 @@ struct Ending<'a>(&'a Run);
 impl Drop for Ending<'_> {
     fn drop(&mut self) {
         self.0.elapsed.get_or_init(|| self.0.started.elapsed());
+        execute::note_numbers_matched_by_value(&self.0.access);
         self.0.context.journal.close_events();
     }
 }

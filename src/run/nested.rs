@@ -17,7 +17,7 @@ pub(super) fn evaluate(outer: &Context, connections: &Arc<Connections>, source: 
     let (declared, connections, schemas) =
         ([source].into(), Arc::clone(connections), Arc::new(SchemaCache::new(false)));
     let federation = Federation { declared, directories: None, connections, schemas };
-    let query = outer.query.nested(text, outer.terms.memory.available());
+    let query = outer.query.nested(text, &outer.terms.memory);
     Box::pin(async_stream::try_stream! {
         let mut answer = query.and_then(|query| federation.query(&query)).map_err(Failure::other)?;
         let (response, variables) = (RESPONSES.fetch_add(1, Ordering::Relaxed), Arc::<[_]>::from(answer.variables()));

@@ -86,7 +86,8 @@ impl Run {
         self.record(None);
         Box::pin(stream! {
             let Some(member) = self.access.members().pop() else { return };
-            let mut answer = WholeAnswer::new(&self.access, &*member, whole);
+            let has_cheap_plan = async { self.access.plan(&self.reasoner, None, &self.options()).await.is_one_request() };
+            let mut answer = WholeAnswer::new(&self.access, &*member, whole, Box::pin(has_cheap_plan));
             while let Some(rows) = answer.next().await {
                 yield rows;
             }

@@ -6,7 +6,7 @@ use super::local::Local;
 use super::pages::PagedSource;
 use super::{Backend, Failure, FailureKind, Lookup, Member, Paging, Probe, Probed, Reply, SourceId, TermRow};
 use crate::context::Context;
-use crate::terms::Id;
+use crate::terms::{Id, Memory};
 use crate::{Event, SourceKind};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
@@ -16,7 +16,7 @@ use rustc_hash::FxHashSet;
 use sluff_endpoints::documents::{Document, DocumentError, Reader, SearchForm, names_a_document};
 use sluff_endpoints::files::Data;
 use sluff_endpoints::http::{Meter, Url, without_keys};
-use sluff_endpoints::sparql::{Batch, Endpoint};
+use sluff_endpoints::sparql::{Batch, Endpoint, Repeats};
 use sluff_endpoints::store::MemoryStore;
 use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
@@ -256,12 +256,12 @@ impl Member for EndpointOrDocument {
         &'a self,
         fragment: &'a Fragment,
         keys: Option<Vec<Term>>,
-        most_rows: usize,
+        memory: Arc<Memory>,
     ) -> Reply<'a, Vec<TermRow>> {
-        self.current().evaluate(fragment, keys, most_rows)
+        self.current().evaluate(fragment, keys, memory)
     }
 
-    fn repeats_triples(&self, patterns: Vec<GraphPattern>) -> Reply<'_, bool> {
+    fn repeats_triples<'a>(&'a self, patterns: &'a [GraphPattern]) -> Reply<'a, Repeats> {
         self.current().repeats_triples(patterns)
     }
 

@@ -47,7 +47,7 @@ impl Feed {
             quads.iter_mut().for_each(|(_, graph)| *graph = name);
             quads.extend(in_other_graphs);
         }
-        self.context.terms.memory.charge(size_of_val(quads.as_slice()));
+        self.context.terms.memory.charge("the triples of documents", size_of_val(quads.as_slice()));
         let mut state = self.state.lock();
         state.sinks.iter().for_each(|sink| self.offer(origin, &quads, &**sink));
         state.documents.push((origin, quads));

@@ -3,7 +3,7 @@
 use super::{Lookup, Selection, Sink, SourceId};
 use crate::compute::passes;
 use crate::context::Context;
-use crate::terms::{Id, Table};
+use crate::terms::{Id, MATCHES, Table};
 use oxrdf::{BlankNode, GraphNameRef, NamedNode, QuadRef, Term, TermRef};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -95,7 +95,7 @@ impl Local {
             .filter(|row| passes(environment, terms.memory.available(), molecule, row))
             .collect();
         let mut matches = Table::new(molecule.columns);
-        terms.write(|dictionary| {
+        terms.write_for(MATCHES, |dictionary| {
             let labels = &mut *self.labels.lock();
             for row in found {
                 for (cell, term) in matches.push_unbound().iter_mut().zip(row) {

@@ -29,13 +29,14 @@ pub(crate) use opening::Sources;
 pub(crate) use sample::SampleSummary;
 pub(crate) use summary::{Key, Summary};
 
-use crate::terms::{Id, Table};
+use crate::context::{Known, Origin};
+use crate::terms::{Id, Memory, Table};
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
 use oxrdf::Term;
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Batch, Endpoint};
+use sluff_endpoints::sparql::{Batch, Endpoint, Repeats};
 use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality, SourceId};
@@ -51,12 +52,18 @@ pub(crate) type Reply<'a, T> = BoxFuture<'a, Result<T, Failure>>;
 pub(crate) trait Member: Send + Sync {
     fn id(&self) -> SourceId;
 
-    /// Its matches, if it can tell without being probed.
+    /// Its matches as they are now, if it can tell without being probed.
     fn known_count(&self, molecule: &Molecule) -> Option<Cardinality>;
 
     /// Delivers all the matches that each lookup asks for. Any may come twice, and others may come too.
     fn fetch<'a>(&'a self, lookups: &'a [Lookup]) -> Reply<'a, ()>;
 
+    /// Its matches as a directory gives them.
+    fn listed_count(&self, _: &Molecule) -> Option<Known<Cardinality>> {
+        None
+    }
+
+    /// What it is known to do. That only grows as it answers, and it is asked for nothing beyond it.
     fn capabilities(&self) -> Capabilities {
         Capabilities::default()
     }
@@ -84,14 +91,14 @@ pub(crate) trait Member: Send + Sync {
         futures::stream::iter([Err(Failure::other("it answers no SPARQL queries"))]).boxed()
     }
 
-    /// The rows of a fragment for `keys`, or more than `most_rows` of them. It is asked only for the operators it states.
-    fn evaluate<'a>(&'a self, _: &'a Fragment, _keys: Option<Vec<Term>>, _most_rows: usize) -> Reply<'a, Vec<TermRow>> {
+    /// The rows of a fragment for `keys`, which stay charged to the account.
+    fn evaluate<'a>(&'a self, _: &'a Fragment, _keys: Option<Vec<Term>>, _: Arc<Memory>) -> Reply<'a, Vec<TermRow>> {
         futures::future::err(Failure::other("it evaluates no subqueries")).boxed()
     }
 
     /// Whether one of these triple patterns matches a triple twice.
-    fn repeats_triples(&self, _: Vec<GraphPattern>) -> Reply<'_, bool> {
-        futures::future::ok(false).boxed()
+    fn repeats_triples<'a>(&'a self, _: &'a [GraphPattern]) -> Reply<'a, Repeats> {
+        futures::future::ok(Repeats::None).boxed()
     }
 
     /// Drops what it has cached of having no match for these molecules.
@@ -143,12 +150,15 @@ pub(crate) struct Probe {
     pub(crate) sample: usize,
     /// Whether it is one of so many sources that every byte of the probe counts.
     pub(crate) is_brief: bool,
+    /// Whether an earlier query's count of none will do.
+    pub(crate) takes_remembered_absence: bool,
 }
 
 /// What a probe has found out.
 #[derive(Clone)]
 pub(crate) struct Probed {
     pub(crate) cardinality: Cardinality,
+    pub(crate) origin: Origin,
     pub(crate) latency: Duration,
     pub(crate) sample: SampleSummary,
     /// Whether the matches are so few that they should go along with the next request, asked for or not.
@@ -157,7 +167,13 @@ pub(crate) struct Probed {
 
 impl Probed {
     fn of(cardinality: Cardinality) -> Self {
-        Self { cardinality, latency: Duration::ZERO, sample: SampleSummary::default(), is_worth_prefetching: false }
+        Self {
+            cardinality,
+            origin: Origin::Seen,
+            latency: Duration::ZERO,
+            sample: SampleSummary::default(),
+            is_worth_prefetching: false,
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::SampleSummary;
 use crate::Tuning;
+use crate::context::{Origin, Record};
 use oxrdf::{Term, TermRef};
 use sluff_endpoints::cooperation::{self, DataSummary, PredicateSummary, TermSummary, filtered_id};
 use sluff_planner::molecule::{Molecule, Position, QuadPattern};
@@ -45,6 +46,11 @@ impl Values<'_> {
 impl Summary {
     pub(crate) fn new(data: &Arc<DataSummary>, tuning: &Tuning) -> Self {
         Self { data: Arc::clone(data), uses_filters: tuning.uses_filters, uses_authorities: tuning.uses_authorities }
+    }
+
+    /// That of all that it says.
+    pub(crate) fn origin(&self) -> Origin {
+        Origin::Remembered(Record::Summary, self.data.age())
     }
 
     /// About how many matches a molecule of one pattern has, unless the source must be probed for that.

@@ -6,23 +6,26 @@ mod table;
 
 pub(crate) use provenance::{Citation, SourceSets};
 pub(crate) use relabel::{Tagged, relabel};
+pub(crate) use sluff_endpoints::memory::{Memory, Reservation};
 pub(crate) use sluff_planner::terms::{Dictionary, Id};
 pub(crate) use table::{Chains, RowSet, Table};
 
 use parking_lot::{RwLock, RwLockReadGuard};
-use std::sync::atomic::{AtomicUsize, Ordering};
-use tokio_util::sync::CancellationToken;
+use std::sync::Arc;
+
+/// What holds the rows that sources give for a triple pattern, as a message on memory calls it.
+pub(crate) const MATCHES: &str = "the matches of a triple pattern (Scan or Lookup)";
 
 /// The terms of one query, and the memory that they and its rows take.
 pub(crate) struct Terms {
     dictionary: RwLock<Dictionary>,
     pub(crate) source_sets: SourceSets,
-    pub(crate) memory: Memory,
+    pub(crate) memory: Arc<Memory>,
 }
 
 impl Terms {
-    pub(crate) fn new(memory_limit: usize, has_provenance: bool) -> Self {
-        let memory = Memory { used: AtomicUsize::new(0), limit: memory_limit, exceeded: CancellationToken::new() };
+    pub(crate) fn new(memory: Memory, has_provenance: bool) -> Self {
+        let memory = Arc::new(memory);
         Self { dictionary: RwLock::default(), source_sets: SourceSets::new(has_provenance), memory }
     }
 
@@ -33,58 +36,19 @@ impl Terms {
 
     /// Lets `work` add terms, and counts the memory they take.
     pub(crate) fn write<T>(&self, work: impl FnOnce(&mut Dictionary) -> T) -> T {
+        self.write_for("the terms that the query computes or names", work)
+    }
+
+    /// The same in the name of `holder`.
+    pub(crate) fn write_for<T>(&self, holder: &'static str, work: impl FnOnce(&mut Dictionary) -> T) -> T {
         let mut dictionary = self.dictionary.write();
         let before = dictionary.bytes();
         let result = work(&mut dictionary);
-        self.memory.charge(dictionary.bytes() - before);
+        self.memory.charge(holder, dictionary.bytes() - before);
         result
     }
 
     pub(crate) fn intern<'a>(&self, term: impl Into<oxrdf::TermRef<'a>>) -> Id {
         self.write(|dictionary| dictionary.intern(term.into()))
-    }
-}
-
-/// An account of the memory that grows with the data.
-pub(crate) struct Memory {
-    used: AtomicUsize,
-    limit: usize,
-    pub(crate) exceeded: CancellationToken,
-}
-
-impl Memory {
-    /// Counts `bytes` for the rest of the query.
-    pub(crate) fn charge(&self, bytes: usize) {
-        if self.used.fetch_add(bytes, Ordering::Relaxed).saturating_add(bytes) > self.limit {
-            self.exceeded.cancel();
-        }
-    }
-
-    /// The bytes that are left.
-    pub(crate) fn available(&self) -> usize {
-        self.limit.saturating_sub(self.used.load(Ordering::Relaxed))
-    }
-
-    pub(crate) fn reserve(&self) -> Reservation<'_> {
-        Reservation { memory: self, bytes: 0 }
-    }
-}
-
-/// Memory that counts until this is dropped.
-pub(crate) struct Reservation<'a> {
-    memory: &'a Memory,
-    bytes: usize,
-}
-
-impl Reservation<'_> {
-    pub(crate) fn resize(&mut self, bytes: usize) {
-        self.memory.used.fetch_sub(std::mem::replace(&mut self.bytes, bytes), Ordering::Relaxed);
-        self.memory.charge(bytes);
-    }
-}
-
-impl Drop for Reservation<'_> {
-    fn drop(&mut self) {
-        self.resize(0);
     }
 }

@@ -96,7 +96,7 @@ impl Source {
 /// The IRI, if a query can name it.
 fn sendable(term: &Option<Term>) -> Option<&str> {
     let Some(Term::NamedNode(iri)) = term else { return None };
-    oxiri::Iri::parse(iri.as_str()).is_ok().then_some(iri.as_str())
+    sluff_planner::is_writable(iri).then_some(iri.as_str())
 }
 
 /// An IRI without the part that names one thing: its last step, and all from the first that has a digit.

@@ -10,9 +10,9 @@ use super::partition::{Claim, Extent, Partition};
 use super::routing::Router;
 use super::signals::Signals;
 use super::{Access, OrderedMap};
-use crate::context::Context;
+use crate::context::{Context, Known};
 use crate::source::{Member, Sink};
-use crate::terms::{Chains, Id, RowSet, Table};
+use crate::terms::{Chains, Id, MATCHES, RowSet, Table};
 use parking_lot::{Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 use sluff_planner::molecule::Molecule;
@@ -93,10 +93,12 @@ impl Relation {
         })
     }
 
-    /// Gives a member its partition, unless it is known to have no match. With no `count` it will be probed.
-    pub(super) fn admit(self: &Arc<Self>, member: &dyn Member, count: Option<Cardinality>) {
-        if count != Some(Cardinality::Exact(0)) {
-            let mut partition = Partition::new(count);
+    /// Gives a member its partition, unless it is taken to have no match. With no `count` it will be probed.
+    pub(super) fn admit(self: &Arc<Self>, member: &dyn Member, count: Option<Known<Cardinality>>) {
+        if let Some(Known { value: Cardinality::Exact(0), origin }) = count {
+            self.context.lean_on(origin, &self.molecule);
+        } else if !self.lock().partitions.contains_key(&member.id()) {
+            let mut partition = Partition::new(count.map(|count| count.value));
             (partition.summary, partition.is_remote) = (member.summary().cloned(), member.capabilities().is_remote);
             partition.sample = member.summary().and_then(|summary| summary.sample(&self.molecule)).unwrap_or_default();
             self.lock().partitions.insert(member.id(), partition);
@@ -134,7 +136,7 @@ impl Relation {
             *end = (*end).max(position as usize + 1);
         }
         if added > 0 {
-            self.context.terms.memory.charge(added * 20);
+            self.context.terms.memory.charge(MATCHES, added * 20);
             self.signal_demand();
         }
         Ticket::Keys { column, ends }
@@ -207,7 +209,10 @@ impl Relation {
         }
         if state.sources.len() > before {
             // The cells, the sources, the partition's entry, the set's, and one index's.
-            self.context.terms.memory.charge((state.sources.len() - before) * (4 * self.molecule.columns + 32));
+            self.context
+                .terms
+                .memory
+                .charge(MATCHES, (state.sources.len() - before) * (4 * self.molecule.columns + 32));
             self.signals.progress();
         }
     }

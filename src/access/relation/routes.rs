@@ -1,6 +1,7 @@
 //! Gives each key of a relation its [route](crate::access::routing) to each source.
 
 use super::{Relation, State};
+use crate::access::partition::Partition;
 use crate::access::routing::{Role, Route};
 use crate::source::Key;
 use crate::terms::Id;
@@ -24,12 +25,19 @@ impl Relation {
         self.is_crowded() && self.router.lock().are_mostly_at_home()
     }
 
+    /// Whether keys are held against summaries. Where a dropped key could make a row, a few sources get them all.
+    fn trusts_summaries<'p>(&self, partitions: impl Iterator<Item = &'p Partition>) -> bool {
+        let few = self.context.query.tuning.checked_summaries / 4;
+        self.context.is_monotonic_in(&self.molecule) || partitions.filter(|at| at.summary.is_some()).nth(few).is_some()
+    }
+
     /// Routes the keys that have been demanded since the last call. Only routed keys can be claimed.
     pub(crate) fn route(&self) {
         let (is_crowded, mut has_dropped) = (self.is_crowded(), false);
         let dictionary = self.context.terms.read();
         let State { logs, partitions, .. } = &mut *self.lock();
         let is_routed = is_crowded || partitions.values().any(|partition| partition.summary.is_some());
+        let trusts_summaries = !is_routed || self.trusts_summaries(partitions.values());
         for (number, log) in logs.iter().map(|log| &log.keys).enumerate().filter(|(_, log)| !log.is_empty()) {
             let start =
                 partitions.values().filter_map(|partition| partition.unrouted(number)).min().unwrap_or(log.len());
@@ -42,10 +50,17 @@ impl Relation {
             for (source, partition) in
                 partitions.iter_mut().filter(|(_, at)| at.unrouted(number).is_some_and(|next| next < log.len()))
             {
-                let (summary, role) = (partition.summary.clone(), role.filter(|_| partition.is_remote));
+                let (summary, role) = (
+                    partition.summary.clone().filter(|_| trusts_summaries),
+                    role.filter(|_| partition.is_remote && partition.summary.is_none()),
+                );
                 let values = summary.as_ref().map(|summary| summary.values(&self.molecule, column));
+                let is_filtered = std::cell::Cell::new(false);
                 partition.route(number, log.len(), |position| match (keys.get(position - start), &values, role) {
-                    (Some(key), Some(values), _) if !values.admit(key) => Route::Never,
+                    (Some(key), Some(values), _) if !values.admit(key) => {
+                        is_filtered.set(true);
+                        Route::Never
+                    }
                     (Some(_), None, Some(role))
                         if homes[position - start].is_some_and(|homes| !homes.contains(source)) =>
                     {
@@ -54,6 +69,9 @@ impl Relation {
                     _ => Route::Now,
                 });
                 has_dropped |= is_routed;
+                if let Some(summary) = summary.as_ref().filter(|_| is_filtered.get()) {
+                    self.context.lean_on(summary.origin(), &self.molecule);
+                }
             }
         }
         if has_dropped {

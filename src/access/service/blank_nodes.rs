@@ -79,7 +79,7 @@ impl ServiceCall<'_> {
     pub(super) async fn settle(&self, slots: &SlotSet, found: Table) -> Result<Table, Failure> {
         let mut given = self.ledger.given.lock().await;
         if given.is_empty() && self.ledger.is_of_one_response(&self.distinct(found.rows())) {
-            self.access.context.terms.memory.charge(found.bytes());
+            self.access.context.terms.memory.charge(super::SOLUTIONS, found.bytes());
             given.clone_from(&found);
             return Ok(found);
         }

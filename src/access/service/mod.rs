@@ -5,6 +5,7 @@ mod blank_nodes;
 pub(super) use blank_nodes::Ledgers;
 
 use super::Access;
+use crate::context::Context;
 use crate::source::{Failure, FailureKind, Member, Paging};
 use crate::terms::{Id, Table};
 use async_stream::stream;
@@ -13,10 +14,11 @@ use futures::stream::{self, BoxStream, StreamExt};
 use oxrdf::{Literal, Term, TermRef, Variable};
 use rustc_hash::FxHashSet;
 use sluff_endpoints::http::{Trust, printable_excerpt};
-use sluff_endpoints::sparql::{Batch, can_be_sent, values_clause};
+use sluff_endpoints::sparql::{Batch, values_clause};
 use sluff_planner::logical::{PLAN, SOURCES, Service};
 use sluff_planner::slots::{Slot, SlotSet};
 use sluff_planner::statistics::SourceId;
+use sluff_planner::{Unwritable, is_writable, term_text};
 use std::sync::Arc;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
@@ -26,6 +28,7 @@ const BLOCK: usize = 500;
 const BLOCKS_AT_ONCE: usize = 4;
 /// Stores rewrite literals, so a solution names its binding by number.
 const NUMBER: &str = "sluff_binding";
+const SOLUTIONS: &str = "the solutions of a SERVICE clause (Service)";
 
 /// Solutions, and then the failure if they are not all. They end early, too, when remote work is abandoned.
 type Answers<'a> = BoxStream<'a, Result<Table, Failure>>;
@@ -53,9 +56,11 @@ impl<'a> ServiceCall<'a> {
             Some(other) => Err(format!("{} is not the address of an endpoint", printable_excerpt(&other.to_string()))),
         }?;
         let given = |(name, slot): &(Variable, Slot)| {
-            Some(format!(" VALUES {name} {{ {} }}", dictionary.owned(outer[*slot]).filter(can_be_sent)?))
+            let text = term_text(dictionary.term(outer[*slot])?)
+                .map_err(|_| format!("the value of {name} cannot be written in a query"));
+            Some(text.map(|text| format!(" VALUES {name} {{ {text} }}")))
         };
-        let given: String = clause.inputs.iter().filter_map(given).collect();
+        let given: String = clause.inputs.iter().filter_map(given).collect::<Result<_, _>>()?;
         drop(dictionary);
         let body: Arc<str> = clause.body.replacen('{', &format!("{{{given}"), 1).into();
         let is_from_user = clause.target.constant().is_some() && !context.query.is_untrusted;
@@ -108,8 +113,7 @@ impl<'a> ServiceCall<'a> {
 
     fn can_send(&self, slots: &SlotSet, bindings: &Table) -> bool {
         let dictionary = self.access.context.terms.read();
-        let is_writable = |id: Id| dictionary.owned(id).is_some_and(|term| can_be_sent(&term));
-        bindings.rows().all(|row| slots.iter().all(|slot| is_writable(row[*slot])))
+        bindings.rows().all(|row| slots.iter().all(|slot| dictionary.term(row[*slot]).is_some_and(is_writable)))
     }
 
     /// Halves a block that is refused. If even its first binding is, it asks with none, where it `may_give_up`.
@@ -141,7 +145,8 @@ impl<'a> ServiceCall<'a> {
 
     fn ask_once(&self, slots: &SlotSet, bindings: &Table) -> Answers<'a> {
         let (call, slots, bindings) = (self.clone(), slots.clone(), bindings.clone());
-        let answers = self.send(&self.values(&slots, &bindings));
+        let Ok(values) = self.values(&slots, &bindings) else { return self.ask_unbound(slots, &bindings) };
+        let answers = self.send(&values);
         answers.map(move |answer| answer.map(|batch| call.with_sent_terms(batch, &slots, &bindings))).boxed()
     }
 
@@ -156,6 +161,7 @@ impl<'a> ServiceCall<'a> {
     }
 
     /// A task reads the answer whether or not it is taken: a paused response would hold a connection that its reader may need.
+    /// What waits for the reader is ids, and is charged to the query.
     fn send(&self, values: &str) -> Answers<'a> {
         let (prologue, body) = (&self.clause.prologue, &self.body);
         let text = match values {
@@ -163,47 +169,28 @@ impl<'a> ServiceCall<'a> {
             _ => format!("{prologue}SELECT * WHERE {{ {values} {body} }}"),
         };
         let (sender, receiver) = mpsc::unbounded_channel();
-        let (context, member) = (Arc::clone(&self.access.context), Arc::clone(&self.member));
+        let member = Arc::clone(&self.member);
+        let encoder = Encoder {
+            context: Arc::clone(&self.access.context),
+            source: self.source(),
+            variables: self.clause.variables.clone(),
+            width: self.width,
+            ledger: Arc::clone(&self.ledger),
+        };
         let task = AbortOnDropHandle::new(tokio::spawn(async move {
             let reading = member.select(&text, Paging::Allowed).for_each(|answer| {
-                _ = sender.send(answer);
+                _ = sender.send(answer.map(|batch| encoder.encode(batch)));
                 std::future::ready(())
             });
-            context.unless_abandoned(member.id(), reading).await;
+            encoder.context.unless_abandoned(member.id(), reading).await;
         }));
         let answers = stream::unfold((receiver, task), |(mut receiver, task)| async {
             Some((receiver.recv().await?, (receiver, task)))
         });
-        let call = self.clone();
-        answers.map(move |answer| answer.map(|batch| call.encode(batch))).boxed()
+        answers.boxed()
     }
 
-    fn encode(&self, batch: Batch) -> Table {
-        let (context, mut table) = (&self.access.context, Table::new(self.width));
-        let Batch::Solutions { response, rows } = batch else { return table };
-        let sources = context.terms.source_sets.single(self.source());
-        // No plan is marked outside a basic graph pattern, so that slot is free.
-        let slot_of = |name: &Variable| match self.clause.variables.iter().find(|(variable, _)| variable == name) {
-            Some((_, slot)) => Some(*slot),
-            None => (name.as_str() == NUMBER).then_some(PLAN),
-        };
-        context.terms.write(|dictionary| {
-            for solution in rows {
-                let row = table.push_unbound();
-                row[SOURCES] = sources;
-                for (slot, term) in solution.iter().filter_map(|(name, term)| Some((slot_of(name)?, term))) {
-                    row[slot] = dictionary.intern_with(term.as_ref(), &mut |dictionary, label| {
-                        self.ledger.node(response, label, dictionary)
-                    });
-                }
-            }
-        });
-        context.journal.count_rows(self.source(), table.len());
-        context.terms.memory.charge(table.bytes());
-        table
-    }
-
-    fn values(&self, slots: &SlotSet, bindings: &Table) -> String {
+    fn values(&self, slots: &SlotSet, bindings: &Table) -> Result<String, Unwritable> {
         let dictionary = self.access.context.terms.read();
         let sent: Vec<_> = self.clause.variables.iter().filter(|(_, slot)| slots.contains(*slot)).collect();
         let is_numbered = bindings.rows().any(|row| slots.iter().any(|slot| row[*slot].is_literal()));
@@ -226,6 +213,42 @@ impl<'a> ServiceCall<'a> {
             }
         });
         batch
+    }
+}
+
+/// Turns the solutions of a response into rows.
+struct Encoder {
+    context: Arc<Context>,
+    source: SourceId,
+    variables: Vec<(Variable, Slot)>,
+    width: usize,
+    ledger: Arc<Ledger>,
+}
+
+impl Encoder {
+    fn encode(&self, batch: Batch) -> Table {
+        let (context, mut table) = (&self.context, Table::new(self.width));
+        let Batch::Solutions { response, rows } = batch else { return table };
+        let sources = context.terms.source_sets.single(self.source);
+        // No plan is marked outside a basic graph pattern, so that slot is free.
+        let slot_of = |name: &Variable| match self.variables.iter().find(|(variable, _)| variable == name) {
+            Some((_, slot)) => Some(*slot),
+            None => (name.as_str() == NUMBER).then_some(PLAN),
+        };
+        context.terms.write_for(SOLUTIONS, |dictionary| {
+            for solution in rows {
+                let row = table.push_unbound();
+                row[SOURCES] = sources;
+                for (slot, term) in solution.iter().filter_map(|(name, term)| Some((slot_of(name)?, term))) {
+                    row[slot] = dictionary.intern_with(term.as_ref(), &mut |dictionary, label| {
+                        self.ledger.node(response, label, dictionary)
+                    });
+                }
+            }
+        });
+        context.journal.count_rows(self.source, table.len());
+        context.terms.memory.charge(SOLUTIONS, table.bytes());
+        table
     }
 }
 

@@ -209,7 +209,7 @@ impl BlankNodes {
             let components = ledger.components.get_or_insert_default();
             let before = components.bytes();
             let rows = components.rows(&source.endpoint, &branches, &source.meter).await;
-            context.terms.memory.charge(components.bytes() - before);
+            context.terms.memory.charge("the rows with blank nodes", components.bytes() - before);
             // The first error says best what the trouble is.
             outcome = rows.map(|rows| sink(Chunk { response: 0, rows })).or(outcome);
         }
@@ -264,7 +264,7 @@ impl BlankNodes {
                 matches.entry(*path).or_insert_with(|| Table::new(row.len())).push(&row);
             }
         });
-        context.terms.memory.charge(found.rows.len() * 96);
+        context.terms.memory.charge("the rows with blank nodes", found.rows.len() * 96);
         ledger.rows.append(&mut found.rows);
         for (path, matches) in matches {
             ledger.paths[path].sink.deliver(&matches, source.id, true);

@@ -10,8 +10,8 @@ pub(super) use recent::RecentMatches;
 use super::{
     Connections, Failure, Lookup, Member, Paging, Probe, Probed, Reply, Selection, SourceId, Summary, TermRow,
 };
-use crate::context::Context;
-use crate::terms::{Id, Table};
+use crate::context::{Context, Known, Origin, Record};
+use crate::terms::{Id, MATCHES, Memory, Table};
 use blank_nodes::{BlankNodes, Unsettled};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
@@ -19,11 +19,11 @@ use oxrdf::Term;
 use path::{AccessPath, Reach};
 use recent::Draft;
 use sluff_endpoints::http::Meter;
-use sluff_endpoints::sparql::{Atomicity, Batch, Branch, Chunk, Endpoint, Keys, is_unread_triple_term};
+use sluff_endpoints::sparql::{Atomicity, Batch, Branch, Chunk, Endpoint, Keys, Repeats, is_unread_triple_term};
 use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::slots::variable;
-use sluff_planner::statistics::{Capabilities, Cardinality};
+use sluff_planner::statistics::{Capabilities, Cardinality, Operators};
 use sluff_planner::terms::has_blank_node;
 use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
@@ -90,7 +90,7 @@ impl EndpointSource {
             self.take_in(&paths, &chunk, &mut unsettled);
             for (branch, row) in chunk.rows {
                 received[branch].0 += 1;
-                received[branch].1.push(row);
+                received[branch].1.push(row, &self.context.terms.memory);
             }
         };
         self.endpoint.fetch(&branches, Atomicity::Splittable, &self.meter, &mut on_chunk).await?;
@@ -114,13 +114,16 @@ impl EndpointSource {
 
     /// Delivers what an earlier query fetched of `path`, and takes that out of its `keys`. Tells whether it was all.
     fn recall(&self, path: &AccessPath, mut keys: Option<&mut Keys>) -> bool {
-        let Some(recent) = &self.connections.recent else { return false };
+        // Beside live matches under a negation, old ones could make a row that was never true.
+        let Some(recent) = self.connections.recent.as_ref().filter(|_| self.context.is_monotonic()) else {
+            return false;
+        };
         let open = match (&path.reach, &mut keys) {
             (Reach::Keys { column, .. }, Some(keys)) => Some((*column, &mut keys.terms)),
             _ => None,
         };
         let Some(recalled) = recent.recall(&self.endpoint, path.sink.molecule(), open) else { return false };
-        self.context.journal.note("Some matches were fetched by an earlier query, at most a minute ago.".to_owned());
+        self.context.lean_wholly_on(Origin::Remembered(Record::Matches, recalled.age));
         let chunk = Chunk { response: 0, rows: recalled.rows.into_iter().map(|row| (0, row)).collect() };
         self.take_in(std::slice::from_ref(path), &chunk, &mut Unsettled::default());
         if recalled.is_whole {
@@ -132,10 +135,10 @@ impl EndpointSource {
     /// Hands rows to their sinks, but for those with blank nodes, which are set aside.
     fn take_in(&self, paths: &[AccessPath], chunk: &Chunk, unsettled: &mut Unsettled) {
         let mut matches: Vec<_> = paths.iter().map(|path| Table::new(path.sink.molecule().columns)).collect();
-        self.context.terms.write(|dictionary| {
+        self.context.terms.write_for(MATCHES, |dictionary| {
             for (branch, row) in chunk.rows.iter().filter(|(_, row)| self.is_readable(row)) {
                 if row.iter().any(has_blank_node) {
-                    self.context.terms.memory.charge(64);
+                    self.context.terms.memory.charge(MATCHES, 64);
                     unsettled.push(chunk.response, *branch, row, dictionary);
                 } else {
                     let cells = matches[*branch].push_unbound().iter_mut();
@@ -163,12 +166,16 @@ impl Member for EndpointSource {
         self.id
     }
 
-    fn known_count(&self, molecule: &Molecule) -> Option<Cardinality> {
+    fn known_count(&self, _: &Molecule) -> Option<Cardinality> {
+        None
+    }
+
+    fn listed_count(&self, molecule: &Molecule) -> Option<Known<Cardinality>> {
+        let summarized = |summary: &Summary| Some(Known { value: summary.count(molecule)?, origin: summary.origin() });
         let is_ruled_out = || self.relevance.as_ref().is_some_and(|may_have| !may_have(molecule));
-        self.summary
-            .as_ref()
-            .and_then(|summary| summary.count(molecule))
-            .or_else(|| is_ruled_out().then_some(Cardinality::Exact(0)))
+        let origin = self.summary.as_ref().map_or(Origin::Assumed, Summary::origin);
+        let described = || is_ruled_out().then_some(Known { value: Cardinality::Exact(0), origin });
+        self.summary.as_ref().and_then(summarized).or_else(described)
     }
 
     fn summary(&self) -> Option<&Summary> {
@@ -207,16 +214,17 @@ impl Member for EndpointSource {
     }
 
     fn capabilities(&self) -> Capabilities {
+        // Until it has answered, it may be a document.
+        let is_endpoint = self.endpoint.has_answered() || self.summary.is_some();
         Capabilities {
             is_remote: true,
             pushes: false,
             has_summary: self.summary.is_some(),
-            joins: true,
-            operators: self.endpoint.operators(),
+            joins: is_endpoint,
+            operators: if is_endpoint { self.endpoint.operators() } else { Operators::empty() },
             has_set_semantics: self.endpoint.product().has_set_semantics(),
             tells_strings_apart: self.endpoint.tells_strings_apart(),
             matches_numbers_by_value: self.endpoint.product() == sluff_endpoints::sparql::Product::Virtuoso,
-            repeats_triples: self.endpoint.may_repeat_triples(),
             has_stable_blank_nodes: self.endpoint.has_stable_blank_labels(),
         }
     }
@@ -247,7 +255,7 @@ impl Member for EndpointSource {
         &'a self,
         fragment: &'a Fragment,
         keys: Option<Vec<Term>>,
-        most_rows: usize,
+        memory: Arc<Memory>,
     ) -> Reply<'a, Vec<TermRow>> {
         let branch = Branch {
             pattern: fragment.pattern.clone(),
@@ -255,7 +263,7 @@ impl Member for EndpointSource {
             keys: fragment.key.zip(keys).map(|(slot, terms)| Keys { variable: variable(slot), terms }),
         };
         Box::pin(async move {
-            let rows = self.endpoint.evaluate(&branch, most_rows.saturating_add(1), &self.meter).await?;
+            let rows = self.endpoint.evaluate(&branch, &self.meter.clone().with_memory(memory)).await?;
             if rows.iter().flatten().flatten().any(is_unread_triple_term) {
                 Err(Failure::other(HAS_TRIPLE_TERMS))
             } else {
@@ -264,7 +272,7 @@ impl Member for EndpointSource {
         })
     }
 
-    fn repeats_triples(&self, patterns: Vec<GraphPattern>) -> Reply<'_, bool> {
+    fn repeats_triples<'a>(&'a self, patterns: &'a [GraphPattern]) -> Reply<'a, Repeats> {
         Box::pin(self.endpoint.repeats_triples(patterns, &self.meter).err_into())
     }
 

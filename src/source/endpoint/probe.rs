@@ -4,6 +4,7 @@ use super::EndpointSource;
 use super::blank_nodes::Unsettled;
 use super::path::{AccessPath, Reach};
 use super::recent::Draft;
+use crate::context::{Origin, Record};
 use crate::source::{Probe, Probed, SampleSummary};
 use oxrdf::Term;
 use serde::{Deserialize, Serialize};
@@ -17,8 +18,6 @@ use std::time::Duration;
 /// A count only steers planning, so it may be old. A count of none keeps a source from being asked.
 const COUNT_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 const NO_MATCH_LIFETIME: Duration = Duration::from_secs(5 * 60);
-const STALE_NOTE: &str = "Sources that had no match for a pattern in the last five minutes were not asked for it again; \
-                          --no-cache asks afresh.";
 
 /// What a probe leaves for later queries.
 #[derive(Serialize, Deserialize)]
@@ -34,7 +33,7 @@ impl EndpointSource {
             probes.iter().map(|probe| question(probe.sink.molecule(), probe.count_cap, probe.sample)).collect();
         let paths: Vec<_> =
             probes.iter().map(|probe| AccessPath { sink: Arc::clone(&probe.sink), reach: Reach::All }).collect();
-        if let Some(probed) = self.recall_counts(&paths, &questions) {
+        if let Some(probed) = self.recall_counts(probes, &paths, &questions) {
             return Ok(probed);
         }
         let mut answer = if probes.iter().any(|probe| probe.is_brief) {
@@ -52,7 +51,7 @@ impl EndpointSource {
             if self.connections.recent.is_some() && known.count != Count::Unknown {
                 self.endpoint.entries().put(&cache_key(question), &known);
             }
-            known.into_probed(false)
+            known.into_probed(Origin::Seen, false)
         };
         Ok(questions.iter().zip(&answer.results).zip(samples).map(probed).collect())
     }
@@ -80,7 +79,7 @@ impl EndpointSource {
         let Some(recent) = &self.connections.recent else { return };
         let is_kept = |result: &sparql::ProbeResult| result.whole && result.count != Count::Exact(0);
         let mut drafts: Vec<_> = answer.results.iter().map(|result| Draft::new(is_kept(result))).collect();
-        chunk.rows.into_iter().for_each(|(index, row)| drafts[index].push(row));
+        chunk.rows.into_iter().for_each(|(index, row)| drafts[index].push(row, &self.context.terms.memory));
         paths
             .iter()
             .zip(drafts)
@@ -88,27 +87,29 @@ impl EndpointSource {
     }
 
     /// The counts that earlier queries left, if there is one for each question.
-    fn recall_counts(&self, paths: &[AccessPath], questions: &[sparql::Probe]) -> Option<Vec<Probed>> {
+    fn recall_counts(
+        &self,
+        probes: &[Probe],
+        paths: &[AccessPath],
+        questions: &[sparql::Probe],
+    ) -> Option<Vec<Probed>> {
         self.connections.recent.as_ref()?;
-        let remembered = |question: &sparql::Probe| {
+        let remembered = |(probe, question): (&Probe, &sparql::Probe)| {
             let (known, age): (Remembered, _) = self.endpoint.entries().get(&cache_key(question), COUNT_LIFETIME)?;
             let is_usable = match known.count {
-                Count::Exact(0) => age < NO_MATCH_LIFETIME,
+                Count::Exact(0) => probe.takes_remembered_absence && age < NO_MATCH_LIFETIME,
                 Count::AtLeast(count) => count >= question.count_cap,
                 Count::Exact(_) | Count::Unknown => true,
             };
-            is_usable.then_some(known)
+            is_usable.then_some((known, age))
         };
-        let counts = questions.iter().map(remembered).collect::<Option<Vec<_>>>()?;
-        let probed = |((path, question), known): ((&AccessPath, &sparql::Probe), Remembered)| {
-            if known.count == Count::Exact(0) {
-                self.context.journal.note(STALE_NOTE.to_owned());
-            }
+        let counts = probes.iter().zip(questions).map(remembered).collect::<Option<Vec<_>>>()?;
+        let probed = |((path, question), (known, age)): ((&AccessPath, &sparql::Probe), (Remembered, _))| {
             // As with a probe's rows, the planner should know what is here already.
             self.recall(path, None);
             let would_be_whole = matches!(known.count, Count::Exact(count) if count <= question.sample as u64);
             let is_worth_prefetching = would_be_whole && !known.sample.has_blank_nodes;
-            known.into_probed(is_worth_prefetching)
+            known.into_probed(Origin::Remembered(Record::Count, age), is_worth_prefetching)
         };
         Some(paths.iter().zip(questions).zip(counts).map(probed).collect())
     }
@@ -126,13 +127,13 @@ impl EndpointSource {
 }
 
 impl Remembered {
-    fn into_probed(self, is_worth_prefetching: bool) -> Probed {
+    fn into_probed(self, origin: Origin, is_worth_prefetching: bool) -> Probed {
         let cardinality = match self.count {
             Count::Unknown => Cardinality::Unknown,
             Count::Exact(count) => Cardinality::Exact(count),
             Count::AtLeast(count) => Cardinality::AtLeast(count),
         };
-        Probed { cardinality, latency: self.latency, sample: self.sample, is_worth_prefetching }
+        Probed { cardinality, origin, latency: self.latency, sample: self.sample, is_worth_prefetching }
     }
 }
 

@@ -3,9 +3,10 @@
 use oxrdf::Term;
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
+use sluff_endpoints::memory::{Memory, row_bytes};
 use sluff_endpoints::sparql::{Endpoint, is_unread_triple_term};
 use sluff_planner::molecule::Molecule;
-use sluff_planner::terms::{has_blank_node, text_bytes};
+use sluff_planner::terms::has_blank_node;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -46,6 +47,8 @@ pub(super) struct Recalled {
     pub(super) rows: Vec<Vec<Term>>,
     /// Whether `rows` are all matches of the molecule.
     pub(super) is_whole: bool,
+    /// That of the oldest answer.
+    pub(super) age: Duration,
 }
 
 /// The rows of an answer as they arrive, until it turns out that it cannot be kept.
@@ -59,10 +62,12 @@ impl Draft {
         Self { rows: is_wanted.then(Vec::new), bytes: 256 }
     }
 
-    pub(super) fn push(&mut self, row: Vec<Term>) {
+    pub(super) fn push(&mut self, row: Vec<Term>, memory: &Memory) {
         let Some(rows) = &mut self.rows else { return };
-        self.bytes += bytes(&row);
-        if self.bytes > MAX_ANSWER_BYTES || row.iter().any(|term| has_blank_node(term) || is_unread_triple_term(term)) {
+        let bytes = row_bytes(&row);
+        self.bytes += bytes;
+        let is_lasting = !row.iter().any(|term| has_blank_node(term) || is_unread_triple_term(term));
+        if self.bytes > MAX_ANSWER_BYTES || !is_lasting || !memory.charge_if_spare(bytes) {
             self.rows = None
         } else {
             rows.push(row)
@@ -79,7 +84,7 @@ impl RecentMatches {
         draft: Draft,
     ) {
         let Some(rows) = draft.rows else { return };
-        let bytes = draft.bytes + keys.as_ref().map_or(0, |(_, keys)| bytes(keys));
+        let bytes = draft.bytes + keys.as_ref().map_or(0, |(_, keys)| row_bytes(keys));
         let answer = Arc::new(Answer { _endpoint: Arc::clone(endpoint), keys, rows, fetched: Instant::now(), bytes });
         let question = (Arc::as_ptr(endpoint).addr(), Arc::clone(molecule));
         let mut store = self.0.lock();
@@ -109,20 +114,22 @@ impl RecentMatches {
                 .collect()
         };
         if let Some(whole) = answers.iter().find(|answer| answer.keys.is_none()) {
-            return Some(Recalled { rows: whole.rows.clone(), is_whole: true });
+            return Some(Recalled { rows: whole.rows.clone(), is_whole: true, age: whole.fetched.elapsed() });
         }
         let (column, keys) = keys?;
         let mut open: FxHashSet<Term> = keys.iter().cloned().collect();
-        let mut rows = Vec::new();
+        let (mut rows, mut age) = (Vec::new(), Duration::ZERO);
         for answer in &answers {
             if let Some((_, asked)) = answer.keys.as_ref().filter(|(other, _)| *other == column) {
                 rows.extend(answer.rows.iter().filter(|row| open.contains(&row[column])).cloned());
-                asked.iter().for_each(|key| _ = open.remove(key));
+                if asked.iter().filter(|key| open.remove(key)).count() > 0 {
+                    age = answer.fetched.elapsed();
+                }
             }
         }
         let before = keys.len();
         keys.retain(|key| open.contains(key));
-        (keys.len() < before).then_some(Recalled { rows, is_whole: false })
+        (keys.len() < before).then_some(Recalled { rows, is_whole: false, age })
     }
 }
 
@@ -144,10 +151,4 @@ impl Store {
             }
         }
     }
-}
-
-/// About the memory that `terms` take.
-fn bytes(terms: &[Term]) -> usize {
-    let text = |term: &Term| text_bytes(term.as_ref()) + if term.is_literal() { 48 } else { 0 };
-    40 + terms.iter().map(|term| size_of::<Term>() + 16 + text(term)).sum::<usize>()
 }
