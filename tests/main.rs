@@ -4,6 +4,7 @@ mod conformance;
 mod cooperation;
 mod discovery;
 mod engine;
+mod evidence;
 mod faults;
 mod reasoning;
 mod release;

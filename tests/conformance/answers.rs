@@ -161,7 +161,8 @@ async fn a_query_whose_only_source_is_one_endpoint_is_sent_whole() {
     let text = "SELECT ?s (COUNT(?v) AS ?n) { ?s :p ?o OPTIONAL { ?o :q ?v } } GROUP BY ?s";
     assert_eq!(support::answer(&hosts, text).await.complete().lines(), ["n=1 s=:a"]);
     let queries = hosts[0].queries();
-    assert!(queries.len() == 1 && queries[0].contains(text), "{queries:?}");
+    // The second looks for triples that would have been counted twice.
+    assert!(queries.len() == 2 && queries[0].contains(text), "{queries:?}");
 }
 
 #[tokio::test]

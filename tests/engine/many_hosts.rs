@@ -84,8 +84,9 @@ async fn checking_summaries_finds_what_a_host_has_gained() {
     std::fs::write(&directory, std::fs::read_to_string(&directory).unwrap().replace(hosts[1].url(), grown.url()))
         .unwrap();
     let federation = indexed(&directory).await;
-    assert_eq!(run(&federation, &query(OFFERS)).await.complete().len(), 1);
-    let checked = run(&federation, &query(OFFERS).with_summaries_checked()).await;
+    let sellers = query("SELECT * { ?p :same :product3 }");
+    assert_eq!(run(&federation, &sellers).await.complete().len(), 1);
+    let checked = run(&federation, &sellers.with_summaries_checked()).await;
     assert!(checked.complete().len() == 2 && !checked.notes("summaries"));
 }
 

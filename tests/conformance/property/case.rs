@@ -1,9 +1,11 @@
 //! One random case: hosts, a query and the engine's thresholds.
 
 use super::data::{self, pick};
+use super::features::{Features, Memory, Trouble};
+use super::meaning::{self, HELPERS, LABELS, LABELS_WRITTEN_OUT};
 use super::queries::{Generator, SERVICE};
 use super::syntax::Syntax;
-use super::{Property, analytic, faults};
+use super::{Property, analytic, crossed, faults};
 use crate::conformance::deployment::{Kind, Part};
 use crate::conformance::servers::has_named_graphs;
 use crate::conformance::specification::{self, Expectation};
@@ -70,14 +72,27 @@ pub struct Case {
     pub query: Syntax,
     pub tuning: Vec<Setting<Tuning>>,
     pub stop: Option<Stop>,
+    pub features: Features,
 }
 
 impl Case {
     /// The case of a seed. Draws again where the query is invalid or huge, and mostly where its answer is empty.
     pub fn generate(property: Property, seed: u64) -> Self {
         let mut random = Rng::with_seed(seed ^ property.number() << 56).fork();
+        let features = match property {
+            Property::Crossed => Some(Features::draw(&mut random)),
+            Property::Laws => Some(lawful(Features::draw(&mut random))),
+            _ => None,
+        };
         loop {
-            let case = Self::draw(property, seed, &mut random);
+            let case = match features {
+                // Reasoning only adds rows to a monotonic query.
+                Some(features) => {
+                    crossed::draw(seed, features, property == Property::Laws && seed.is_multiple_of(2), &mut random)
+                }
+                None => Some(Self::draw(property, seed, &mut random)),
+            };
+            let Some(case) = case else { continue };
             if case.expectation(&case.parts()).is_some_and(|answer| !answer.rows.is_empty() || random.f64() < 0.1) {
                 return case;
             }
@@ -136,19 +151,15 @@ impl Case {
         };
         let calls_service = query.to_string().contains(SERVICE);
         let service = if calls_service { data::statements(random, &literals, 1, true).concat() } else { Vec::new() };
-        let mut tuning: Vec<_> = TUNINGS
-            .iter()
-            .filter_map(|options| if random.bool() { Some(pick(random, options)) } else { None })
-            .collect();
+        let mut tuning = draw_tuning(random, is_analytic);
         // A whole query would only test the server.
         if matches!(property, Property::Real(_)) {
             let in_parts: &[Setting<Tuning>] = settings![sends_whole_query = false];
             tuning.extend(in_parts);
         }
-        if is_analytic {
-            let delegating: &[Setting<Tuning>] =
-                settings![sends_whole_query = false, joins_at_source = true, shipping_rows = 0];
-            tuning.extend(delegating);
+        if property == Property::Summarized {
+            let unchecked: &[Setting<Tuning>] = settings![checked_summaries = 0];
+            tuning.extend(unchecked);
         }
         let stop = (property == Property::Stopped).then(|| match random.u8(..4) {
             0 => Stop::First(random.u64(1..6)),
@@ -156,14 +167,19 @@ impl Case {
             2 => Stop::Saturation(pick(random, &[0.1, 0.9])),
             _ => Stop::CancelAfter(random.usize(..4)),
         });
-        Self { seed, hosts, service, query, tuning, stop }
+        Self { seed, hosts, service, query, tuning, stop, features: Features::default() }
     }
 
     pub fn parts(&self) -> Vec<Part> {
         let part = |host: &Host| Part {
             kind: host.kind,
             behaviour: apply(&host.settings, Behaviour { seed: self.seed, ..Behaviour::default() }),
-            quads: parse_turtle(&host.statements.join(" ")),
+            quads: match parse_turtle(&host.statements.join(" ")) {
+                quads if self.features.has_odd_terms && host.kind.holds_invalid_iris() => {
+                    meaning::with_odd_iris(&quads)
+                }
+                quads => quads,
+            },
         };
         self.hosts.iter().map(part).collect()
     }
@@ -173,18 +189,22 @@ impl Case {
     }
 
     pub fn algebra(&self) -> Option<spargebra::Query> {
-        SparqlParser::new().parse_query(&format!("{PREFIXES}{}", self.query)).ok()
+        SparqlParser::new().parse_query(&format!("{PREFIXES}{}", self.query).replace(LABELS, LABELS_WRITTEN_OUT)).ok()
     }
 
     /// The answer over the merge of `parts`. `None` if the query is invalid or too much work.
     pub fn expectation(&self, parts: &[Part]) -> Option<Expectation> {
-        let merged: Vec<_> = parts.iter().flat_map(Part::visible_quads).collect();
-        specification::evaluate(&self.algebra()?, &merged, &self.service_quads())
+        let query = self.algebra()?;
+        let merged = meaning::entailed(parts.iter().flat_map(Part::visible_quads).collect(), self.features);
+        let mut expectation = specification::evaluate(&query, &merged, &self.service_quads())?;
+        expectation.rows.0.iter_mut().for_each(|row| row.retain(|name, _| !HELPERS.contains(&name.as_str())));
+        Some(expectation)
     }
 
     /// The cases that are one step smaller.
     pub fn smaller(&self) -> Vec<Self> {
         let mut cases: Vec<_> = self.query.smaller().into_iter().map(|query| Self { query, ..self.clone() }).collect();
+        cases.splice(..0, self.features.simpler().map(|features| Self { features, ..self.clone() }));
         cases
             .extend(shorter(&self.hosts).filter(|hosts| !hosts.is_empty()).map(|hosts| Self { hosts, ..self.clone() }));
         for (place, host) in self.hosts.iter().enumerate() {
@@ -202,6 +222,20 @@ impl Case {
         cases.extend(shorter(&self.tuning).map(|tuning| Self { tuning, ..self.clone() }));
         cases
     }
+}
+
+/// Where rules are to hand work to sources, nothing keeps them from it.
+pub fn draw_tuning(random: &mut Rng, delegates: bool) -> Vec<Setting<Tuning>> {
+    let delegating: &[Setting<Tuning>] =
+        settings![sends_whole_query = false, joins_at_source = true, shipping_rows = 0];
+    let drawn = TUNINGS.iter().filter_map(|options| if random.bool() { Some(pick(random, options)) } else { None });
+    drawn.chain(delegating.iter().copied().filter(|_| delegates)).collect()
+}
+
+/// The same without what may cost an answer rows.
+fn lawful(features: Features) -> Features {
+    let fresh = |memory| if memory == Memory::Stale { Memory::Fresh } else { memory };
+    Features { trouble: Trouble::None, directory: fresh(features.directory), cache: fresh(features.cache), ..features }
 }
 
 pub fn apply<T>(settings: &[Setting<T>], mut target: T) -> T {
@@ -228,6 +262,9 @@ impl fmt::Display for Case {
             writeln!(formatter, "{SERVICE}: {}", self.service.join(" "))?;
         }
         writeln!(formatter, "tuning: [{}]", names(&self.tuning))?;
+        if self.features != Features::default() {
+            writeln!(formatter, "{:?}", self.features)?;
+        }
         self.stop.iter().try_for_each(|stop| writeln!(formatter, "stop: {stop:?}"))?;
         write!(formatter, "{}", self.query)
     }

@@ -2,13 +2,15 @@
 
 use super::Property;
 use super::case::{Case, Stop, apply};
+use super::features::{Memory, Trouble};
+use super::meaning::{LABEL_SERVICE, LABELS};
 use super::queries::SERVICE;
 use crate::conformance::deployment::{Deployment, Kind, Part};
 use crate::conformance::specification::{Expectation, order};
 use crate::support::{Bag, Outcome, oracle_with};
 use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
-use sluff::{Cause, Query, Tuning, Verdict};
-use spareval::QueryEvaluator;
+use sluff::{Cause, Query, Reasoning, Regime, Tuning, Verdict};
+use spareval::{ExpressionTerm, QueryEvaluator};
 use std::time::Duration;
 
 /// How a case passed.
@@ -24,6 +26,8 @@ pub enum Pass {
     Undetermined,
     /// The verdict says that rows are missing, and those given are as it promises.
     Partial,
+    /// A stale directory or cache has cost rows, and a note says that it may have.
+    Outdated,
     /// The query went whole to one endpoint, whose own answer departs from the specification.
     AsTheEndpoint,
     /// The query is invalid or too much work, which only shrinking can bring about.
@@ -31,11 +35,19 @@ pub enum Pass {
 }
 
 pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
+    if property == Property::Laws {
+        return super::laws::check(case).await;
+    }
     let parts = case.parts();
-    let (Some(algebra), Some(expected)) = (case.algebra(), case.expectation(&parts)) else { return Ok(Pass::Unusable) };
-    let deployment = Deployment::start(&parts).await;
-    let outcome = run(property, case, &deployment).await?;
-    let (given, report) = (outcome.bag(), &outcome.report);
+    let (Some(algebra), Some(mut expected)) = (case.algebra(), case.expectation(&parts)) else {
+        return Ok(Pass::Unusable);
+    };
+    let (outcome, deployment) = outcome(property, case, &parts).await?;
+    let (mut given, report) = (outcome.bag(), &outcome.report);
+    if outcome.notes("A MIN or MAX was computed") {
+        (given, expected.rows) = (by_value(&given), by_value(&expected.rows));
+        expected.unsliced = expected.unsliced.as_ref().map(by_value);
+    }
     super::rules::record(property, report);
     let fail = |complaint: &str| {
         let problems: Vec<_> = report.sources.iter().filter_map(|source| source.problem.as_ref()).collect();
@@ -51,19 +63,23 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
         return fail("cooperation failed with no fault to cause it");
     }
     let is_ask_without_row = matches!(algebra, spargebra::Query::Ask { .. }) && report.rows == 0;
+    let whole = expected.unsliced.as_ref().or(expected.is_determined.then_some(&expected.rows));
+    let keeps_promise = report.rows_may_be_wrong || whole.is_none_or(|whole| given.is_part_of(whole));
+    let admits_age = case.features.is_stale() && [" old,", " ago"].iter().any(|words| outcome.notes(words));
     let pass = if report.verdict == Verdict::Complete {
-        judge_whole(&given, &expected, &algebra)
-    } else if case.stop.is_none() && property != Property::Faults {
+        let outdated = |complaint| if admits_age && keeps_promise { Ok(Pass::Outdated) } else { Err(complaint) };
+        judge_whole(&given, &expected, &algebra).or_else(outdated)
+    } else if case.stop.is_none() && property != Property::Faults && case.features.trouble == Trouble::None {
         Err("nothing should have cut the answer short")
     } else if report.cause == Some(Cause::SourceFailed) && report.sources.iter().all(|source| source.problem.is_none())
     {
         Err("no source is named")
     } else if property.is_monotonic() && report.rows_may_be_wrong && !is_ask_without_row {
         Err("the query is monotonic, so its rows are right")
+    } else if keeps_promise {
+        Ok(Pass::Partial)
     } else {
-        let whole = expected.unsliced.as_ref().or(expected.is_determined.then_some(&expected.rows));
-        let keeps_promise = report.rows_may_be_wrong || whole.is_none_or(|whole| given.is_part_of(whole));
-        if keeps_promise { Ok(Pass::Partial) } else { Err("a row is not in the whole answer") }
+        Err("a row is not in the whole answer")
     };
     match pass {
         Err(_) if is_sent_whole(case, &parts) && departs(&algebra, &parts[0], &expected) => Ok(Pass::AsTheEndpoint),
@@ -77,16 +93,42 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     }
 }
 
+/// Indexes the sources and warms the cache as the case has it, and then runs its query.
+pub async fn outcome(property: Property, case: &Case, parts: &[Part]) -> Result<(Outcome, Deployment), String> {
+    let earlier = |memory| Vec::from_iter(parts.iter().map(|part| part.earlier(memory == Memory::Stale)));
+    if (case.features.directory, case.features.cache) == (Memory::None, Memory::None) {
+        let deployment = Deployment::start(parts).await;
+        return Ok((run(property, case, &deployment).await?, deployment));
+    }
+    let deployment = Deployment::start(&earlier(case.features.directory)).await;
+    if case.features.cache != Memory::None {
+        deployment.change_to(&earlier(case.features.cache));
+        run(property, case, &deployment).await?;
+    }
+    deployment.change_to(parts);
+    Ok((run(property, case, &deployment).await?, deployment))
+}
+
+/// The same rows with each literal in the canonical spelling of its value.
+pub fn by_value(rows: &Bag) -> Bag {
+    rows.map_terms(|term| ExpressionTerm::from(term.clone()).into())
+}
+
 async fn run(property: Property, case: &Case, deployment: &Deployment) -> Result<Outcome, String> {
-    let mut text = format!("{PREFIXES}{}", case.query);
+    let mut text = format!("{PREFIXES}{}", case.query).replace(LABELS, LABEL_SERVICE);
     let service = text.contains(SERVICE).then(|| MockEndpoint::start(case.service_quads(), Behaviour::default()));
     if let Some(service) = &service {
         text = text.replace(SERVICE, &format!("<{}>", service.url()));
     }
     let query = Query::parse(&text).map_err(|error| format!("the query is refused: {error}"))?;
     // Faulty hosts may stall, and then the timeout is the right end. Otherwise it only catches a deadlock.
-    let timeout = Duration::from_secs(if property == Property::Faults { 3 } else { 30 });
-    let query = query.with_tuning(apply(&case.tuning, Tuning::default())).with_timeout(timeout);
+    let may_stall = property == Property::Faults || case.features.trouble == Trouble::Fault;
+    let timeout = Duration::from_secs(if may_stall { 3 } else { 120 });
+    let reasoning = Reasoning::default();
+    let reasoning = if case.features.reasons { reasoning.with_regime(Regime::Owl) } else { reasoning };
+    let reasoning = if case.features.follows_same_as { reasoning.with_same_as() } else { reasoning };
+    let query =
+        query.with_tuning(apply(&case.tuning, Tuning::default())).with_timeout(timeout).with_reasoning(reasoning);
     let query = match case.stop {
         Some(Stop::First(rows)) => query.with_first(rows),
         Some(Stop::Requests(requests)) => query.with_max_requests(requests),
@@ -123,13 +165,13 @@ fn judge_whole(given: &Bag, expected: &Expectation, query: &spargebra::Query) ->
 fn is_sent_whole(case: &Case, parts: &[Part]) -> bool {
     matches!(parts, [Part { kind: Kind::Endpoint | Kind::Cooperating, .. }])
         && apply(&case.tuning, Tuning::default()).sends_whole_query
+        && !(case.features.reasons || case.features.follows_same_as || case.features.has_labels)
 }
 
-/// Whether the endpoint's own answer is not the specification's: it evaluates with spareval, and may repeat triples.
+/// Whether the endpoint's own answer is not the specification's: it evaluates with spareval.
 fn departs(query: &spargebra::Query, part: &Part, expected: &Expectation) -> bool {
     let own = oracle_with(&QueryEvaluator::new(), &part.visible_quads().iter().collect(), query);
-    let Behaviour { duplicates, union_default_graph, strings, .. } = part.behaviour;
-    duplicates > 0 || union_default_graph || strings.is_some() || own.is_ok_and(|own| !own.is_same(&expected.rows))
+    part.behaviour.strings.is_some() || own.is_ok_and(|own| !own.is_same(&expected.rows))
 }
 
 /// The sources that a row names are enough to make it.

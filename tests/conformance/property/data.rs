@@ -58,6 +58,11 @@ pub fn pick<T: Copy>(random: &mut Rng, options: &[T]) -> T {
 /// The literals of one case, which its data and its query share.
 pub fn literals(random: &mut Rng) -> Vec<&'static str> {
     let rare = pick(random, &[0.0, 0.3, 0.8]);
+    literals_with(random, rare)
+}
+
+/// The same with this share of awkward ones.
+pub fn literals_with(random: &mut Rng, rare: f64) -> Vec<&'static str> {
     (0..5)
         .map(|_| if random.f64() < rare { RARE_LITERALS } else { COMMON_LITERALS })
         .collect::<Vec<_>>()

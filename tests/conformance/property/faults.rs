@@ -31,6 +31,14 @@ const DIALECTS: Settings = settings![
     stable_blank_labels = true,
 ];
 
+const VIRTUOSO: Settings = settings![
+    server_header = Some("Virtuoso/07.20.3240".into()),
+    strings = Some(Spelling::Plain),
+    typed_literal = true,
+    union_default_graph = true,
+    stable_blank_labels = true,
+];
+
 /// Each fault takes one setting from each of its lists.
 const FAULTS: &[&[Settings]] = &[
     &[settings![row_cap = Some(2), row_cap = Some(5)], settings![row_cap_header = true]],
@@ -71,7 +79,22 @@ pub fn draw(random: &mut Rng) -> Vec<Setting<Behaviour>> {
         settings.push(pick(random, DIALECTS));
     }
     if random.f64() < 0.6 {
-        settings.extend(pick(random, FAULTS).iter().map(|options| pick(random, options)));
+        settings.extend(fault(random));
     }
     settings
+}
+
+pub fn dialect(random: &mut Rng) -> Vec<Setting<Behaviour>> {
+    match random.u8(..4) {
+        0 => VIRTUOSO.to_vec(),
+        count => (0..count).map(|_| pick(random, DIALECTS)).collect(),
+    }
+}
+
+pub fn silent_cap(random: &mut Rng) -> Vec<Setting<Behaviour>> {
+    vec![pick(random, settings![row_cap = Some(3), row_cap = Some(7), row_cap = Some(10), row_cap = Some(37)])]
+}
+
+pub fn fault(random: &mut Rng) -> Vec<Setting<Behaviour>> {
+    pick(random, FAULTS).iter().map(|options| pick(random, options)).collect()
 }

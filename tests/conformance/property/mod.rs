@@ -5,8 +5,12 @@
 mod analytic;
 mod case;
 mod check;
+mod crossed;
 mod data;
 mod faults;
+mod features;
+mod laws;
+mod meaning;
 mod queries;
 mod rules;
 mod syntax;
@@ -16,6 +20,7 @@ use crate::conformance::servers::on_real_servers;
 use crate::support::{FAILURES_SHOWN, oracle_with, seeds};
 use case::Case;
 use check::{Pass, check};
+use features::Coverage;
 use futures::{StreamExt, stream};
 use spareval::QueryEvaluator;
 use std::collections::BTreeMap;
@@ -34,6 +39,10 @@ enum Property {
     Delegated,
     /// `Whole`, with hosts that are known from their summaries.
     Summarized,
+    /// All features together, each on or off by itself.
+    Crossed,
+    /// The same cases, compared with each other and not with the oracle.
+    Laws,
     /// `Whole`, with datasets of these real servers as the hosts.
     Real(&'static [&'static str]),
 }
@@ -49,6 +58,8 @@ impl Property {
             Self::Real(_) => 4,
             Self::Delegated => 5,
             Self::Summarized => 6,
+            Self::Crossed => 7,
+            Self::Laws => 8,
         }
     }
 
@@ -98,6 +109,21 @@ async fn summaries_rule_out_no_match() {
     assert!(tally.0.values().sum::<usize>() < 200 || rules::fired(Property::Summarized)[rules::COLOCATED] > 0);
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn where_features_meet_the_answer_is_whole_or_the_report_says_not() {
+    let tally = run(Property::Crossed, 1_000).await;
+    tally.assert_share(Pass::Equal, 0.4);
+    tally.assert_share(Pass::Partial, 0.01);
+    tally.assert_share(Pass::Outdated, 0.005);
+    let missing = tally.1.missing();
+    assert!(tally.0.values().sum::<usize>() < 1_000 || missing.is_empty(), "never drawn together: {missing:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn delay_and_unrelated_sources_change_nothing_and_reasoning_only_adds() {
+    run(Property::Laws, 150).await.assert_share(Pass::Equal, 0.5);
+}
+
 on_real_servers!(the_answer_equals_the_merged_store_on);
 
 async fn the_answer_equals_the_merged_store_on(products: &'static [&'static str]) {
@@ -120,7 +146,7 @@ fn spareval_mostly_agrees_with_the_specification() {
 }
 
 #[derive(Default)]
-struct Tally(BTreeMap<Pass, usize>);
+struct Tally(BTreeMap<Pass, usize>, Coverage);
 
 impl Tally {
     fn add(&mut self, pass: Pass) {
@@ -137,14 +163,14 @@ impl Tally {
 }
 
 async fn run(property: Property, usual_count: u64) -> Tally {
-    // Faulty hosts make the engine wait, so more of those cases run at once.
+    // Slow and faulty hosts make the engine wait, so more of those cases run at once.
     let at_once = match property {
-        Property::Faults => 32,
+        Property::Faults | Property::Crossed | Property::Laws => 32,
         Property::Real(_) => 2,
         _ => 6,
     };
     let attempts = stream::iter(seeds(usual_count)).map(async |seed| {
-        let case = Case::generate(property, seed);
+        let case = tokio::task::spawn_blocking(move || Case::generate(property, seed)).await.expect("a case");
         (attempt(property, case.clone()).await, case)
     });
     let mut attempts = attempts.buffer_unordered(at_once);
@@ -153,7 +179,10 @@ async fn run(property: Property, usual_count: u64) -> Tally {
         && let Some((outcome, case)) = attempts.next().await
     {
         match outcome {
-            Ok(pass) => tally.add(pass),
+            Ok(pass) => {
+                tally.add(pass);
+                tally.1.add(&case.features);
+            }
             Err(complaint) => failures.push((case, complaint)),
         }
     }

@@ -1,6 +1,7 @@
 //! Random queries over all operators.
 
 use super::data::{ATTRIBUTES, GRAPHS, LINKS, NODES, pick};
+use super::features::Features;
 use super::syntax::{Kind, Syntax, phrase};
 use fastrand::Rng;
 
@@ -22,6 +23,7 @@ pub struct Generator<'a> {
     random: &'a mut Rng,
     literals: &'a [&'static str],
     is_monotonic: bool,
+    features: Features,
     level: Level,
     /// The variables that patterns have used so far, which later ones prefer.
     used: Vec<&'static str>,
@@ -30,7 +32,20 @@ pub struct Generator<'a> {
 
 impl<'a> Generator<'a> {
     pub fn new(random: &'a mut Rng, literals: &'a [&'static str], is_monotonic: bool) -> Self {
-        Self { random, literals, is_monotonic, level: Level::Full, used: Vec::new(), names_made: 0 }
+        Self {
+            random,
+            literals,
+            is_monotonic,
+            features: Features::default(),
+            level: Level::Full,
+            used: Vec::new(),
+            names_made: 0,
+        }
+    }
+
+    /// Has it also ask for classes, and look into triple terms, where the data has those.
+    pub fn with_features(self, features: Features) -> Self {
+        Self { features, ..self }
     }
 
     pub fn query(&mut self) -> Syntax {
@@ -157,6 +172,9 @@ impl<'a> Generator<'a> {
     fn triple(&mut self) -> Syntax {
         let is_link = self.chance(0.65);
         let subject = self.subject();
+        if self.features.reasons && self.chance(0.3) {
+            return phrase!(Element: subject, "a", if self.chance(0.8) { self.pick(&[":C", ":D"]) } else { self.unused() }, ".");
+        }
         let predicate = match self.random.u8(..25) {
             0 | 1 => self.pick(&["?p", "?p", "?q", "?c"]),
             2 => ":none",
@@ -211,6 +229,10 @@ impl<'a> Generator<'a> {
     }
 
     fn condition(&mut self, depth: u8) -> Syntax {
+        if self.features.has_triple_terms && self.chance(0.2) {
+            let other = if self.chance(0.5) { self.known() } else { self.pick(NODES) };
+            return phrase!(Expression: "(", self.pick(&["SUBJECT (", "OBJECT ("]), self.known(), ") =", other, ")");
+        }
         let below = depth.saturating_sub(1);
         match self.random.u8(..if depth == 0 { 9 } else { 17 }) {
             0..=2 => {

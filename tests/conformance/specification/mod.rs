@@ -238,7 +238,10 @@ impl Scope<'_> {
             TermPattern::NamedNode(node) => Some(node.clone().into()),
             TermPattern::Literal(literal) => Some(literal.clone().into()),
             TermPattern::Variable(variable) => self.fixed.get(variable.as_str()).cloned(),
-            _ => None,
+            // Random queries have triple terms only as constants.
+            #[cfg(feature = "rdf-12")]
+            TermPattern::Triple(_) => place.clone().try_into().ok(),
+            TermPattern::BlankNode(_) => None,
         }
     }
 
