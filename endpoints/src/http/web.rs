@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use url::Url;
 
 use super::clients::Clients;
+use super::login::NONCE_RETRIES;
 use super::origin::{Origin, Origins};
 use super::response::BodyLimits;
 use super::retry::{Judgement, THROTTLED_PATIENCE, THROTTLED_RETRIES, backoff, judge, retries_after};
@@ -115,7 +116,7 @@ impl Web {
     async fn send_with_retries(&self, request: &Request, trust: Trust, meter: &Meter) -> Result<Response, HttpError> {
         let (mut failures, mut throttles, mut waited) = (0, 0, Duration::ZERO);
         loop {
-            let outcome = self.send_once(request, trust, meter).await;
+            let outcome = self.send_with_nonce(request, trust, meter).await;
             let mut response = match outcome {
                 Ok(response) => response,
                 Err(error) if failures < retries_after(&error).min(request.retries) => {
@@ -153,14 +154,35 @@ impl Web {
         }
     }
 
-    async fn send_once(&self, request: &Request, trust: Trust, meter: &Meter) -> Result<Response, HttpError> {
+    /// Sends a request again while the server demands a new nonce in the proof of its login.
+    async fn send_with_nonce(&self, request: &Request, trust: Trust, meter: &Meter) -> Result<Response, HttpError> {
+        let login = request.origin_headers.as_ref().and_then(|headers| headers.for_url(&request.url)?.1);
+        let (mut nonce, mut retries) = (None, 0);
+        loop {
+            let mut response = self.send_once(request, nonce, trust, meter).await?;
+            nonce = login.and_then(|login| login.take_nonce(&response));
+            if nonce.is_none() || retries == NONCE_RETRIES {
+                return Ok(response);
+            }
+            response.read_error().await;
+            retries += 1;
+        }
+    }
+
+    async fn send_once(
+        &self,
+        request: &Request,
+        nonce: Option<String>,
+        trust: Trust,
+        meter: &Meter,
+    ) -> Result<Response, HttpError> {
         let (options, url) = (self.options(), &request.url);
         let client = self.0.clients.for_url(url, self.must_be_public(url, trust)?).await?;
         let mut builder = client.request(request.method.clone(), url.clone()).headers(request.headers.clone());
         if let Some((headers, login)) = request.origin_headers.as_ref().and_then(|headers| headers.for_url(url)) {
             builder = builder.headers(headers.clone());
             if let Some(login) = login {
-                builder = builder.headers(login.headers(self, &request.method, url, meter).await?);
+                builder = builder.headers(login.headers(self, &request.method, url, nonce, meter).await?);
             }
         }
         if request.method == Method::POST {

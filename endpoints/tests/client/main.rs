@@ -2,6 +2,7 @@
 
 mod fetch;
 mod guard;
+mod login;
 mod probe;
 mod select;
 mod support;
