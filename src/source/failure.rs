@@ -13,6 +13,8 @@ pub(crate) struct Failure {
     problem: String,
     /// Whether the answer to a query was that of a server which takes none.
     pub(super) suggests_document: bool,
+    /// Whether it is of no use to send another.
+    pub(super) is_no_endpoint: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +34,7 @@ pub(crate) enum FailureKind {
 
 impl Failure {
     pub(crate) fn new(kind: FailureKind, problem: impl Display) -> Self {
-        Self { kind, problem: problem.to_string(), suggests_document: false }
+        Self { kind, problem: problem.to_string(), suggests_document: false, is_no_endpoint: false }
     }
 
     pub(crate) fn other(problem: impl Display) -> Self {
@@ -79,12 +81,13 @@ impl From<EndpointError> for Failure {
             _ => FailureKind::Other,
         };
         let suggests_document = match &error {
-            EndpointError::NotResults(_) => true,
+            EndpointError::NotResults(_) | EndpointError::NoEndpoint(_) => true,
             EndpointError::Unavailable { status, .. } | EndpointError::Refused { status, .. } => {
                 matches!(status.as_u16(), 400 | 404..=406 | 415 | 501)
             }
             _ => false,
         };
-        Self { suggests_document, ..Self::new(kind, error) }
+        let is_no_endpoint = matches!(error, EndpointError::NoEndpoint(_));
+        Self { suggests_document, is_no_endpoint, ..Self::new(kind, error) }
     }
 }

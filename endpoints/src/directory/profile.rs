@@ -94,7 +94,10 @@ impl Asker<'_> {
         match &predicates {
             Ok(Some(predicates)) if predicates.is_empty() => return Some(None),
             Err(
-                error @ (EndpointError::Http(_) | EndpointError::Unavailable { .. } | EndpointError::NotResults(_)),
+                error @ (EndpointError::Http(_)
+                | EndpointError::Unavailable { .. }
+                | EndpointError::NotResults(_)
+                | EndpointError::NoEndpoint(_)),
             ) if !error.is_cut() => {
                 gaps.push(format!("everything: {error}"));
                 return None;

@@ -1,10 +1,10 @@
 //! Makes sure that an address is an endpoint before anything is posted to it.
 //!
 //! A POST to an [LDP](https://www.w3.org/TR/ldp/) container, such as a folder of a Solid pod, creates a resource. So the
-//! first query goes by GET. Where that gives no results, the address itself is looked at before POST is tried.
+//! first query goes by GET. Where that gives no results, POST is tried only at what [may be an endpoint](may_be_endpoint).
 
 use super::{Endpoint, EndpointError, QueryMethod};
-use crate::http::{Meter, Request, Response, StatusCode, header};
+use crate::http::{Meter, Request, Response, StatusCode, Url, header};
 
 /// A query that any endpoint answers at once.
 pub(super) const TRIVIAL_QUERY: &str = "SELECT ?s WHERE { ?s <urn:sluff:none> ?o } LIMIT 1";
@@ -23,7 +23,10 @@ impl Endpoint {
         let request = Request::get(self.url().clone()).with_accept("text/turtle, */*;q=0.1").with_retries(0);
         let request = if self.config.stays_on_origin { request.without_redirects() } else { request };
         let mut response = self.web().send(self.authorize(request), self.trust(), meter).await?;
-        Ok(!is_ldp_resource(&response) && !is_hidden(response.status()) && !is_plain_rdf(&mut response).await)
+        if is_ldp_resource(&response) || is_hidden(response.status()) {
+            return Ok(false);
+        }
+        Ok(!response.status().is_success() || may_be_endpoint(self.url(), &mut response).await)
     }
 }
 
@@ -41,18 +44,53 @@ fn is_hidden(status: StatusCode) -> bool {
     matches!(status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN)
 }
 
-/// Whether it is RDF other than a service description, which is what an endpoint gives when it sees no query.
-async fn is_plain_rdf(response: &mut Response) -> bool {
-    const BYTES_SEARCHED: usize = 64 << 10;
+/// Whether a successful response that is no result may be what an endpoint at `url` gives when it sees no query.
+pub(super) async fn may_be_endpoint(url: &Url, response: &mut Response) -> bool {
     let is_rdf = response.media_type().is_some_and(|name| crate::files::format_of_media_type(&name).is_some());
-    if !(response.status().is_success() && is_rdf) {
-        return false;
-    }
-    let mut start = Vec::new();
-    while start.len() < BYTES_SEARCHED
+    let (mut start, bytes_searched) = (Vec::new(), if is_rdf { 64 << 10 } else { 1 << 20 });
+    while start.len() < bytes_searched
         && let Ok(Some(chunk)) = response.chunk().await
     {
         start.extend_from_slice(&chunk);
     }
-    !String::from_utf8_lossy(&start).contains("sparql-service-description")
+    let text = String::from_utf8_lossy(&start).to_ascii_lowercase();
+    let is_from_service =
+        ["sparql-service-description", "dataaccess/tests/result-set"].iter().any(|name| text.contains(name));
+    is_from_service || !is_rdf && may_be_query_page(url, &text)
+}
+
+/// A page with data is an endpoint's only by its name or its form. One with none need only speak of queries.
+fn may_be_query_page(url: &Url, text: &str) -> bool {
+    const SIGNS_OF_DATA: [&str; 8] = [
+        "type=application/ld+json",
+        "type=application/rdf+xml",
+        "type=text/turtle",
+        "itemscope",
+        "typeof=",
+        " vocab=",
+        " about=",
+        "@context:",
+    ];
+    let text = text.replace(['"', '\''], "");
+    let mut fields = text.split("<textarea").skip(1).filter_map(|rest| rest.split('>').next());
+    let has_editor =
+        fields.any(speaks_of_queries) || ["yasgui.min.js", "new yasgui("].iter().any(|sign| text.contains(sign));
+    let has_data = SIGNS_OF_DATA.iter().any(|sign| text.contains(sign)) || text.trim_start().starts_with("@prefix");
+    let address = url[url::Position::BeforeHost..url::Position::AfterPath].to_ascii_lowercase();
+    is_named_as_endpoint(url)
+        || has_editor
+        || !has_data && (text.trim().is_empty() || speaks_of_queries(&text) || speaks_of_queries(&address))
+}
+
+/// Neither jQuery counts, nor an echo of the URL that was asked for.
+fn speaks_of_queries(text: &str) -> bool {
+    let mut words = text.split(|character: char| !character.is_ascii_alphanumeric() && character != '=');
+    words.any(|word| {
+        word.contains("sparql") || matches!(word, "query" | "name=query" | "queries" | "endpoint" | "yasgui")
+    })
+}
+
+/// Whether the last segment of a URL is one that only endpoints have.
+pub fn is_named_as_endpoint(url: &Url) -> bool {
+    matches!(url.path().trim_end_matches('/').rsplit('/').next(), Some("sparql" | "query"))
 }

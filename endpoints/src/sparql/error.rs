@@ -50,6 +50,9 @@ pub enum EndpointError {
     /// The response is something else than the results that were asked for.
     #[error("the response is not a SPARQL result{}", after_colon(.0))]
     NotResults(String),
+    /// The address has never answered a query, and gives a page or a document in place of results.
+    #[error("this is no endpoint, as the response is not a SPARQL result{}", after_colon(.0))]
+    NoEndpoint(String),
 }
 
 impl EndpointError {
@@ -79,6 +82,7 @@ impl EndpointError {
                 | Self::Unavailable { .. }
                 | Self::NeedsContact(_)
                 | Self::NotResults(_)
+                | Self::NoEndpoint(_)
                 | Self::BlankNodesApart
         )
     }

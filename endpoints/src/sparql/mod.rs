@@ -35,6 +35,7 @@ mod transport;
 pub use branch::{Atomicity, Branch, Chunk, Keys};
 pub use components::Components;
 pub use config::{EndpointConfig, Limits, QueryMethod};
+pub use contact::is_named_as_endpoint;
 pub use endpoint::Endpoint;
 pub use error::EndpointError;
 pub use keys::{can_be_sent, values_clause};

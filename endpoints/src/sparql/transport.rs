@@ -3,7 +3,7 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
-use super::contact::{TRIVIAL_QUERY, is_ldp_resource};
+use super::contact::{TRIVIAL_QUERY, is_ldp_resource, may_be_endpoint};
 use super::dialect::{Dialect, tighten};
 use super::text::mentions;
 use super::{Endpoint, EndpointError, QueryMethod};
@@ -151,7 +151,13 @@ impl Endpoint {
         let (mut tried, mut refused_method, mut first_error) = (Vec::new(), None, None);
         loop {
             if method == Post && !self.may_post(meter).await? {
-                return Err(first_error.unwrap_or_else(|| EndpointError::NotResults("it is a document".into())));
+                return Err(match first_error {
+                    // Some servers find no document at an address with parameters.
+                    None | Some(EndpointError::Unavailable { status: StatusCode::NOT_FOUND, .. }) => {
+                        EndpointError::NoEndpoint("it is a document".into())
+                    }
+                    Some(error) => error,
+                });
             }
             tried.push((method, xml));
             let symptom = match self.classify(self.follow(form, method, xml, meter).await?, method, meter).await {
@@ -294,19 +300,22 @@ impl Endpoint {
         let is_page = media_type.contains("html");
         let is_proven = self.knowledge().proven_methods.contains(&method);
         if status.is_success() {
-            let error = || EndpointError::NotResults(format!("it is {}", printable_excerpt(&media_type)));
-            let is_typed_as_results = media_type.contains("sparql-results");
+            let kind = format!("it is {}", if is_page { "a web page".into() } else { printable_excerpt(&media_type) });
+            let is_rdf = crate::files::format_of_media_type(&media_type).is_some();
             return match media_type.as_str() {
-                _ if is_typed_as_results => Ok(response),
-                _ if is_ldp_resource(&response) => Err(Symptom::Other(error())),
-                _ if !is_proven && is_fragment(response.peek().await) => Err(Symptom::Other(error())),
-                "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(error())),
-                // A service description is what a server says when it sees no query.
-                _ if crate::files::format_of_media_type(&media_type).is_some() => Err(Symptom::MethodOrFormat(error())),
-                _ if (is_page || !is_proven) && !looks_like_results(response.peek().await) => {
-                    Err(Symptom::MethodOrFormat(error()))
+                _ if media_type.contains("sparql-results") => Ok(response),
+                _ if is_ldp_resource(&response) || !is_proven && is_fragment(response.peek().await) => {
+                    Err(Symptom::Other(EndpointError::NoEndpoint(kind)))
                 }
-                _ => Ok(response),
+                "text/csv" | "text/tab-separated-values" => Err(Symptom::Format(EndpointError::NotResults(kind))),
+                _ if !is_rdf && (is_proven && !is_page || looks_like_results(response.peek().await)) => Ok(response),
+                _ if self.is_known_endpoint() => Err(Symptom::MethodOrFormat(EndpointError::NotResults(kind))),
+                _ if method == QueryMethod::Get && !may_be_endpoint(self.url(), &mut response).await => {
+                    Err(Symptom::Other(EndpointError::NoEndpoint(kind)))
+                }
+                // A service description is what a server says when it sees no query.
+                _ if is_rdf => Err(Symptom::MethodOrFormat(EndpointError::NotResults(kind))),
+                _ => Err(Symptom::MethodOrFormat(EndpointError::NoEndpoint(kind))),
             };
         }
         let body = response.chunk().await.ok().flatten().unwrap_or_default();
