@@ -4,6 +4,7 @@
 //! be read as a document. Before the first document of a site, the site is asked whether it has an endpoint.
 
 use super::Directories;
+use super::collections::Collections;
 use super::frontier::{Frontier, Site, Target};
 use super::jobs::{Jobs, Outcome};
 use super::logbook::Logbook;
@@ -42,9 +43,7 @@ pub(super) struct Crawl<'a> {
     /// The documents that have been asked for, or are sources anyway.
     taken: HashSet<Url>,
     too_deep: HashSet<Url>,
-    /// Documents, each with a page that goes on from it.
-    other_pages: Vec<(Url, Url)>,
-    later_pages: HashSet<Url>,
+    collections: Collections<'a>,
     /// The documents that were asked for in vain.
     unread: HashSet<Url>,
     /// By their addresses for all triples.
@@ -79,8 +78,7 @@ impl<'a> Crawl<'a> {
             met: FxHashMap::default(),
             taken: HashSet::new(),
             too_deep: HashSet::new(),
-            other_pages: Vec::new(),
-            later_pages: HashSet::new(),
+            collections: Collections::new(&access.context),
             unread: HashSet::new(),
             fragment_servers: HashSet::new(),
             surveyed_sites: FxHashSet::default(),
@@ -145,16 +143,17 @@ impl<'a> Crawl<'a> {
         if !self.too_deep.is_subset(&self.taken) {
             self.hit_limit(format_args!("depth {}", self.options.max_depth));
         }
-        self.other_pages.retain(|(_, page)| !self.taken.contains(page) || self.unread.contains(page));
-        self.other_pages.dedup_by(|a, b| a.0 == b.0);
-        for (document, page) in &self.other_pages {
-            self.logbook.failed(document, format_args!("it is one page of several, and {page} was not read"));
+        let is_read = |url: &Url| self.taken.contains(url) && !self.unread.contains(url);
+        for (document, problem) in self.collections.shortfalls(is_read) {
+            self.logbook.failed(document, problem);
         }
         self.logbook.finish(self.access.members().len() > 1);
     }
 
     fn read_other_sources(&mut self) {
         for (url, store) in std::mem::take(&mut *self.access.sources.documents.unvisited.lock()) {
+            let members = self.collections.take_from_source(&url, &store);
+            self.meet_parts(&members, url.as_str(), 1);
             self.follow(store.iter().map(Into::into), url.as_str(), 1);
             self.take_as_read(url);
         }
@@ -179,6 +178,13 @@ impl<'a> Crawl<'a> {
             for (iri, promise) in self.rules.links(triple) {
                 self.meet(iri, Some(found_in), depth, promise);
             }
+        }
+    }
+
+    /// The other pages and the members of a collection are wanted whatever the query is.
+    fn meet_parts(&mut self, parts: &[NamedNode], found_in: &str, depth: u32) {
+        if self.options.reachability != Reachability::None {
+            parts.iter().for_each(|part| self.meet(part.as_ref(), Some(found_in), depth, Promise::Recommended));
         }
     }
 
@@ -280,7 +286,7 @@ impl<'a> Crawl<'a> {
 
     fn take_document(&mut self, site: Site, target: Target, outcome: Result<Document, DocumentError>) {
         self.frontier.finish(site);
-        let document = match outcome {
+        let mut document = match outcome {
             Ok(document) => document,
             Err(DocumentError::ByteLimit) => return self.hit_limit(format_args!("{} bytes", self.options.max_bytes)),
             Err(error) => {
@@ -300,18 +306,10 @@ impl<'a> Crawl<'a> {
             }
             return;
         }
+        let parts = self.collections.take(&target, &mut document);
         let (found_in, depth) = (document.url.as_str(), target.depth + 1);
         self.feed.push(source, found_in, &document.quads);
-        // The page before a later one has been read, perhaps under another name.
-        let earlier = document.other_pages.earlier.iter().filter(|_| !self.later_pages.contains(&target.url));
-        let pages: Vec<_> = document.other_pages.later.iter().chain(earlier).collect();
-        self.later_pages.extend(document.other_pages.later.iter().cloned());
-        for page in pages {
-            self.other_pages.push((document.url.clone(), page.clone()));
-            if self.options.reachability != Reachability::None {
-                self.meet(NamedNodeRef::new_unchecked(page.as_str()), Some(found_in), depth, Promise::Recommended);
-            }
-        }
+        self.meet_parts(&parts, found_in, depth);
         for (iri, promise) in self.rules.registered(&document.quads) {
             self.meet(iri, Some(found_in), depth, promise);
         }
@@ -367,6 +365,7 @@ impl<'a> Crawl<'a> {
             let is_known = lookup.answers.iter().flatten().any(|known| known.subjects.contains(&*target.iri));
             if is_known {
                 self.logbook.reached(&target);
+                self.collections.found_at_endpoint(&target.iri);
             } else if !self.taken.contains(&target.url) {
                 let site = self.frontier.site(&target.url);
                 self.frontier.push(site, Target { is_unknown_to_endpoints: true, ..target });

@@ -36,7 +36,7 @@ pub(super) struct Jobs<'a> {
 impl<'a> Jobs<'a> {
     pub fn new(access: &'a Access, options: &Traversal) -> Self {
         let reader = access.sources.connections.documents.reader(Meter::default()).with_max_bytes(options.max_bytes);
-        let reader = access.sources.with_logins(reader);
+        let reader = access.sources.with_logins(reader).with_account(access.context.clone());
         Self {
             access,
             options: Arc::new(options.clone()),

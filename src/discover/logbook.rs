@@ -134,6 +134,10 @@ impl Drop for Logbook<'_> {
                 .journal
                 .note(format!("{} more links were dead or not followed.", self.fruitless_links - NAMED_LINKS));
         }
+        if self.warnings > NAMED_LINKS {
+            let more = self.warnings - NAMED_LINKS;
+            self.access.context.journal.note(format!("{more} more documents had such flaws."));
+        }
         let noun = if self.documents == 1 { "document" } else { "documents" };
         self.access
             .context

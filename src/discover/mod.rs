@@ -5,6 +5,7 @@
 //! endpoint it demands them itself, from the relations that the operators share. When nothing is left to look up and no
 //! request is under way, the feed closes and the operators finish.
 
+mod collections;
 mod crawl;
 mod directories;
 mod frontier;

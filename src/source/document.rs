@@ -4,6 +4,7 @@ use super::endpoint::EndpointSource;
 use super::fragments::FragmentsSource;
 use super::local::Local;
 use super::pages::PagedSource;
+use super::web_page;
 use super::{Backend, Failure, FailureKind, Lookup, Member, Paging, Probe, Probed, Reply, SourceId, TermRow};
 use crate::context::Context;
 use crate::terms::Id;
@@ -13,10 +14,10 @@ use futures::{StreamExt, TryStreamExt};
 use oxrdf::{NamedNode, Term};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
-use sluff_endpoints::documents::{Document, DocumentError, Reader, SearchForm, names_a_document};
+use sluff_endpoints::documents::{Document, DocumentError, Reader, SearchForm, Shapes, names_a_document};
 use sluff_endpoints::files::Data;
 use sluff_endpoints::http::{Meter, Url, without_keys};
-use sluff_endpoints::sparql::{Batch, Endpoint};
+use sluff_endpoints::sparql::{Batch, Endpoint, is_named_as_endpoint};
 use sluff_endpoints::store::MemoryStore;
 use sluff_planner::logical::Fragment;
 use sluff_planner::molecule::Molecule;
@@ -73,6 +74,8 @@ pub(super) struct EndpointOrDocument {
     /// What it is called as a graph.
     name: NamedNode,
     is_suspected: AtomicBool,
+    /// Whether its answer to a query has shown that. What it gives as a document is then final.
+    is_no_endpoint: AtomicBool,
     /// Once it has been tried as a document, `None` if it is none. Several probes may fail at once.
     found: OnceCell<Option<Result<Found, Failure>>>,
 }
@@ -80,12 +83,14 @@ pub(super) struct EndpointOrDocument {
 impl EndpointOrDocument {
     pub(super) fn new(source: EndpointSource, named: &Arc<NamedDocuments>, reader: Reader) -> Self {
         let name = NamedNode::new_unchecked(without_keys(source.endpoint.url().as_str()));
+        let reader = reader.with_account(source.context.clone());
         Self {
             source,
             named: Arc::clone(named),
             reader,
             name,
             is_suspected: AtomicBool::new(false),
+            is_no_endpoint: AtomicBool::new(false),
             found: OnceCell::new(),
         }
     }
@@ -108,8 +113,15 @@ impl EndpointOrDocument {
 
     /// Whether its answer to a query suggests that it is a document.
     pub(super) fn ignores_queries(&self, failure: &Failure) -> bool {
-        let name = self.source.endpoint.url().path().trim_end_matches('/').rsplit('/').next().unwrap_or_default();
-        failure.suggests_document && !matches!(name, "sparql" | "query")
+        failure.suggests_document && !is_named_as_endpoint(self.source.endpoint.url())
+    }
+
+    fn learn_from(&self, failure: &Failure) {
+        // A refusal may be for this query alone, but any other such answer spares the probe.
+        if self.ignores_queries(failure) && failure.kind != FailureKind::Refused {
+            self.is_suspected.store(true, Ordering::Relaxed);
+            self.is_no_endpoint.fetch_or(failure.is_no_endpoint, Ordering::Relaxed);
+        }
     }
 
     pub(super) async fn as_document(&self) -> Option<Result<&Found, Failure>> {
@@ -118,8 +130,7 @@ impl EndpointOrDocument {
 
     async fn read(&self) -> Option<Result<Found, Failure>> {
         let EndpointSource { id, context, connections, endpoint, .. } = &self.source;
-        // A document is held whole, so it counts against the limit on memory.
-        let most_bytes = endpoint.max_response_bytes().unwrap_or(u64::MAX).min(context.query.memory_limit as u64);
+        let most_bytes = endpoint.max_response_bytes().unwrap_or(u64::MAX);
         let (url, reader) = (endpoint.url(), self.reader.clone().with_max_bytes(most_bytes));
         if let Some(form) = connections.known_form(endpoint) {
             return Some(Ok(self.fragments(form, url.clone())));
@@ -136,14 +147,22 @@ impl EndpointOrDocument {
         // An endpoint that fails on queries may still describe itself, and that is not its data.
         let describes_service =
             |document: &Document| document.quads.iter().any(|q| q.predicate.as_str().starts_with(SERVICE_DESCRIPTION));
-        if !connections.is_document(endpoint) && outcome.as_ref().map_or(true, describes_service) {
+        let is_document = connections.is_document(endpoint);
+        if !is_document && outcome.as_ref().map_or(!self.is_no_endpoint.load(Ordering::Relaxed), describes_service) {
             return None;
         }
         context.journal.set_kind(*id, SourceKind::Document);
         Some(match outcome {
+            Ok(page) if page.is_bare_page && !web_page::is_asked_about(&page, &context.program) => {
+                Err(Failure::other("this is no endpoint, but a web page with no data beside its title and the like"))
+            }
             Ok(document) => {
                 connections.known_documents.lock().insert(url.clone());
-                if !names_a_document(url) && !context.program.dataset_graphs.contains(&self.name) {
+                if web_page::is_container(&document) && context.query.traversal.is_none() {
+                    context.journal.note(format!(
+                        "{url} is an LDP container, and only its listing was read; --traverse reads what it contains."
+                    ));
+                } else if !names_a_document(url) && !context.program.dataset_graphs.contains(&self.name) {
                     context.journal.note(format!("{url} answers no queries, and was read as a document."));
                 }
                 Ok(self.open(document, reader))
@@ -156,7 +175,11 @@ impl EndpointOrDocument {
                 if failure.kind != FailureKind::OutOfRequests {
                     connections.known_documents.lock().remove(url);
                 }
-                Err(failure)
+                // The query is about to stop, and would not wait to hear which source took its memory.
+                if context.terms.memory.exceeded.is_cancelled() {
+                    failure.report(*id, &context.journal);
+                }
+                Err(if is_document { failure } else { failure.during("this is no endpoint, and no document either") })
             }
         })
     }
@@ -181,21 +204,38 @@ impl EndpointOrDocument {
         let place = (document.url.clone(), endpoint.has_secrets().then(|| endpoint.identity()));
         let data = if !self.named.places.lock().insert(place) && !context.program.dataset_graphs.contains(&self.name) {
             Data::Store(Arc::default())
-        } else if document.other_pages.iter().next().is_some() {
+        } else if document.other_pages.iter().next().is_some()
+            || !Shapes::default().lacking_in_page(&document.quads).is_empty()
+        {
             let trust = endpoint.trust().after_redirect(endpoint.url(), &document.url);
             let member = PagedSource::new(*id, context, &self.named, reader, self.name.as_str(), (document, trust));
             return Found { member: Arc::new(member), data: None };
         } else {
             self.named.record(*id, context, &document);
-            let parsed = || Data::Store(Arc::new(MemoryStore::from_iter(document.quads).with_union_default_graph()));
-            let data = document.dump.map_or_else(parsed, |dump| dump.data);
+            let (url, data) = hold(context, document);
             if let (Data::Store(store), Some(_)) = (&data, &context.query.traversal) {
-                self.named.unvisited.lock().push((document.url, Arc::clone(store)));
+                self.named.unvisited.lock().push((url, Arc::clone(store)));
             }
             data
         };
         Found { member: super::opening::open_data(self.local(), &data), data: Some(Backend::Data(data)) }
     }
+}
+
+/// The URL and the data of a document, which counts against the limit on memory for the rest of the query.
+fn hold(context: &Context, document: Document) -> (Url, Data) {
+    let loaded_bytes = document.bytes();
+    let Document { url, quads, dump, .. } = { document };
+    let (data, bytes) = match dump {
+        Some(dump) => (dump.data, loaded_bytes),
+        None => {
+            let store = MemoryStore::from_iter(quads).with_union_default_graph();
+            let bytes = store.bytes();
+            (Data::Store(Arc::new(store)), bytes)
+        }
+    };
+    context.terms.memory.charge(bytes);
+    (url, data)
 }
 
 impl super::Connections {
@@ -231,6 +271,7 @@ impl Member for EndpointOrDocument {
             }
             match self.source.count(probes).await.map_err(Failure::from) {
                 Err(failure) if self.ignores_queries(&failure) => {
+                    self.learn_from(&failure);
                     self.as_document().await.ok_or(failure)??.member.probe(probes).await
                 }
                 outcome => outcome,
@@ -243,13 +284,7 @@ impl Member for EndpointOrDocument {
     }
 
     fn select<'a>(&'a self, text: &'a str, paging: Paging) -> BoxStream<'a, Result<Batch, Failure>> {
-        // A refusal may be for this query alone, but any other such answer spares the probe.
-        let suspect = |failure: &Failure| {
-            if self.ignores_queries(failure) && failure.kind != FailureKind::Refused {
-                self.is_suspected.store(true, Ordering::Relaxed);
-            }
-        };
-        self.source.select(text, paging).inspect_err(suspect).boxed()
+        self.source.select(text, paging).inspect_err(|failure| self.learn_from(failure)).boxed()
     }
 
     fn evaluate<'a>(

@@ -4,6 +4,7 @@
 //! sent until they would have cost more than the pages that are left.
 
 use super::local::{Known, Local};
+use super::memory::bytes_of_link;
 use super::{Failure, FailureKind, Lookup, Member, Probe, Probed, Reply, Selection, Sink, SourceId};
 use futures::{StreamExt, TryStreamExt, stream};
 use indexmap::IndexSet;
@@ -57,6 +58,7 @@ impl Scan {
 
 impl FragmentsSource {
     pub(super) fn new(local: Local, form: SearchForm, reader: Reader, home: (Url, Trust)) -> Self {
+        let reader = reader.with_account(local.context.clone());
         Self { local, form, reader, home, scans: Mutex::default() }
     }
 
@@ -101,6 +103,7 @@ impl FragmentsSource {
             let read = self.reader.read_fragment(&url, trust.after_redirect(home, &url)).await;
             let mut document = read.map_err(|error| Failure::of_document(context, error).during(url.as_str()))?;
             let problem = document.problem.take();
+            context.terms.memory.charge(bytes_of_link(&url));
             let page = self.form.page(document, in_default_graph);
             scan.matches += self.local.deliver(sink, &Vec::from_iter(page.quads.iter().map(oxrdf::Quad::as_ref)));
             (scan.read, scan.quads, scan.count) =

@@ -6,6 +6,7 @@
 mod clause;
 mod connections;
 mod custom;
+mod demands;
 mod document;
 mod endpoint;
 mod failure;
@@ -13,11 +14,15 @@ mod feed;
 mod fragments;
 mod hdt;
 mod local;
+mod members;
+mod memory;
 mod opening;
 mod pages;
+mod pruning;
 mod sample;
 mod store;
 mod summary;
+mod web_page;
 
 pub(crate) use clause::{Batches, Nested};
 pub(crate) use connections::{Backend, Connections, Declared};
@@ -26,6 +31,7 @@ pub(crate) use endpoint::Relevance;
 pub(crate) use failure::{Failure, FailureKind};
 pub(crate) use feed::Feed;
 pub(crate) use opening::Sources;
+pub(crate) use pages::TRAVERSAL_SCOPE;
 pub(crate) use sample::SampleSummary;
 pub(crate) use summary::{Key, Summary};
 

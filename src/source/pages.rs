@@ -1,17 +1,25 @@
 //! A collection in pages. It has no index, so any lookup reads on, and each page gives its matches to all molecules.
 
 use super::document::NamedDocuments;
+use super::members::Extraction;
+use super::memory::bytes_of_link;
+use super::pruning::Pruning;
 use super::{Failure, Feed, Lookup, Member, Probe, Probed, Reply, Selection, Sink, SourceId};
 use crate::context::Context;
 use crate::terms::Table;
+use oxrdf::Quad;
 use parking_lot::Mutex;
-use sluff_endpoints::documents::{Document, DocumentError, Reader};
+use sluff_endpoints::documents::{Document, DocumentError, PageMembers, Reader, Relation};
 use sluff_endpoints::http::{Trust, Url};
+use sluff_endpoints::store::MemoryStore;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::Cardinality;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// A traversal may come to any member again, so under it all collections share the labels of their blank nodes.
+pub(crate) const TRAVERSAL_SCOPE: &str = "traversal";
 
 pub(super) struct PagedSource {
     id: SourceId,
@@ -25,11 +33,17 @@ pub(super) struct PagedSource {
     progress: tokio::sync::Mutex<Progress>,
 }
 
-#[derive(Default)]
 struct Progress {
-    unread: VecDeque<(Url, Trust, Heading)>,
+    unread: VecDeque<PageLink>,
+    /// The pages that the query's filters rule out, as far as is known.
+    pruned: Vec<(PageLink, Vec<Relation>)>,
+    /// Pages, and documents of members.
     read: u64,
+    pruning: Pruning,
+    extraction: Extraction,
 }
+
+type PageLink = (Url, Trust, Heading);
 
 /// A page may lead back to the first under another name, so reading goes one way from there.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,78 +63,120 @@ impl PagedSource {
         name: &str,
         first: (Document, Trust),
     ) -> Self {
-        let (feed, (sinks, progress)) = (Feed::new(context), Default::default());
-        let mut source = Self {
+        let pruning = Pruning::new(context);
+        // A traversal looks members up itself.
+        let looks_up_members = pruning.needs_members() && context.query.traversal.is_none();
+        let extraction = Extraction::new(context, reader.clone(), looks_up_members);
+        let progress = Progress { unread: VecDeque::new(), pruned: Vec::new(), read: 0, pruning, extraction };
+        let source = Self {
             id,
             context: Arc::clone(context),
             named: Arc::clone(named),
             reader,
             name: name.to_owned(),
-            feed,
-            sinks,
-            progress,
+            feed: Feed::new(context),
+            sinks: Mutex::default(),
+            progress: progress.into(),
         };
-        let mut progress = Progress::default();
-        source.take(first.0, first.1, Heading::Both, &mut progress);
-        source.progress = progress.into();
+        if let Ok(mut progress) = source.progress.try_lock() {
+            source.take_page(first.0, first.1, Heading::Both, &mut progress);
+        }
         source
     }
 
-    fn take(&self, page: Document, trust: Trust, heading: Heading, progress: &mut Progress) {
-        let links = [(&page.other_pages.later, Heading::Onward), (&page.other_pages.earlier, Heading::Back)];
-        for (urls, onward) in links.into_iter().filter(|(_, onward)| [Heading::Both, *onward].contains(&heading)) {
-            progress.unread.extend(urls.iter().map(|url| (url.clone(), trust.after_redirect(&page.url, url), onward)));
-        }
+    fn take_page(&self, mut page: Document, trust: Trust, heading: Heading, progress: &mut Progress) {
+        page.unpack();
         progress.read += 1;
         self.named.record(self.id, &self.context, &page);
-        let in_dump = match page.dump.map(|dump| dump.data) {
-            Some(sluff_endpoints::files::Data::Store(store)) => {
-                store.iter().map(|quad| self.scoped(quad, progress.read)).collect()
+        let members = PageMembers::listed_in(&page.quads);
+        progress.extraction.take_page(&page, &members, trust);
+        self.push(&page.url, &members, std::mem::take(&mut page.quads), progress);
+        let links = [(page.other_pages.later, Heading::Onward), (page.other_pages.earlier, Heading::Back)];
+        for (urls, onward) in links.into_iter().filter(|(_, onward)| [Heading::Both, *onward].contains(&heading)) {
+            for url in urls {
+                self.context.terms.memory.charge(bytes_of_link(&url));
+                let relations = page.other_pages.relations.remove(&url).unwrap_or_default();
+                let link = (url.clone(), trust.after_redirect(&page.url, &url), onward);
+                if progress.pruning.rules_out(&relations) {
+                    progress.pruned.push((link, relations));
+                } else {
+                    progress.unread.push_back(link);
+                }
             }
-            _ => Vec::new(),
-        };
-        let quads = if in_dump.is_empty() { page.quads } else { in_dump };
-        self.feed.push(self.id, &self.name, &quads);
-        if self.context.query.traversal.is_some() {
-            self.named.unvisited.lock().push((page.url, Arc::new(quads.into_iter().collect())));
         }
     }
 
-    /// The labels of a dump are its own only within it.
-    fn scoped(&self, quad: oxrdf::QuadRef<'_>, page: u64) -> oxrdf::Quad {
-        let own = |term| {
-            sluff_planner::terms::map_blank_nodes(term, &mut |node| {
-                oxrdf::BlankNode::new_unchecked(format!("s{}p{page}{}", self.id.0, node.as_str()))
-            })
-        };
-        let subject = own(quad.subject.into()).try_into().unwrap_or_else(|_| quad.subject.into_owned());
-        oxrdf::Quad { subject, object: own(quad.object), ..quad.into_owned() }
+    /// Gives the quads of a page, or of a member that was looked up at `url`, to the query.
+    fn push(&self, url: &Url, members: &PageMembers, mut quads: Vec<Quad>, progress: &mut Progress) {
+        progress.pruning.observe(members, &quads);
+        let is_traversing = self.context.query.traversal.is_some();
+        let own_scope = self.id.0.to_string();
+        members.label(&mut quads, if is_traversing { TRAVERSAL_SCOPE } else { &own_scope });
+        self.feed.push(self.id, &self.name, &quads);
+        if is_traversing {
+            let store = MemoryStore::from_iter(quads);
+            self.context.terms.memory.charge(store.bytes());
+            self.named.unvisited.lock().push((url.clone(), Arc::new(store)));
+        }
     }
 
     /// Reads pages to the end, or until it `has_enough`.
     async fn advance(&self, has_enough: impl Fn() -> bool) -> Result<(), Failure> {
         while !has_enough() {
             let mut progress = self.progress.lock().await;
-            let Some((url, trust, heading)) = progress.unread.pop_front() else {
-                self.sinks.lock().iter().for_each(|sink| sink.complete());
+            if progress.extraction.has_lookups() {
+                self.read_members(&mut progress).await?;
+            } else if let Some(link) = progress.next_page() {
+                self.read_page(link, &mut progress).await?;
+            } else {
+                self.finish(&progress);
                 break;
-            };
-            if progress.read >= self.context.query.max_pages && self.reader.mark_read(&url) {
-                return Err(Failure::of_page_limit(progress.read));
-            }
-            match self.reader.read(&url, trust, &|_| true).await {
-                Ok(page) => self.take(page, trust, heading, &mut progress),
-                Err(DocumentError::AlreadyRead) => {}
-                Err(error @ DocumentError::ByteLimit) => return Err(Failure::of_document(&self.context, error)),
-                Err(error) => Failure::of_document(&self.context, error)
-                    .during(&format!("the page {url} was not read"))
-                    .report(self.id, &self.context.journal),
             }
             drop(progress);
             // The rows of this page may be all that the query wants.
             tokio::task::yield_now().await;
         }
         Ok(())
+    }
+
+    async fn read_page(&self, (url, trust, heading): PageLink, progress: &mut Progress) -> Result<(), Failure> {
+        if progress.read >= self.context.query.max_pages && self.reader.mark_read(&url) {
+            return Err(Failure::of_page_limit(progress.read));
+        }
+        match self.reader.read(&url, trust, &|_| true).await {
+            Ok(page) => self.take_page(page, trust, heading, progress),
+            Err(DocumentError::AlreadyRead) => {}
+            Err(error @ DocumentError::ByteLimit) => return Err(Failure::of_document(&self.context, error)),
+            Err(error) => Failure::of_document(&self.context, error)
+                .during(&format!("the page {url} was not read"))
+                .report(self.id, &self.context.journal),
+        }
+        Ok(())
+    }
+
+    async fn read_members(&self, progress: &mut Progress) -> Result<(), Failure> {
+        let record = |document: &Document| self.named.record(self.id, &self.context, document);
+        for (url, member, quads) in progress.extraction.look_up(&mut progress.read, record).await? {
+            self.push(&url, &PageMembers::only(member), quads, progress);
+        }
+        Ok(())
+    }
+
+    fn finish(&self, progress: &Progress) {
+        let (journal, name) = (&self.context.journal, &self.name);
+        progress.extraction.shortfall().into_iter().for_each(|failure| failure.report(self.id, journal));
+        if progress.extraction.has_gaps_in_shapes() {
+            journal.note(format!(
+                "The tree:shape of {name} is not in its pages, or has paths other than sequences; members were not checked \
+                 against that part."
+            ));
+        }
+        if !progress.pruned.is_empty() {
+            let count = progress.pruned.len();
+            let noun = if count == 1 { "link" } else { "links" };
+            journal.note(format!("By the relations of {name}, the query's filters rule out {count} {noun}."));
+        }
+        self.sinks.lock().iter().for_each(|sink| sink.complete());
     }
 
     fn counting(&self, sink: &Arc<dyn Sink>) -> Arc<Counting> {
@@ -131,6 +187,17 @@ impl PagedSource {
             sinks.push(Arc::clone(&counting));
             counting
         })
+    }
+}
+
+impl Progress {
+    fn next_page(&mut self) -> Option<PageLink> {
+        if self.unread.is_empty() {
+            // A later page may have shown that a relation says less than it seemed to.
+            let needed = self.pruned.extract_if(.., |(_, relations)| !self.pruning.rules_out(relations));
+            self.unread.extend(needed.map(|(link, _)| link));
+        }
+        self.unread.pop_front()
     }
 }
 

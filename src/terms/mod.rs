@@ -60,6 +60,11 @@ impl Memory {
         }
     }
 
+    /// Gives back bytes that were charged.
+    pub(crate) fn release(&self, bytes: usize) {
+        self.used.fetch_sub(bytes, Ordering::Relaxed);
+    }
+
     /// The bytes that are left.
     pub(crate) fn available(&self) -> usize {
         self.limit.saturating_sub(self.used.load(Ordering::Relaxed))

@@ -9,6 +9,8 @@ mod serving;
 mod shortfalls;
 mod sources;
 mod traversal;
+mod trees;
+mod web_pages;
 
 use crate::support::{self, Outcome};
 use mock_endpoints::web::MockSite;

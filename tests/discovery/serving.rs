@@ -92,7 +92,7 @@ async fn a_page_leads_to_its_data() {
 }
 
 #[tokio::test]
-async fn every_script_of_a_page_is_read_and_a_broken_one_skipped() {
+async fn every_script_of_a_page_is_read_and_a_broken_one_named() {
     let site = site();
     let scripts = [JSON_LD, "{oops", r#"{"@id": "b", "urn:ex:p": "a<b &amp; c"}"#].map(script).concat();
     let url =
@@ -100,7 +100,7 @@ async fn every_script_of_a_page_is_read_and_a_broken_one_skipped() {
     let document = follow(&documents(), &url).await.unwrap();
     let found: Vec<_> = document.quads.iter().map(ToString::to_string).collect();
     assert_eq!(found, [TRIPLE, &format!("<{}> <urn:ex:p> \"a<b &amp; c\"", site.url("/base/b"))]);
-    assert!(document.problem.is_none() && document.warning.unwrap().contains("script"));
+    assert!(document.problem.unwrap().contains("script"));
 }
 
 #[tokio::test]

@@ -125,7 +125,8 @@ impl ResponseCache {
         in_memory.or_else(|| Stored::from_bytes(self.disk.as_ref()?.get(key)?.into()))
     }
 
-    pub fn put(&self, key: String, stored: Stored) {
+    /// It is kept in memory only if all that is there then fits in `room`.
+    pub fn put(&self, key: String, stored: Stored, room: u64) {
         if self.is_disabled {
             return;
         }
@@ -134,6 +135,11 @@ impl ResponseCache {
         {
             disk.put(&key, &[&head, b"\n".as_slice(), &stored.served.body].concat());
         }
-        self.memory.lock().insert(key, stored);
+        let mut memory = self.memory.lock();
+        if room >= MEMORY_BYTES || memory.weight() + Bytes.weight(&key, &stored) <= room {
+            memory.insert(key, stored);
+        } else {
+            memory.remove(&key);
+        }
     }
 }

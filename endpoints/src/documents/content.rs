@@ -12,6 +12,23 @@ use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use url::Url;
 
+/// The vocabularies of link previews and of HTML's own attributes. Few pages declare the prefixes.
+const PAGE_VOCABULARIES: [&str; 14] = [
+    "http://ogp.me/",
+    "https://ogp.me/",
+    "http://opengraphprotocol.org/",
+    "http://www.facebook.com/2008/fbml",
+    "http://www.w3.org/1999/xhtml/vocab#",
+    "http://www.w3.org/ns/rdfa#",
+    "og:",
+    "fb:",
+    "al:",
+    "twitter:",
+    "article:",
+    "profile:",
+    "http://www.w3.org/2007/05/powder-s#",
+    "http://www.iana.org/assignments/relation/",
+];
 const CONTEXT_RELATION: &str = "http://www.w3.org/ns/json-ld#context";
 
 /// What a response holds.
@@ -23,11 +40,20 @@ pub(super) struct Extract {
     pub problem: Option<String>,
     pub warning: Option<String>,
     /// Where a response that is not RDF says that its data is.
-    pub alternate: Option<Url>,
+    pub alternates: Vec<Url>,
+    /// Whether its quads are from HTML.
+    pub is_web_page: bool,
     /// In place of `quads`, for an archive or a large file.
     pub dump: Option<Dump>,
-    /// Its typed links, if it is RDF.
+    /// Its typed links, unless it is a web page, whose next one is another article and not more of the same.
     pub links: Vec<TypedLink>,
+}
+
+impl Extract {
+    pub fn is_bare_page(&self) -> bool {
+        let is_of_page = |quad: &Quad| PAGE_VOCABULARIES.iter().any(|start| quad.predicate.as_str().starts_with(start));
+        self.is_web_page && self.problem.is_none() && self.quads.iter().all(is_of_page)
+    }
 }
 
 /// `base` is `url` as relative IRIs are resolved against it.
@@ -77,7 +103,8 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         }
     }
     if format.is_none() || served.media_type().contains("html") {
-        let page = Page::parse(&text, url);
+        let mut page = Page::parse(&text, url);
+        page.scripts.retain(|script| !script.trim().is_empty());
         let base = if page.base == *url { base } else { page.base.as_str() };
         let is_garbled = page.scripts.iter().any(|script| script.contains(char::REPLACEMENT_CHARACTER));
         (extract.warning, extract.problem) = page.read(&text, base, &contexts.loader(), &mut extract.quads);
@@ -85,14 +112,16 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         extract.problem = contexts
             .failure()
             .or(decoded.err().filter(|_| is_garbled).map(|fault| fault.to_string()))
-            .or(extract.problem);
+            .or(extract.problem)
+            // A script that was skipped had triples.
+            .or(extract.warning.take());
         extract.is_rdf = !extract.quads.is_empty() || extract.problem.is_some();
         links.extend(page.links.into_iter().filter_map(|[target, relations, media_type]| {
             Some(TypedLink { target: page.base.join(&target).ok()?, relations, media_type })
         }));
-        extract.links.clone_from(&links);
+        extract.is_web_page = true;
     }
-    extract.alternate = links.into_iter().find(TypedLink::leads_to_data).map(|link| link.target);
+    extract.alternates = links.into_iter().filter(TypedLink::leads_to_data).map(|link| link.target).collect();
     extract
 }
 

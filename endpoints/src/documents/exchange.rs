@@ -1,6 +1,7 @@
 //! One request for one URL, through the cache and within a limit on bytes.
 
 use super::cache::{Stored, Terms};
+use super::memory::Lease;
 use super::served::Served;
 use super::{DocumentError, Documents};
 use crate::files::{DumpOptions, decompressed};
@@ -69,6 +70,8 @@ pub(super) struct Exchange {
     /// Whether a key led to what is fetched, which is then not to be kept.
     pub is_private: bool,
     pub bytes_left: Arc<AtomicU64>,
+    /// The memory of the document that is being read.
+    pub lease: Arc<Lease>,
 }
 
 impl Exchange {
@@ -96,7 +99,8 @@ impl Exchange {
         };
         if let Some((key, terms)) = key.zip(terms).filter(|_| !served.redirect().is_some_and(|target| has_key(&target)))
         {
-            cache.put(key, Stored { served: served.clone(), terms });
+            // The cache outlives the query and is charged to none, so it must stay small beside the limit.
+            cache.put(key, Stored { served: served.clone(), terms }, self.lease.available() as u64 / 4);
         }
         Ok(served)
     }
@@ -107,7 +111,7 @@ impl Exchange {
 
     /// The bytes that may still be read.
     pub fn room(&self) -> u64 {
-        self.bytes_left.load(Ordering::Relaxed)
+        self.bytes_left.load(Ordering::Relaxed).min(self.lease.available() as u64)
     }
 
     /// `None` where credentials may shape the response.
@@ -150,7 +154,9 @@ impl Exchange {
             Ok(Some(unpacked)) => self.spend(unpacked.len()).map(|()| Bytes::from(unpacked))?,
             Ok(None) => body.into(),
             Err(error) if error.kind() == ErrorKind::FileTooLarge && self.dumps.is_some() => body.into(),
-            Err(error) if error.kind() == ErrorKind::FileTooLarge => return Err(DocumentError::ByteLimit),
+            Err(error) if error.kind() == ErrorKind::FileTooLarge => {
+                return self.spend((room as usize).saturating_add(1)).and(Err(DocumentError::ByteLimit));
+            }
             Err(error) => return Err(DocumentError::Failed(format!("bad compressed data ({error})"))),
         };
         Ok(served)
@@ -159,6 +165,7 @@ impl Exchange {
     fn spend(&self, bytes: usize) -> Result<(), DocumentError> {
         let take = |left: u64| left.checked_sub(bytes as u64);
         let taken = self.bytes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take);
-        taken.map(drop).map_err(|_| DocumentError::ByteLimit)
+        taken.map_err(|_| DocumentError::ByteLimit)?;
+        self.lease.grow(bytes)
     }
 }

@@ -3,29 +3,42 @@
 //! [`Documents`] lives as long as a federation and holds the HTTP cache. Each query makes a [`Reader`] of it, which
 //! reads no document twice.
 
+mod alternates;
 mod cache;
 mod content;
 mod error;
 mod exchange;
 mod fragments;
+mod labels;
 mod links;
+mod members;
+mod memory;
 mod pages;
 mod reader;
+mod relations;
 mod robots;
 mod served;
+mod shapes;
+mod subjects;
 
 use crate::cache::Cache;
-use crate::files::{Dump, DumpOptions, FileError, RdfFile};
+use crate::files::{Data, Dump, DumpOptions, FileError, RdfFile};
 use crate::http::{Meter, Trust, Web};
 use cache::ResponseCache;
 use content::ContextSet;
 pub use error::DocumentError;
 pub use fragments::{FragmentPage, SearchForm};
-use oxrdf::Quad;
+pub use members::{PageMembers, TREE_MEMBER, description_of};
+pub use memory::Account;
+use memory::Lease;
+use oxrdf::{BlankNode, Quad};
 pub use pages::Pages;
 pub use reader::{Reader, UrlFilter};
+pub use relations::{Comparator, Relation};
+pub use shapes::{Focus, Shapes, TREE_SHAPE};
 use std::path::Path;
 use std::sync::Arc;
+pub use subjects::Subjects;
 use url::Url;
 
 /// The RDF that a URL led to.
@@ -44,9 +57,37 @@ pub struct Document {
     pub other_pages: Pages,
     /// In place of `quads`, for an archive or a large file that a [reader of dumps](Reader::with_dumps) has met.
     pub dump: Option<Dump>,
+    /// Whether it is HTML with no data but what nearly any page tells browsers and link previews of itself.
+    pub is_bare_page: bool,
+    lease: Arc<Lease>,
 }
 
 impl Document {
+    /// The memory that it takes, which counts against its reader's [`Account`] until it is dropped.
+    pub fn bytes(&self) -> usize {
+        self.lease.bytes()
+    }
+
+    /// Moves the triples of its `dump` to `quads`.
+    pub fn unpack(&mut self) {
+        let Some(Dump { data, problem, notes }) = self.dump.take() else { return };
+        self.problem = self.problem.take().or(problem);
+        self.warning = self.warning.take().into_iter().chain(notes).reduce(|first, next| format!("{first}; {next}"));
+        let Data::Store(store) = data else {
+            self.problem = Some("HDT is read only where it is a source by itself".to_owned());
+            return;
+        };
+        if let Err(error) = self.lease.grow(store.iter().map(memory::bytes_of_quad).sum()) {
+            self.problem = Some(error.to_string());
+            return;
+        }
+        // The labels of a dump are its own only within it.
+        let scope = BlankNode::default();
+        let mut rename =
+            |node: oxrdf::BlankNodeRef<'_>| BlankNode::new_unchecked(format!("{}x{}", scope.as_str(), node.as_str()));
+        self.quads.extend(store.iter().map(|quad| labels::renamed(quad, &mut rename)));
+    }
+
     /// Why it is not all that its URL stands for, if it is read alone.
     pub fn shortfall(&self) -> Option<String> {
         let unread = |page: &Url| format!("it is one page of several, and {page} was not read");

@@ -1,12 +1,14 @@
 //! From a URL to a document: redirects, robots.txt, the cache, alternates and contexts.
 
+use super::alternates::Offer;
 use super::content::{ContextSet, Extract, LoadedContext, extract};
 use super::exchange::{DUMP_BYTES, Exchange, Purpose};
 use super::links::TypedLink;
+use super::memory::{Account, Lease, bytes_of};
 use super::robots::Robots;
 use super::served::Served;
 use super::{Document, DocumentError, Documents, Pages, off_the_runtime};
-use crate::files::{Dump, DumpOptions, Packing, decode_served};
+use crate::files::{Data, Dump, DumpOptions, Packing, decode_served, names_an_archive};
 use crate::http::{MAX_REDIRECTS, Meter, Trust, has_key, printable_excerpt, without_keys, without_userinfo};
 use crate::sparql::Endpoint;
 use parking_lot::Mutex;
@@ -28,6 +30,7 @@ pub struct Reader {
     exchange: Exchange,
     known: Arc<Known>,
     spelling: Option<Arc<str>>,
+    is_for_members: bool,
 }
 
 #[derive(Default)]
@@ -53,8 +56,9 @@ impl Reader {
             dumps: None,
             is_private: false,
             bytes_left: Arc::new(u64::MAX.into()),
+            lease: Arc::default(),
         };
-        Self { exchange, known: Arc::default(), spelling: None }
+        Self { exchange, known: Arc::default(), spelling: None, is_for_members: false }
     }
 
     /// Counts its traffic on another meter.
@@ -94,6 +98,28 @@ impl Reader {
         self
     }
 
+    /// Charges what it holds, and each document for as long as that lives, to `account`.
+    #[must_use]
+    pub fn with_account(mut self, account: Arc<dyn Account>) -> Self {
+        self.exchange.lease = Arc::new(Lease::on(account));
+        self
+    }
+
+    /// For the members that a collection only names. It obeys robots.txt on the user's origin too, and takes no document
+    /// as read, since one may describe several members or be a page as well.
+    #[must_use]
+    pub fn for_members(mut self) -> Self {
+        self.is_for_members = true;
+        self
+    }
+
+    /// The same with a lease of its own.
+    fn for_one_document(&self) -> Self {
+        let mut reader = self.clone();
+        reader.exchange.lease = Arc::new(self.exchange.lease.another());
+        reader
+    }
+
     /// Takes the document at `url` as read. Returns whether it was not yet.
     pub fn mark_read(&self, url: &Url) -> bool {
         let shown = if url.username().is_empty() { url } else { &without_userinfo(url.clone()) };
@@ -102,47 +128,20 @@ impl Reader {
 
     /// Dereferences `url`. robots.txt is obeyed for every address that is not the user's own.
     pub async fn read(&self, url: &Url, trust: Trust, filter: UrlFilter<'_>) -> Result<Document, DocumentError> {
-        let (mut found_at, mut content) = self.read_one(url, trust, filter).await?;
-        if let Some(alternate) = content.alternate.take().map(without_userinfo).filter(|url| filter(url)) {
-            match self.read_one(&alternate, trust.after_redirect(url, &alternate), filter).await {
-                Ok((url, more)) if more.is_rdf => {
-                    found_at = if content.is_rdf { found_at } else { url };
-                    content.is_rdf = true;
-                    content.quads.extend(more.quads);
-                    content.links.extend(more.links);
-                    content.problem = content.problem.or(more.problem);
-                }
-                Err(error) if !content.is_rdf => return Err(error),
-                Err(error @ (DocumentError::Failed(_) | DocumentError::ByteLimit)) => {
-                    content.problem = Some(format!("{alternate}: {error}"));
-                }
-                _ => {}
-            }
-        }
-        let Extract { is_rdf: true, quads, problem, warning, links, dump, .. } = content else {
-            return Err(content.warning.map_or_else(DocumentError::no_rdf, DocumentError::Dead));
-        };
-        let other_pages = Pages::of(&found_at, &quads, &links);
-        Ok(Document { url: found_at, quads, problem, warning, other_pages, dump })
+        let (document, offer) = self.read_one(url, trust, Purpose::Document, filter).await?;
+        self.add_alternates(document, offer, (url, trust), filter).await
     }
 
     /// Reads a page of a fragment, in a format that keeps controls apart from data if the server has one.
     pub async fn read_fragment(&self, url: &Url, trust: Trust) -> Result<Document, DocumentError> {
-        let (url, served) = self.follow(url, trust, Purpose::Fragment, &|_| true).await?;
-        match self.extract(&url, served, &|_| true).await {
-            Extract { is_rdf: true, quads, problem, warning, .. } => {
-                Ok(Document { url, quads, problem, warning, other_pages: Pages::default(), dump: None })
-            }
-            _ => Err(DocumentError::no_rdf()),
-        }
+        let (document, offer) = self.read_one(url, trust, Purpose::Fragment, &|_| true).await?;
+        offer.is_rdf.then_some(document).ok_or_else(DocumentError::no_rdf)
     }
 
     /// The quads of a dataset's description, or none if there is none to be had. A link may still lead to it as data.
     pub async fn read_description(&self, url: &Url, filter: UrlFilter<'_>) -> Vec<oxrdf::Quad> {
-        match self.follow(url, Trust::Remote, Purpose::Description, filter).await {
-            Ok((url, served)) => self.extract(&url, served, filter).await.quads,
-            Err(_) => Vec::new(),
-        }
+        let read = self.read_one(url, Trust::Remote, Purpose::Description, filter).await;
+        read.map(|(document, _)| document.quads).unwrap_or_default()
     }
 
     /// The text at a URL that the user named.
@@ -158,14 +157,35 @@ impl Reader {
         content.is_rdf.then(|| content.problem.map_or(Ok(content.quads), Err))
     }
 
-    async fn read_one(&self, url: &Url, trust: Trust, filter: UrlFilter<'_>) -> Result<(Url, Extract), DocumentError> {
-        let (url, served) = self.follow(url, trust, Purpose::Document, filter).await?;
-        let is_cut = served.is_cut();
-        let mut content = self.extract(&url, served, filter).await;
-        if is_cut {
-            content.problem = Some("the server sent only a part of it".to_owned());
+    /// One response as a document, be it RDF or not.
+    pub(super) async fn read_one(
+        &self,
+        url: &Url,
+        trust: Trust,
+        purpose: Purpose,
+        filter: UrlFilter<'_>,
+    ) -> Result<(Document, Offer), DocumentError> {
+        let reader = self.for_one_document();
+        let (url, served) = reader.follow(url, trust, purpose, filter).await?;
+        let (is_cut, body_bytes) = (served.is_cut(), served.body.len());
+        let content = reader.extract(&url, served, filter).await;
+        let is_bare_page = content.is_bare_page();
+        let Extract { is_rdf, quads, problem, warning, alternates, is_web_page, dump, links } = content;
+        let problem = if is_cut { Some("the server sent only a part of it".to_owned()) } else { problem };
+        let (held_bytes, is_large_page) = match dump.as_ref().map(|dump| &dump.data) {
+            Some(Data::Store(store)) => (store.bytes(), !names_an_archive(url.path()) && Pages::are_named_in(store)),
+            Some(Data::Hdt(_)) => (body_bytes, false),
+            None => (bytes_of(&quads), false),
+        };
+        let lease = reader.exchange.lease;
+        lease.resize(held_bytes)?;
+        let other_pages = Pages::default();
+        let mut document = Document { url, quads, problem, warning, other_pages, dump, is_bare_page, lease };
+        if is_large_page {
+            document.unpack();
         }
-        Ok((url, content))
+        document.other_pages = Pages::of(&document.url, &document.quads, &links, is_web_page);
+        Ok((document, Offer { is_rdf, alternates }))
     }
 
     async fn extract(&self, url: &Url, served: Served, filter: UrlFilter<'_>) -> Extract {
@@ -226,6 +246,7 @@ impl Reader {
             (url, served) = fetch(link.target).await?;
         }
         let text = decode_served(&served.body, None).map_err(|error| DocumentError::Dead(error.to_string()))?;
+        self.exchange.lease.keep(text.len());
         Ok((url.into(), text.into()))
     }
 
@@ -239,14 +260,16 @@ impl Reader {
     ) -> Result<(Url, Served), DocumentError> {
         let (mut url, mut chain) = (url.clone(), Vec::new());
         url.set_fragment(None);
+        let is_read_once = purpose == Purpose::Document && !self.is_for_members;
         while chain.len() <= MAX_REDIRECTS && !chain.contains(&url) {
-            if purpose == Purpose::Document && !self.mark_read(&url) {
+            if is_read_once && !self.mark_read(&url) {
                 return Err(DocumentError::AlreadyRead);
             }
-            if trust == Trust::Remote && matches!(purpose, Purpose::Document | Purpose::Description | Purpose::Fragment)
+            if (trust == Trust::Remote || self.is_for_members)
+                && matches!(purpose, Purpose::Document | Purpose::Description | Purpose::Fragment)
             {
-                let allowed = self.obey_robots(&url, filter).await?;
-                if allowed != url && purpose == Purpose::Document && !self.mark_read(&allowed) {
+                let allowed = self.obey_robots(&url, trust, filter).await?;
+                if allowed != url && is_read_once && !self.mark_read(&allowed) {
                     return Err(DocumentError::AlreadyRead);
                 }
                 url = allowed;
@@ -267,13 +290,17 @@ impl Reader {
             }
             chain.push(std::mem::replace(&mut url, target));
         }
-        Err(DocumentError::Dead("the redirects do not end".into()))
+        Err(match chain.contains(&url) {
+            true => DocumentError::Dead("the redirects do not end".into()),
+            false => DocumentError::Failed(format!("it lies behind more than {MAX_REDIRECTS} redirects")),
+        })
     }
 
     // Boxed, as it is part of the future that it calls.
     fn obey_robots<'a>(
         &'a self,
         url: &'a Url,
+        trust: Trust,
         filter: UrlFilter<'a>,
     ) -> futures::future::BoxFuture<'a, Result<Url, DocumentError>> {
         Box::pin(async move {
@@ -281,7 +308,9 @@ impl Reader {
                 let address = url.join("/robots.txt").unwrap_or_else(|_| url.clone());
                 let filter =
                     |target: &Url| target.host() == url.host() && target.path() == "/robots.txt" || filter(target);
-                Robots::new(self.follow(&address, Trust::Remote, Purpose::Robots, &filter).await.map(|(_, file)| file))
+                let file = self.follow(&address, trust, Purpose::Robots, &filter).await.map(|(_, file)| file);
+                self.exchange.lease.keep(file.as_ref().map_or(0, |file| file.body.len()));
+                Robots::new(file)
             };
             cell(&self.known.robots, url.origin()).get_or_init(load).await.admit(url).await
         })

@@ -81,6 +81,11 @@ impl MemoryStore {
         self.count(None, None, None, None)
     }
 
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        self.dictionary.bytes() + self.len() * TRIPLE_ORDERS.len() * size_of::<IdQuad>()
+    }
+
     /// Whether there is no quad.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
