@@ -5,6 +5,7 @@ use super::members::TREE_MEMBER;
 use super::subjects::Subjects;
 use oxrdf::{NamedNode, Quad, Term, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::hash_map::Entry;
 
 /// Leads from a collection to the shape of its members.
 pub const TREE_SHAPE: &str = "https://w3id.org/tree#shape";
@@ -52,9 +53,8 @@ impl Shapes {
         }
         let subjects = Subjects::of(quads);
         for quad in stating(TREE_SHAPE) {
-            let collection = Term::from(quad.subject.clone());
-            if !self.of_collections.contains_key(&collection) {
-                self.of_collections.insert(collection, quad.object.clone());
+            if let Entry::Vacant(entry) = self.of_collections.entry(quad.subject.clone().into()) {
+                entry.insert(quad.object.clone());
                 self.learn(quad.object.as_ref(), &subjects);
             }
         }
