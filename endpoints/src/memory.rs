@@ -6,9 +6,13 @@ use sluff_planner::terms::text_bytes;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use tokio_util::sync::CancellationToken;
+use url::Url;
 
 /// What is kept only to save later queries work may bring an account up to this fraction of its limit.
 const SPARE_FRACTION: usize = 8;
+
+/// The holder of all that is read as a document.
+pub const DOCUMENTS: &str = "documents and their triples";
 
 /// An account with a limit. The default has none.
 #[derive(Debug)]
@@ -110,6 +114,11 @@ pub struct Reservation {
 }
 
 impl Reservation {
+    /// The bytes that it counts.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// Has it count `bytes` in all.
     pub fn resize(&mut self, bytes: usize) {
         match std::mem::replace(&mut self.bytes, bytes) {
@@ -138,6 +147,11 @@ pub fn row_bytes<'a>(terms: impl IntoIterator<Item = &'a Term>) -> usize {
     };
     let bytes = |term: &Term| size_of::<Term>() + 16 + text_bytes(term.as_ref()) + annotation(term);
     40 + terms.into_iter().map(bytes).sum::<usize>()
+}
+
+/// What it takes to have a URL wait in a queue, and to know afterwards that it was read.
+pub fn bytes_of_link(url: &Url) -> usize {
+    2 * (size_of::<Url>() + url.as_str().len())
 }
 
 #[cfg(test)]

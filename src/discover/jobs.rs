@@ -35,7 +35,8 @@ pub(super) struct Jobs<'a> {
 
 impl<'a> Jobs<'a> {
     pub fn new(access: &'a Access, options: &Traversal) -> Self {
-        let reader = access.sources.connections.documents.reader(Meter::default()).with_max_bytes(options.max_bytes);
+        let meter = Meter::default().with_memory(Arc::clone(&access.context.terms.memory));
+        let reader = access.sources.connections.documents.reader(meter).with_max_bytes(options.max_bytes);
         let reader = access.sources.with_logins(reader);
         Self {
             access,

@@ -7,6 +7,7 @@ use crate::terms::{Id, Table};
 use oxrdf::Quad;
 use parking_lot::Mutex;
 use sluff_endpoints::http::without_keys;
+use sluff_endpoints::memory::DOCUMENTS;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality};
 use std::sync::Arc;
@@ -47,7 +48,7 @@ impl Feed {
             quads.iter_mut().for_each(|(_, graph)| *graph = name);
             quads.extend(in_other_graphs);
         }
-        self.context.terms.memory.charge("the triples of documents", size_of_val(quads.as_slice()));
+        self.context.terms.memory.charge(DOCUMENTS, size_of_val(quads.as_slice()));
         let mut state = self.state.lock();
         state.sinks.iter().for_each(|sink| self.offer(origin, &quads, &**sink));
         state.documents.push((origin, quads));

@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use sluff_endpoints::documents::{Reader, SearchForm};
 use sluff_endpoints::http::{Trust, Url};
+use sluff_endpoints::memory::{DOCUMENTS, bytes_of_link};
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Capabilities, Cardinality};
 use std::sync::Arc;
@@ -101,6 +102,7 @@ impl FragmentsSource {
             let read = self.reader.read_fragment(&url, trust.after_redirect(home, &url)).await;
             let mut document = read.map_err(|error| Failure::of_document(context, error).during(url.as_str()))?;
             let problem = document.problem.take();
+            context.terms.memory.charge(DOCUMENTS, bytes_of_link(&url));
             let page = self.form.page(document, in_default_graph);
             scan.matches += self.local.deliver(sink, &Vec::from_iter(page.quads.iter().map(oxrdf::Quad::as_ref)));
             (scan.read, scan.quads, scan.count) =
