@@ -58,10 +58,11 @@ impl Pattern {
             Position::Variable(variable) if is_wanted(*variable) => Place::Wanted,
             Position::Variable(_) => Place::Any,
         });
-        if places.iter().all(|place| *place == Place::Any) || pattern.subject.constant().is_some_and(Term::is_literal) {
+        let is_no_subject = |term: &Term| !term.is_named_node() && !term.is_blank_node();
+        if places.iter().all(|place| *place == Place::Any) || pattern.subject.constant().is_some_and(is_no_subject) {
             return None;
         }
-        // Rules may put a literal there, and that is no match.
+        // Rules may put a literal or a triple term there, and that is no match.
         if places[SUBJECT] == Place::Any {
             places[SUBJECT] = Place::Wanted;
         }
@@ -141,7 +142,7 @@ impl Pattern {
         {
             [Id::UNBOUND, term].contains(&std::mem::replace(&mut row[variable], term)).then_some(())?;
         }
-        (!Id(fact[SUBJECT]).is_literal()).then_some(row)
+        Id(fact[SUBJECT]).can_be_subject().then_some(row)
     }
 }
 

@@ -202,7 +202,7 @@ impl SameAs {
             }
             _ => (u8::MAX, "", term),
         };
-        for [one, other] in links.filter(|link| !link.iter().any(|term| term.is_literal())) {
+        for [one, other] in links.filter(|link| link.iter().all(|term| term.can_be_subject())) {
             synonyms.link(one.0, other.0, |a, b| rank(a) < rank(b));
         }
     }

@@ -75,7 +75,8 @@ async fn a_named_document_is_held_to_the_limit_on_memory() {
     let url = site.put("/large.ttl", Page::turtle(&format!(":a :name '{}' .", "x".repeat(2 << 20))));
     let report =
         run(builder().with_source(url), &query(&site, "ASK { ?s ?p ?o }").with_memory_limit(1 << 20)).await.report;
-    assert!(report.sources[0].problem.as_ref().is_some_and(|problem| problem.contains("1048576 bytes")), "{report:?}");
+    assert_eq!(report.cause, Some(sluff::Cause::MemoryLimit));
+    assert!(report.sources[0].problem.as_ref().is_some_and(|problem| problem.contains("--max-memory")), "{report:?}");
 }
 
 #[tokio::test]

@@ -98,3 +98,15 @@ async fn synonyms_hold_inside_triple_terms() {
         }
     }
 }
+
+#[cfg(feature = "rdf-12")]
+#[tokio::test(flavor = "multi_thread")]
+async fn no_rule_makes_a_triple_term_a_subject() {
+    let hosts = [host(":a :p <<( :a :q :b )>>, :b ."), host(":p a owl:SymmetricProperty ; rdfs:range :C .")];
+    let federation = support::federation(&hosts).await;
+    for (pattern, subjects) in [("?s :p :a", &[":b"][..]), ("?s a :C", &[":a", ":b"])] {
+        let asked = query(&format!("SELECT ?s {{ {pattern} }} ORDER BY ?s"));
+        let outcome = run(&federation, &asked.with_reasoning(Reasoning::default().with_regime(Regime::OwlRl))).await;
+        assert_eq!(outcome.complete().column("s"), subjects, "{pattern}");
+    }
+}

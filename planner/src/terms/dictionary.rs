@@ -52,6 +52,11 @@ impl Id {
     pub fn is_literal(self) -> bool {
         self.0 & 3 == LITERAL
     }
+
+    /// Whether RDF allows it as a subject.
+    pub fn can_be_subject(self) -> bool {
+        !self.is_literal() && !self.is_triple()
+    }
 }
 
 /// All text lies in one buffer: a term costs its length and about 25 bytes.
