@@ -8,5 +8,6 @@ pub mod directory;
 pub mod documents;
 pub mod files;
 pub mod http;
+pub mod process;
 pub mod sparql;
 pub mod store;

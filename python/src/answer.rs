@@ -11,9 +11,12 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use sluff::{Canceller, Cause, Events, Report, Verdict};
+use sluff_endpoints::process::PerProcess;
 use std::time::Duration;
 use tokio::runtime::Runtime;
 use tokio::time::{Instant, timeout_at};
+
+pyo3::import_exception!(sluff._errors, Error);
 
 /// The longest that a call waits.
 pub const TURN: Duration = Duration::from_millis(50);
@@ -24,15 +27,20 @@ pub struct Answer {
     #[pyo3(get)]
     variables: Vec<String>,
     has_provenance: bool,
+    /// A forked process has none.
+    running: PerProcess<Running>,
+    report: Mutex<Option<Report>>,
+    /// Readers take a copy of the handle, as making Python objects may run other threads.
+    rows: Mutex<std::sync::Arc<Rows>>,
+}
+
+struct Running {
     runtime: &'static Runtime,
     canceller: Canceller,
     failures: Failures,
     /// This is held while waiting, so it is taken only without the GIL.
-    running: Mutex<Option<sluff::Answer>>,
-    report: Mutex<Option<Report>>,
+    answer: Mutex<Option<sluff::Answer>>,
     events: Mutex<Option<Events>>,
-    /// Readers take a copy of the handle, as making Python objects may run other threads.
-    rows: Mutex<std::sync::Arc<Rows>>,
 }
 
 impl Answer {
@@ -46,12 +54,14 @@ impl Answer {
         Self {
             variables: answer.variables().iter().map(|variable| variable.as_str().to_owned()).collect(),
             has_provenance,
-            runtime,
-            canceller: answer.canceller(),
-            failures,
-            running: Mutex::new(Some(answer)),
+            running: PerProcess::from(Running {
+                runtime,
+                canceller: answer.canceller(),
+                failures,
+                answer: Mutex::new(Some(answer)),
+                events: Mutex::new(events),
+            }),
             report: Mutex::default(),
-            events: Mutex::new(events),
             rows: Mutex::default(),
         }
     }
@@ -86,13 +96,16 @@ impl Answer {
 #[pymethods]
 impl Answer {
     /// Waits a moment for rows: for some, or for as many as come. Tells whether the query has ended.
-    fn fetch(&self, py: Python<'_>, wants_all: bool) -> bool {
-        py.detach(|| {
-            let mut running = self.running.lock();
+    fn fetch(&self, py: Python<'_>, wants_all: bool) -> PyResult<bool> {
+        let Some(Running { runtime, answer, failures, .. }) = self.running.get() else {
+            return Err(Error::new_err("this query was started before a fork; run it again in this process"));
+        };
+        Ok(py.detach(|| {
+            let mut running = answer.lock();
             let Some(answer) = running.as_mut() else { return true };
-            let has_ended = self.runtime.block_on(tokio::task::unconstrained(self.take_rows(answer, wants_all)));
+            let has_ended = runtime.block_on(tokio::task::unconstrained(self.take_rows(answer, wants_all)));
             let Some(answer) = running.take_if(|_| has_ended) else { return false };
-            let (mut report, failures) = (self.runtime.block_on(answer.report()), self.failures.take());
+            let (mut report, failures) = (runtime.block_on(answer.report()), failures.take());
             if !failures.is_empty() && report.verdict != Verdict::Incomplete {
                 (report.verdict, report.cause) = (Verdict::Incomplete, Some(Cause::Evaluation));
             }
@@ -100,11 +113,11 @@ impl Answer {
             report.notes.extend(failures);
             *self.report.lock() = Some(report);
             true
-        })
+        }))
     }
 
     fn cancel(&self) {
-        self.canceller.cancel();
+        self.running.get().inspect(|running| running.canceller.cancel());
     }
 
     /// As JSON and as one line, once the query has ended.
@@ -118,7 +131,8 @@ impl Answer {
 
     /// The events since the last call, each as JSON.
     fn events(&self) -> Vec<String> {
-        let mut events = self.events.lock();
+        let Some(running) = self.running.get() else { return Vec::new() };
+        let mut events = running.events.lock();
         std::iter::from_fn(|| events.as_mut()?.next().now_or_never()?).map(|event| json(&event)).collect()
     }
 

@@ -5,9 +5,9 @@ use crate::options::{EndpointOptions, FederationOptions, QueryOptions, read};
 use crate::sources::{Failures, PythonSource};
 use crate::terms::{from_python, iri, triple};
 use oxrdf::{GraphName, Term};
-use parking_lot::Mutex;
 use pyo3::prelude::*;
 use sluff::{FederationBuilder, Loading, Query, QueryError, QueryParser};
+use sluff_endpoints::process::PerProcess;
 use sluff_endpoints::store::StoreBuilder;
 use std::pin::pin;
 use std::sync::Arc;
@@ -22,9 +22,10 @@ mod raised {
 
 #[pyclass(frozen)]
 pub struct Federation {
-    inner: sluff::Federation,
+    built: PerProcess<sluff::Federation>,
+    /// What a forked process builds its own from. It shares the files that were read, and no connection.
+    builder: FederationBuilder,
     parser: QueryParser,
-    runtime: &'static Runtime,
 }
 
 /// A query's text, its options as JSON, its bindings, its functions and its link filter.
@@ -36,40 +37,39 @@ impl Federation {
     /// A source is a kind, a name and what that kind needs.
     #[new]
     fn new(py: Python<'_>, sources: Vec<(String, Option<String>, Bound<'_, PyAny>)>, options: &str) -> PyResult<Self> {
-        let (options, runtime, loading) = (read::<FederationOptions>(options)?, runtime()?, Loading::default());
-        let failed = |error: sluff::FederationError| FederationError::new_err(error.to_string());
-        let mut builder = sluff::Federation::builder().with_loading(loading.clone());
+        let (options, mut builder) = (read::<FederationOptions>(options)?, sluff::Federation::builder());
         builder = options.file.iter().try_fold(builder, FederationBuilder::with_federation_file).map_err(failed)?;
         for (kind, name, value) in sources {
             builder = with_source(builder, &kind, name, &value)?;
         }
         let builder = options.apply(builder)?;
         let parser = builder.parser();
-        let inner = interruptibly(py, runtime, builder.build()).inspect_err(|_| loading.stop())?.map_err(failed)?;
-        Ok(Self { inner, parser, runtime })
+        let built = build(py, &builder)?;
+        Ok(Self { builder: builder.with_files_of(&built), built: built.into(), parser })
     }
 
-    fn sources(&self) -> String {
-        json(&self.inner.sources())
+    fn sources(&self, py: Python<'_>) -> PyResult<String> {
+        Ok(json(&self.built(py)?.sources()))
     }
 
     fn query(&self, py: Python<'_>, request: Request<'_>, wants_events: bool) -> PyResult<Answer> {
         let failures = Failures::default();
         let (query, has_provenance) = self.prepare(request, &failures)?;
+        let (federation, runtime) = (self.built(py)?, runtime()?);
         let started = py.detach(|| {
-            let _context = self.runtime.enter();
+            let _context = runtime.enter();
             match wants_events {
-                true => self.inner.query_with_events(&query).map(|(answer, events)| (answer, Some(events))),
-                false => self.inner.query(&query).map(|answer| (answer, None)),
+                true => federation.query_with_events(&query).map(|(answer, events)| (answer, Some(events))),
+                false => federation.query(&query).map(|answer| (answer, None)),
             }
         });
         let (answer, events) = started.map_err(refusal)?;
-        Ok(Answer::new(self.runtime, answer, events, has_provenance, failures))
+        Ok(Answer::new(runtime, answer, events, has_provenance, failures))
     }
 
     fn explain(&self, py: Python<'_>, request: Request<'_>) -> PyResult<String> {
         let query = self.prepare(request, &Failures::default())?.0;
-        Ok(json(&interruptibly(py, self.runtime, self.inner.explain(&query))?.map_err(refusal)?))
+        Ok(json(&interruptibly(py, self.built(py)?.explain(&query))?.map_err(refusal)?))
     }
 
     /// `Select`, `Ask`, `Construct` or `Describe`.
@@ -79,15 +79,16 @@ impl Federation {
 }
 
 impl Federation {
+    fn built(&self, py: Python<'_>) -> PyResult<&sluff::Federation> {
+        self.built.get_or_try_init(|| build(py, &self.builder))
+    }
+
     /// Also tells whether rows have provenance.
     fn prepare(
         &self,
         Request(text, options, bindings, functions, link_filter): Request<'_>,
         failures: &Failures,
     ) -> PyResult<(Query, bool)> {
-        if !std::ptr::eq(self.runtime, runtime()?) {
-            return Err(FederationError::new_err("a federation does not outlive a fork; make one in each process"));
-        }
         let mut options: QueryOptions = read(&options)?;
         let parser = options.parser(self.parser.clone());
         let parser =
@@ -107,6 +108,16 @@ impl Federation {
         let has_provenance = options.provenance;
         Ok((options.apply(query)?, has_provenance))
     }
+}
+
+fn build(py: Python<'_>, builder: &FederationBuilder) -> PyResult<sluff::Federation> {
+    let loading = Loading::default();
+    let built = interruptibly(py, builder.clone().with_loading(loading.clone()).build());
+    built.inspect_err(|_| loading.stop())?.map_err(failed)
+}
+
+fn failed(error: sluff::FederationError) -> PyErr {
+    FederationError::new_err(error.to_string())
 }
 
 fn with_source(
@@ -148,18 +159,14 @@ fn refusal(error: QueryError) -> PyErr {
     }
 }
 
-/// The runtime of this process. Its threads do not come along into a fork, which gets another.
 fn runtime() -> PyResult<&'static Runtime> {
-    static RUNTIME: Mutex<Option<(u32, &Runtime)>> = Mutex::new(None);
-    let mut current = RUNTIME.lock();
-    match *current {
-        Some((process, runtime)) if process == std::process::id() => Ok(runtime),
-        _ => Ok(current.insert((std::process::id(), Box::leak(Box::new(Runtime::new()?)))).1),
-    }
+    static RUNTIME: PerProcess<Runtime> = PerProcess::new();
+    Ok(RUNTIME.get_or_try_init(Runtime::new)?)
 }
 
 /// Waits without the GIL. Ctrl-C drops the work.
-fn interruptibly<T: Send>(py: Python<'_>, runtime: &Runtime, work: impl Future<Output = T> + Send) -> PyResult<T> {
+fn interruptibly<T: Send>(py: Python<'_>, work: impl Future<Output = T> + Send) -> PyResult<T> {
+    let runtime = runtime()?;
     py.detach(|| {
         let _context = runtime.enter();
         let mut work = pin!(work);

@@ -14,6 +14,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 /// Collects the sources and settings of a [`Federation`].
+#[derive(Clone)]
 #[must_use]
 pub struct FederationBuilder {
     sources: Vec<Given>,
@@ -28,8 +29,11 @@ pub struct FederationBuilder {
     uses_cache: bool,
     cooperates: bool,
     loading: Loading,
+    /// Files that need not be read again.
+    loaded: Option<Vec<Declared>>,
 }
 
+#[derive(Clone)]
 enum Given {
     Endpoint(Box<Endpoint>),
     File(PathBuf, Option<String>),
@@ -51,6 +55,7 @@ impl FederationBuilder {
             uses_cache: true,
             cooperates: true,
             loading: Loading::default(),
+            loaded: None,
         }
     }
 
@@ -195,6 +200,13 @@ impl FederationBuilder {
         self
     }
 
+    /// Takes its files from a federation that a clone of this builder has built. Connections are not shared.
+    #[doc(hidden)]
+    pub fn with_files_of(mut self, built: &Federation) -> Self {
+        self.loaded = Some(built.declared.iter().filter(|source| source.endpoint().is_none()).cloned().collect());
+        self
+    }
+
     /// A parser that knows the prefixes of the federation file, and after them those at the top of the Turtle files.
     pub fn parser(&self) -> QueryParser {
         let files =
@@ -244,6 +256,10 @@ impl FederationBuilder {
                     let url = endpoint.url().to_string();
                     is_new.then(|| Declared::new(url, settings.name, Backend::Endpoint(endpoint)))
                 }
+                Given::File(path, _) if self.loaded.is_some() => self.loaded.as_mut().and_then(|files| {
+                    let place = files.iter().position(|file| file.url == path.display().to_string())?;
+                    Some(files.remove(place))
+                }),
                 Given::File(path, _)
                     if !identities.insert(path.canonicalize().unwrap_or(path.clone()).display().to_string()) =>
                 {

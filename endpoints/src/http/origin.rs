@@ -1,13 +1,14 @@
 //! Politeness: one queue for each origin, shared by all the queries of a process.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::HttpError;
+use crate::process::PerProcess;
 
 /// A longer pause fails requests at once instead of holding them.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
@@ -35,12 +36,12 @@ pub(super) struct Origins {
 impl Origins {
     /// The process's state for an origin, which lasts as long as any set holds it or a pause is in force.
     pub fn get(&mut self, name: url::Origin) -> Arc<Origin> {
-        static PROCESS: LazyLock<Mutex<Origins>> = LazyLock::new(Mutex::default);
+        static PROCESS: PerProcess<Mutex<Origins>> = PerProcess::new();
         if let Some(origin) = self.by_name.get(&name) {
             return Arc::clone(origin);
         }
         let is_needed = |origin: &Arc<Origin>| Arc::strong_count(origin) > 1 || origin.is_paused();
-        let mut process = PROCESS.lock();
+        let mut process = PROCESS.get_or_init(Mutex::default).lock();
         let origin = process.by_name.get(&name).filter(|origin| is_needed(origin)).cloned().unwrap_or_default();
         process.insert(name.clone(), &origin, is_needed);
         self.insert(name, &origin, |origin| !origin.state.lock().is_idle());

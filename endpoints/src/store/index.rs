@@ -61,7 +61,11 @@ fn sort(keys: &mut [IdQuad]) {
     const WORTH_THREADS: usize = 100_000;
     // One comparison of two numbers is faster than up to four.
     let number = |key: &IdQuad| key.iter().fold(0_u128, |number, id| number << 32 | u128::from(*id));
-    if keys.len() < WORTH_THREADS { keys.sort_unstable_by_key(number) } else { keys.par_sort_unstable_by_key(number) }
+    if keys.len() < WORTH_THREADS {
+        keys.sort_unstable_by_key(number)
+    } else {
+        crate::process::in_parallel(|| keys.par_sort_unstable_by_key(number))
+    }
 }
 
 impl Permutation {

@@ -1,6 +1,7 @@
 //! Turns blocks of a file into one store, on all cores, in the order of the file.
 
 use super::{DumpOptions, NAMED, line_formats};
+use crate::process;
 use crate::store::StoreBuilder;
 use oxiri::Iri;
 use oxrdf::{BlankNode, BlankNodeRef, GraphName, Literal, NamedOrBlankNode, Quad, TermRef};
@@ -146,9 +147,9 @@ impl Pipeline {
 
     pub fn push(&mut self, block: Block) {
         let ((sender, receiver), file) = (mpsc::channel(), Arc::clone(&self.file));
-        rayon::spawn(move || drop(sender.send(Part::of(block, &file))));
+        process::spawn(move || drop(sender.send(Part::of(block, &file))));
         self.under_way.push_back(receiver);
-        self.wait_for_all_but(2 * rayon::current_num_threads());
+        self.wait_for_all_but(2 * process::threads());
     }
 
     pub fn skip(&mut self, line: u64, text: &[u8], cause: &str) {
