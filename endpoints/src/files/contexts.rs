@@ -34,12 +34,18 @@ pub(super) fn with_local_contexts(remote: Contexts) -> Contexts {
 pub(super) struct CheckedContexts {
     /// The contexts that each one includes.
     inclusions: FxHashMap<String, Vec<String>>,
+    has_only_schema: bool,
     pub failure: Option<String>,
 }
 
 impl CheckedContexts {
+    pub fn of_document(json: &[u8]) -> Self {
+        Self { has_only_schema: super::bundled::has_only_schema(json), ..Self::default() }
+    }
+
     pub fn load(&mut self, iri: &str, contexts: &Contexts) -> (String, Vec<u8>) {
-        let bundled = super::bundled::context(iri).map(|context| (iri.to_owned(), context.into()));
+        let bundled =
+            super::bundled::context(iri, self.has_only_schema).map(|context| (iri.to_owned(), context.into()));
         let checked = bundled.map_or_else(|| contexts(iri), Ok).and_then(|(url, content)| {
             match self.check(iri, &url, &content) {
                 Ok(()) => Ok((url, content)),

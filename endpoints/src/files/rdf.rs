@@ -100,7 +100,7 @@ impl<'a> QuadReader<'a> {
         Manner { undo_crlf, is_lenient }: Manner,
         contexts: Contexts,
     ) -> Result<Self, TextError> {
-        let line = Arc::new(AtomicU64::new(0));
+        let (line, mut checked) = (Arc::new(AtomicU64::new(0)), CheckedContexts::default());
         let input: Box<dyn Read + 'a> = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) {
             let mut text = Vec::new();
             input.read_to_end(&mut text).map_err(|error| TextError::new(None, error.to_string()))?;
@@ -110,6 +110,7 @@ impl<'a> QuadReader<'a> {
                 text = plain.into_bytes();
             } else {
                 hazards::check_json_depth(&text)?;
+                checked = CheckedContexts::of_document(&text);
             }
             // XML itself says that CRLF is read as LF, and JSON cannot hold one in a string.
             Box::new(Lines::new(Cursor::new(text), true, line.clone()))
@@ -125,7 +126,7 @@ impl<'a> QuadReader<'a> {
         let parser = if is_lenient || matches!(format, RdfFormat::JsonLd { .. }) { parser.lenient() } else { parser };
         // A URL may hold characters that an IRI may not. Only a relative IRI needs the base, and then says so.
         let parser = base.and_then(|base| parser.clone().with_base_iri(base).ok()).unwrap_or(parser);
-        let checked = Arc::new(Mutex::new(CheckedContexts::default()));
+        let checked = Arc::new(Mutex::new(checked));
         let loading = AssertUnwindSafe(checked.clone());
         let parser = parser.for_reader(input).with_document_loader(move |iri| {
             let (url, content) = loading.lock().load(iri, &contexts);

@@ -145,3 +145,25 @@ fn a_page_is_decoded_as_its_header_or_its_meta_element_says() {
     assert_eq!(decode_served(b"\xCC\xE8\xF0", Some("windows-1251")).unwrap(), "Мир");
     assert!(decode_served(b"<META charset='Shift_JIS'>\x93\xfa", None).unwrap().ends_with('日'));
 }
+
+#[test]
+fn the_built_in_contexts_map_and_coerce_as_the_originals_do() {
+    let said = |context: &str, entry: &str| {
+        let quads = read("a.jsonld", format!(r#"{{"@context": {context}, {entry}}}"#)).unwrap();
+        format!("{} {}", quads[0].predicate, quads[0].object).replace("http://schema.org/", "s:")
+    };
+    let (schema, streams) = (r#""https://schema.org""#, r#""https://www.w3.org/ns/activitystreams""#);
+    assert_eq!(said(schema, r#""startTime": "x""#), r#"<s:startTime> "x""#);
+    assert_eq!(said(schema, r#""startDate": "x""#), r#"<s:startDate> "x"^^<s:Date>"#);
+    assert_eq!(said(schema, r#""dcterms:title": "x""#), r#"<http://purl.org/dc/terms/title> "x""#);
+    assert_eq!(said(schema, r#""shippingSettingsLink": "urn:x""#), "<s:shippingSettingsLink> <urn:x>");
+    // A term outlives a later vocabulary, and replaces an earlier term.
+    let with_own = format!(r#"[{schema}, {{"@vocab": "urn:own:"}}]"#);
+    assert_eq!(said(&with_own, r#""name": "x""#), r#"<s:name> "x""#);
+    assert_eq!(said(&with_own, r#""nick": "x""#), r#"<urn:own:nick> "x""#);
+    assert_eq!(said(&format!("[{streams}, {schema}]"), r#""name": "x""#), r#"<s:name> "x""#);
+    for key in ["@context", r"\u0040context"] {
+        let nested = format!(r#""@graph": {{"{key}": {{"@vocab": "urn:own:"}}, "name": "x"}}"#);
+        assert_eq!(said(schema, &nested), r#"<s:name> "x""#);
+    }
+}

@@ -1,9 +1,15 @@
 //! The JSON-LD contexts of schema.org and ActivityStreams, which so many documents name that they are never fetched.
+//!
+//! Each is rebuilt from its term lists, and defines what the original does. That of schema.org is release 30.0.
 
+use memchr::memmem;
 use serde_json::{Map, Value, json};
 use std::sync::LazyLock;
 
-/// The properties of schema.org that take a URL or a date, and no text. Its own context coerces these.
+/// A prefix and its namespace on each line.
+const SCHEMA_PREFIXES: &str = include_str!("schema-prefixes.txt");
+/// The terms whose values are not coerced.
+const SCHEMA_NAMES: &str = include_str!("schema-names.txt");
 const SCHEMA_LINKS: &str = "acquireLicensePage actionableFeedbackPolicy afterMedia archivedAt associatedDisease beforeMedia \
     benefitsSummaryUrl codeRepository colleague colorSwatch constraintProperty contentUrl \
     correctionsPolicy discussionUrl diseasePreventionInfo diseaseSpreadStatistics diversityPolicy \
@@ -13,10 +19,10 @@ const SCHEMA_LINKS: &str = "acquireLicensePage actionableFeedbackPolicy afterMed
     isInvolvedInBiologicalProcess isLocatedInSubcellularLocation isPartOf labelDetails layoutImage \
     license logo mainEntityOfPage map maps masthead merchantReturnLink \
     missionCoveragePrioritiesPolicy newsUpdatesAndGuidelines noBylinesPolicy originalMediaLink \
-    paymentUrl prescribingInfo publicTransportClosuresInfo publishingPrinciples \
+    paymentUrl prescribingInfo productReturnLink publicTransportClosuresInfo publishingPrinciples \
     quarantineGuidelines relatedLink replyToUrl sameAs schoolClosuresInfo screenshot sdLicense \
-    season serviceUrl significantLink significantLinks speakable target targetUrl thumbnailUrl \
-    tourBookingPage trackingUrl travelBans unnamedSourcesPolicy url usageInfo \
+    season serviceUrl shippingSettingsLink significantLink significantLinks speakable target targetUrl \
+    thumbnailUrl tourBookingPage trackingUrl travelBans unnamedSourcesPolicy url usageInfo \
     verificationFactCheckingPolicy webFeed";
 const SCHEMA_DATES: &str = "applicationStartDate auditDate availabilityEnds availabilityStarts birthDate commentTime \
     dateCreated dateDeleted dateIssued dateModified datePosted datePublished dateRead \
@@ -26,10 +32,6 @@ const SCHEMA_DATES: &str = "applicationStartDate auditDate availabilityEnds avai
     observationDate orderDate paymentDueDate previousStartDate priceValidUntil productionDate \
     purchaseDate releaseDate scheduledPaymentDate scheduledTime sdDatePublished startDate \
     uploadDate validFrom validThrough validUntil vehicleModelDate";
-const SCHEMA_INSTANTS: &str = "arrivalTime availableFrom availableThrough bookingTime checkinTime checkoutTime \
-    contentReferenceTime coverageEndTime coverageStartTime datasetTimeInterval dateReceived \
-    dateSent departureTime doorTime dropoffTime endTime modifiedTime ownedFrom ownedThrough \
-    paymentDue pickupTime startTime timestamp webCheckinTime";
 
 const STREAMS_NAMES: &str = "Accept Activity Add Announce Application Arrive Article Audio Block Collection CollectionPage \
     Create Delete Dislike Document Event Flag Follow Group Ignore Image IntransitiveActivity Invite \
@@ -50,32 +52,56 @@ const STREAMS_TYPED: [(&str, &str); 4] = [
     ("xsd:nonNegativeInteger", "height startIndex totalItems width"),
 ];
 
-pub(super) fn context(iri: &str) -> Option<&'static [u8]> {
-    static SCHEMA: LazyLock<String> = LazyLock::new(schema);
-    static STREAMS: LazyLock<String> = LazyLock::new(activity_streams);
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Vocabulary {
+    Schema,
+    ActivityStreams,
+}
+
+fn vocabulary(iri: &str) -> Option<Vocabulary> {
     match iri.strip_prefix("https://").or(iri.strip_prefix("http://"))?.trim_end_matches(['/', '#']) {
         "schema.org"
         | "www.schema.org"
         | "schema.org/docs/jsonldcontext.json"
-        | "schema.org/docs/jsonldcontext.jsonld" => Some(SCHEMA.as_bytes()),
-        "www.w3.org/ns/activitystreams" | "www.w3.org/ns/activitystreams.jsonld" => Some(STREAMS.as_bytes()),
+        | "schema.org/docs/jsonldcontext.jsonld" => Some(Vocabulary::Schema),
+        "www.w3.org/ns/activitystreams" | "www.w3.org/ns/activitystreams.jsonld" => Some(Vocabulary::ActivityStreams),
         _ => None,
     }
 }
 
-fn schema() -> String {
-    let start = json!({
-        "@vocab": "http://schema.org/", "schema": "http://schema.org/", "id": "@id", "type": "@type",
-        "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#", "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
-        "xsd": "http://www.w3.org/2001/XMLSchema#", "owl": "http://www.w3.org/2002/07/owl#",
-        "dc": "http://purl.org/dc/elements/1.1/", "dct": "http://purl.org/dc/terms/", "dcat": "http://www.w3.org/ns/dcat#",
-        "foaf": "http://xmlns.com/foaf/0.1/", "skos": "http://www.w3.org/2004/02/skos/core#", "void": "http://rdfs.org/ns/void#",
-    });
-    with_terms(
-        start,
-        "schema",
-        &[("@id", SCHEMA_LINKS), ("schema:Date", SCHEMA_DATES), ("schema:DateTime", SCHEMA_INSTANTS)],
-    )
+/// The context at `iri`, for a document that may [have only schema.org's](has_only_schema).
+pub(super) fn context(iri: &str, has_only_schema: bool) -> Option<&'static [u8]> {
+    static SCHEMA: LazyLock<String> = LazyLock::new(|| schema(SCHEMA_NAMES));
+    static SCHEMA_ALONE: LazyLock<String> = LazyLock::new(|| schema(""));
+    static STREAMS: LazyLock<String> = LazyLock::new(activity_streams);
+    Some(match vocabulary(iri)? {
+        Vocabulary::Schema if has_only_schema => SCHEMA_ALONE.as_bytes(),
+        Vocabulary::Schema => SCHEMA.as_bytes(),
+        Vocabulary::ActivityStreams => STREAMS.as_bytes(),
+    })
+}
+
+/// Whether every context in a document is that of schema.org. Its `@vocab` then says all that its thousands of plain
+/// terms do, and the parser is spared defining them wherever the context is named.
+pub(super) fn has_only_schema(json: &[u8]) -> bool {
+    const KEY: &str = "\"@context\"";
+    let names_schema = |place: usize| {
+        let value = json[place + KEY.len()..].trim_ascii_start().strip_prefix(b":")?;
+        let iri: String = serde_json::Deserializer::from_slice(value).into_iter().next()?.ok()?;
+        Some(vocabulary(&iri)? == Vocabulary::Schema)
+    };
+    // The key could be spelled with these escapes.
+    let has_escaped_letters =
+        [r"\u004", r"\u006", r"\u007"].iter().any(|start| memmem::find(json, start.as_bytes()).is_some());
+    !has_escaped_letters && memmem::find_iter(json, KEY).all(|place| names_schema(place) == Some(true))
+}
+
+fn schema(plain_names: &str) -> String {
+    let mut start = json!({"@vocab": "http://schema.org/", "id": "@id", "type": "@type", "HTML": {"@id": "rdf:HTML"}});
+    for (prefix, namespace) in SCHEMA_PREFIXES.lines().filter_map(|line| line.split_once(' ')) {
+        start[prefix] = namespace.into();
+    }
+    with_terms(start, "schema", &[("", plain_names), ("@id", SCHEMA_LINKS), ("schema:Date", SCHEMA_DATES)])
 }
 
 fn activity_streams() -> String {
@@ -93,7 +119,7 @@ fn activity_streams() -> String {
 /// A context document with a term for each name, whose values are of its type.
 fn with_terms(mut context: Value, prefix: &str, names_by_type: &[(&str, &str)]) -> String {
     for (kind, names) in names_by_type {
-        for name in names.split(' ') {
+        for name in names.split_ascii_whitespace() {
             let mut term = Map::from_iter([("@id".to_owned(), format!("{prefix}:{name}").into())]);
             term.extend((!kind.is_empty()).then(|| ("@type".to_owned(), (*kind).into())));
             context[name] = term.into();
