@@ -1,6 +1,7 @@
 //! The parts of a page that hold RDF or lead to it.
 
-use super::{Contexts, JSON_LD, Manner, TextError, decode_served, markup, parse_text};
+use super::tag::Tag;
+use super::{Contexts, JSON_LD, Manner, TextError, decode_served, markup, parse_text, xhtml};
 use html5gum::{DefaultEmitter, StartTag, Token, Tokenizer};
 use oxrdf::Quad;
 use url::Url;
@@ -15,10 +16,14 @@ pub(crate) struct Page {
     pub has_inline_markup: bool,
     /// About how deeply its elements nest.
     depth: usize,
+    /// The text for an HTML parser, if that would misread the original.
+    respelled: Option<String>,
 }
 
 impl Page {
     pub fn parse(html: &str, url: &Url) -> Self {
+        let respelled = respelled(html, url);
+        let html = respelled.as_deref().unwrap_or(html);
         let mut emitter = DefaultEmitter::default();
         emitter.naively_switch_states(true);
         let (mut base, mut scripts, mut links) = (None, Vec::new(), Vec::new());
@@ -29,7 +34,7 @@ impl Page {
                 Token::StartTag(tag) => {
                     let signs = ["typeof", "about", "property", "resource", "vocab", "itemscope"];
                     has_inline_markup |= signs.iter().any(|name| tag.attributes.contains_key(name.as_bytes()))
-                        || attribute(tag, "rel").contains(':');
+                        || ["rel", "rev"].iter().any(|name| markup::has_predicate(&attribute(tag, name)));
                     open += usize::from(needs_end_tag(&tag.name) && !tag.self_closing);
                     depth = depth.max(open);
                 }
@@ -57,6 +62,7 @@ impl Page {
             base,
             has_inline_markup,
             depth,
+            respelled,
         }
     }
 
@@ -76,7 +82,9 @@ impl Page {
             faults.reduce(|first, _| first).map(|fault| format!("a broken JSON-LD script was skipped: {fault}"));
         // Elements that are never closed count as nested here, though the tree will not have them so.
         let (more, is_whole) = match self.has_inline_markup {
-            true if self.depth <= 20 * markup::MAX_DEPTH => markup::read(html, base),
+            true if self.depth <= 20 * markup::MAX_DEPTH => {
+                markup::read(self.respelled.as_deref().unwrap_or(html), base)
+            }
             has_markup => (Vec::new(), !has_markup),
         };
         quads.extend(more);
@@ -85,6 +93,20 @@ impl Page {
             (!is_whole).then(|| "its RDFa or microdata nests too deeply, or is too large, to be read whole".to_owned()),
         )
     }
+}
+
+fn respelled(html: &str, url: &Url) -> Option<String> {
+    let plain = xhtml::as_html(html, url.path());
+    // Outside a table, an HTML parser drops these tags with their attributes.
+    let is_part_of_table =
+        Tag::first_in(html).is_some_and(|tag| tag.is_any_of("caption col colgroup tbody td tfoot th thead tr"));
+    if is_part_of_table { Some(format!("<table>{}", plain.as_deref().unwrap_or(html))) } else { plain }
+}
+
+/// Whether a page, in whatever encoding, has anything that could make a triple.
+pub(super) fn may_have_data(bytes: &[u8]) -> bool {
+    let page = Url::parse("file:///").map(|url| Page::parse(&String::from_utf8_lossy(bytes), &url));
+    page.is_ok_and(|page| page.has_inline_markup || !page.scripts.is_empty())
 }
 
 /// The quads of a page that is a file, and what was skipped in it.

@@ -15,9 +15,11 @@ mod markup;
 mod packing;
 mod prefixes;
 mod rdf;
+mod tag;
 #[cfg(test)]
 mod tests;
 mod text;
+mod xhtml;
 mod xml;
 
 pub use self::hdt::HdtFile;
@@ -40,5 +42,23 @@ pub fn fuzz_text(bytes: &[u8], charset: Option<&str>) {
     if let Ok(opened) = Opened::new("input".as_ref(), std::io::Cursor::new(bytes.to_vec())) {
         _ = sniff(opened.head(), None);
         _ = std::io::copy(&mut std::io::Read::take(opened.into_reader(), 1 << 20), &mut std::io::sink());
+    }
+}
+
+/// Reads bytes as a page with this name.
+#[cfg(fuzzing)]
+pub fn fuzz_page(bytes: &[u8], name: &str) {
+    _ = format::format_of_file(name, bytes);
+    _ = html::quads_in_page(bytes, Some(&format!("http://127.0.0.1/a/{name}")), &contexts::no_remote_contexts());
+}
+
+/// Loads bytes as a dump, and reads every triple of an HDT file.
+#[cfg(fuzzing)]
+pub fn fuzz_dump(bytes: &[u8]) {
+    let (options, contexts) = (DumpOptions::default(), contexts::no_remote_contexts());
+    if let Ok(Dump { data: Data::Hdt(file), .. }) =
+        Dump::of_body("http://127.0.0.1/a", bytes, 1 << 20, &options, contexts)
+    {
+        file.triples([None; 3]).for_each(drop);
     }
 }

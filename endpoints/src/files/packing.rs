@@ -28,7 +28,7 @@ impl Packing {
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Self::Zstd,
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Self::Zip,
             [b'$', b'H', b'D', b'T', ..] => Self::Hdt,
-            _ if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head[..257].contains(&0) => Self::Tar,
+            _ if is_tar(head) => Self::Tar,
             _ => return None,
         })
     }
@@ -48,6 +48,31 @@ impl Packing {
             Self::Zip | Self::Tar | Self::Hdt => Box::new(input),
         }
     }
+}
+
+/// The oldest kind of header has no mark, only its checksum.
+fn is_tar(head: &[u8]) -> bool {
+    let has_checksum = |block: &[u8]| {
+        let mut header = tar::Header::from_byte_slice(block).clone();
+        let stated = header.cksum().ok();
+        header.set_cksum();
+        stated.is_some() && stated == header.cksum().ok()
+    };
+    let has_mark = matches!(head.get(257..263), Some(b"ustar\0" | b"ustar "));
+    head.get(..257).is_some_and(|start| start.contains(&0)) && (has_mark || head.get(..512).is_some_and(has_checksum))
+}
+
+/// The name of a packing that is not read.
+pub(super) fn other_packing(head: &[u8]) -> Option<&'static str> {
+    Some(match head {
+        [b'7', b'z', 0xBC, 0xAF, ..] => "7z",
+        [b'R', b'a', b'r', b'!', 0x1A, ..] => "RAR",
+        [0x04, 0x22, 0x4D, 0x18, ..] => "LZ4",
+        [b'L', b'Z', b'I', b'P', 1, ..] => "lzip",
+        [0x1F, 0x9D, ..] => "compress (.Z)",
+        [b'P', b'K', 7, 8, ..] => "zip in several parts",
+        _ => return None,
+    })
 }
 
 /// A name without the extension of its compression.
@@ -107,7 +132,9 @@ impl<R: BufRead> Read for ZstdFrames<R> {
             match self.frame.reset(&mut self.input) {
                 Ok(()) => self.is_open = true,
                 Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame { length, .. })) => {
-                    io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink())?;
+                    if io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink())? < length.into() {
+                        return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the Zstandard data is cut short"));
+                    }
                 }
                 Err(error) => return Err(io::Error::other(error)),
             }

@@ -54,6 +54,14 @@ pub(super) fn with_head<'a>(mut input: Box<dyn Read + 'a>) -> io::Result<(Vec<u8
     Ok((head, Box::new(BufReader::with_capacity(HEAD_BYTES, input))))
 }
 
+/// The beginning of a file, well enough to tell what it is.
+pub(super) fn decode_head(head: &[u8]) -> String {
+    // The head may end inside a character.
+    let whole = |cut| decode_served(&head[..head.len().saturating_sub(cut)], None).ok();
+    let text = [0, 2].into_iter().find_map(whole).unwrap_or_else(|| String::from_utf8_lossy(head));
+    text.trim_start_matches('\u{FEFF}').to_owned()
+}
+
 /// Reads a text file, as [`decode_text`] does.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String, FileError> {
     let path = path.as_ref();

@@ -55,7 +55,7 @@ pub(super) fn restore_language(quad: &mut Quad) {
 }
 
 /// The `[` of a document type ends it too, so that its declarations are met as tags.
-fn end_of_tag(markup: &str) -> usize {
+pub(super) fn end_of_tag(markup: &str) -> usize {
     let mut quote = None;
     let end = markup.bytes().position(|byte| {
         match quote {

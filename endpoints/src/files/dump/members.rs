@@ -1,87 +1,14 @@
-//! Finds the RDF files in folders, archives and compressed streams.
+//! Finds the RDF files in folders and compressed streams.
 
+use super::allowance::{Counted, MAX_LAYERS};
 use super::{Loader, Place};
-use crate::files::text::with_head;
-use crate::files::{FileError, HdtFile, Opened, Packing, file_url, format_of_extension, unpacked_name};
-use std::cell::Cell;
+use crate::files::format::may_be_rdf;
+use crate::files::packing::other_packing;
+use crate::files::text::{decode_head, with_head};
+use crate::files::{FileError, HdtFile, Opened, Packing, names_an_archive, unpacked_name};
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
-use std::rc::Rc;
-
-/// Real dumps shrink to a tenth or a hundredth. Anything may unpack to the first number of bytes.
-const FREE_BYTES: u64 = 64 << 20;
-const MAX_RATIO: u64 = 500;
-const MAX_LAYERS: usize = 6;
-
-/// How much may be unpacked, given what has been read of the packed input.
-#[derive(Clone)]
-pub(super) struct Allowance {
-    stated: Option<u64>,
-    ceiling: u64,
-    packed: Rc<Cell<u64>>,
-    /// By layer, as a compressed archive passes through two.
-    unpacked: Rc<[Cell<u64>; MAX_LAYERS]>,
-}
-
-impl Allowance {
-    pub fn new(stated: Option<u64>) -> Self {
-        Self { stated, ceiling: u64::MAX, packed: Rc::default(), unpacked: Rc::default() }
-    }
-
-    pub fn limit_to(&mut self, bytes: u64) {
-        self.ceiling = bytes;
-    }
-
-    pub fn add_packed(&self, bytes: u64) {
-        self.packed.set(self.packed.get().saturating_add(bytes));
-    }
-
-    fn check(&self, unpacked: u64) -> io::Result<()> {
-        let limit = self.stated.unwrap_or(FREE_BYTES.max(self.packed.get().saturating_mul(MAX_RATIO)));
-        let cause = match self.stated {
-            _ if unpacked > self.ceiling => {
-                format!("it unpacks to more than the limit on memory, {} bytes", self.ceiling)
-            }
-            _ if unpacked <= limit => return Ok(()),
-            Some(limit) => format!("it unpacks to more than the limit of {limit} bytes (--max-unpacked)"),
-            None => format!(
-                "it unpacks to more than {MAX_RATIO} times its size, and no higher limit was stated (--max-unpacked)"
-            ),
-        };
-        Err(io::Error::new(io::ErrorKind::FileTooLarge, cause))
-    }
-
-    /// Counts what comes out of a layer of packing.
-    fn watch<'a>(&self, input: impl Read + 'a, layer: usize) -> Box<dyn Read + 'a> {
-        let allowance = self.clone();
-        Box::new(Counted(input, move |bytes| {
-            let unpacked = &allowance.unpacked[layer];
-            unpacked.set(unpacked.get() + bytes);
-            allowance.check(unpacked.get())
-        }))
-    }
-}
-
-struct Counted<R, F>(R, F);
-
-impl<R: Read, F: FnMut(u64) -> io::Result<()>> Read for Counted<R, F> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.0.read(buffer)?;
-        self.1(length as u64).map(|()| length)
-    }
-}
-
-impl Place {
-    fn member(&self, name: &str) -> Self {
-        let name = name.trim_start_matches(['/', '\\']).trim_start_matches("./");
-        let base = self
-            .base
-            .as_ref()
-            .and_then(|base| url::Url::parse(&format!("{base}/")).ok()?.join(&format!("./{name}")).ok());
-        Self { name: self.name.join(name), base: base.map(Into::into), is_member: true, depth: self.depth + 1 }
-    }
-}
 
 impl Loader<'_> {
     pub(super) fn path(&mut self, path: &Path, place: Place) -> Result<(), FileError> {
@@ -89,20 +16,15 @@ impl Loader<'_> {
         if path.is_dir() && path != Path::new("-") {
             let mut entries = path.read_dir().and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(unreadable)?;
             entries.sort_by_key(std::fs::DirEntry::path);
-            for path in entries
-                .iter()
-                .filter(|entry| !is_hidden(&entry.file_name().to_string_lossy()))
-                .map(|entry| entry.path())
-            {
+            for entry in entries {
+                let path = entry.path();
                 // A link to a folder may lead in a circle, and a pipe may never end.
-                if path.is_symlink() && path.is_dir() || path.exists() && !path.is_dir() && !path.is_file() {
-                    self.passed_over.push(path.display().to_string());
+                let is_plain =
+                    !(path.is_symlink() && path.is_dir() || path.exists() && !path.is_dir() && !path.is_file());
+                if !self.admits(&entry.file_name().to_string_lossy(), is_plain, &path) {
                     continue;
                 }
-                let outcome = self.path(
-                    &path,
-                    Place { name: path.clone(), base: file_url(&path).map(Into::into), is_member: true, depth: 0 },
-                );
+                let outcome = self.path(&path, Place { is_member: true, ..Place::of_file(&path) });
                 self.tolerate(outcome)?;
             }
             return Ok(());
@@ -129,8 +51,19 @@ impl Loader<'_> {
         }
     }
 
+    /// Whether to open the entry `name` of a folder or an archive. One that is not opened is noted as `shown`.
+    pub(super) fn admits(&mut self, name: &str, is_plain: bool, shown: &Path) -> bool {
+        let parts = || name.split('/').filter(|part| !matches!(*part, "." | ".."));
+        if parts().any(is_bookkeeping) {
+            return false;
+        }
+        let is_admitted = is_plain && !parts().any(|part| part.starts_with('.'));
+        self.unopened.extend((!is_admitted).then(|| shown.display().to_string()));
+        is_admitted
+    }
+
     /// One bad file among many leaves the answer incomplete. A bomb is refused whole.
-    fn tolerate(&mut self, outcome: Result<(), FileError>) -> Result<(), FileError> {
+    pub(super) fn tolerate(&mut self, outcome: Result<(), FileError>) -> Result<(), FileError> {
         let is_bomb = |error: &FileError| matches!(error, FileError::Unreadable { cause, .. } if cause.kind() == io::ErrorKind::FileTooLarge);
         match outcome {
             Err(error) if !self.options.is_strict && !is_bomb(&error) => self.broken.push(error),
@@ -145,8 +78,11 @@ impl Loader<'_> {
             return Ok(());
         }
         let (head, rest) = with_head(input).map_err(unreadable)?;
-        let (packing, is_wanted) =
-            (Packing::of(&head), !place.is_member || may_be_rdf(&place.name.to_string_lossy(), &head));
+        let (packing, name) = (Packing::of(&head), place.name.to_string_lossy().into_owned());
+        if let Some(cause) = packing.is_none().then(|| why_not_unpacked(&head, &name, &place)).flatten() {
+            return Err(unreadable(io::Error::other(cause)));
+        }
+        let is_wanted = packing.is_none() && (!place.is_member || may_be_rdf(&name, &head));
         let mut input = Cursor::new(head).chain(rest);
         match packing {
             Some(_) if place.depth >= MAX_LAYERS => {
@@ -154,22 +90,16 @@ impl Loader<'_> {
             }
             Some(packing) if packing.is_compression() => {
                 let input = self.allowance.watch(packing.decoder(input), place.depth);
-                self.stream(input, Place { depth: place.depth + 1, ..place })
+                self.stream(input, Place { depth: place.depth + 1, is_decompressed: true, ..place })
             }
-            Some(Packing::Tar) => {
-                let mut archive = tar::Archive::new(input);
-                for entry in archive.entries().map_err(unreadable)? {
-                    let entry = entry.map_err(unreadable)?;
-                    let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
-                    if entry.header().entry_type().is_file() && !is_hidden(&name) {
-                        let outcome = self.stream(Box::new(entry), place.member(&name));
-                        self.tolerate(outcome)?;
-                    }
-                }
+            Some(Packing::Tar) => self.tar(input, &place),
+            Some(Packing::Hdt) => {
+                let file = HdtFile::read(&mut input, &mut self.warnings).map_err(unreadable)?;
                 // A compression's checksum comes last.
-                io::copy(&mut archive.into_inner(), &mut io::sink()).map(drop).map_err(unreadable)
+                io::copy(&mut input, &mut io::sink()).map_err(unreadable)?;
+                self.hdt.push(file);
+                Ok(())
             }
-            Some(Packing::Hdt) => HdtFile::read(input).map(|file| self.hdt.push(file)).map_err(unreadable),
             Some(_) => {
                 let mut bytes = Vec::new();
                 input.read_to_end(&mut bytes).map_err(unreadable)?;
@@ -182,48 +112,23 @@ impl Loader<'_> {
             }
         }
     }
-
-    fn zip(&mut self, input: impl Read + Seek, place: &Place) -> Result<(), FileError> {
-        let unreadable = |cause| FileError::unreadable(&place.name, cause);
-        let mut archive = zip::ZipArchive::new(input).map_err(|error| unreadable(error.into()))?;
-        self.allowance
-            .check(archive.decompressed_size().map_or(0, |size| size.try_into().unwrap_or(u64::MAX)))
-            .map_err(unreadable)?;
-        for number in 0..archive.len() {
-            let outcome = archive.by_index(number).map_err(|error| unreadable(error.into())).and_then(|entry| {
-                let name = String::from_utf8_lossy(entry.name_raw()).into_owned();
-                if !entry.is_file() || is_hidden(&name) {
-                    return Ok(());
-                }
-                self.stream(self.allowance.watch(entry, place.depth), place.member(&name))
-            });
-            self.tolerate(outcome)?;
-        }
-        Ok(())
-    }
 }
 
-/// Whether a path lies in what version control or a file manager keeps.
-fn is_hidden(path: &str) -> bool {
-    path.split('/').any(|part| part.starts_with('.') && !matches!(part, "." | "..") || part == "__MACOSX")
+/// Whether version control or a file manager keeps something under this name.
+fn is_bookkeeping(name: &str) -> bool {
+    let known =
+        ["__MACOSX", ".DS_Store", ".git", ".gitattributes", ".gitignore", ".gitkeep", ".gitmodules", ".hg", ".svn"];
+    name.starts_with("._") || known.contains(&name)
 }
 
-/// Whether a file among others is RDF, by its extension or by a sure sign.
-fn may_be_rdf(name: &str, head: &[u8]) -> bool {
-    let (name, head) = (unpacked_name(name).to_ascii_lowercase(), String::from_utf8_lossy(head));
-    let start = head
-        .lines()
-        .map(|line| line.trim_start_matches('\u{feff}').trim())
-        .find(|line| !line.is_empty() && !line.starts_with('#'));
-    let starts_with = |signs: &[&str]| signs.iter().any(|sign| start.unwrap_or_default().starts_with(sign));
-    match name.rsplit_once('.').map_or("", |(_, extension)| extension) {
-        "json" => head.contains("\"@context\"") || head.contains("\"@id\""),
-        "xml" => head.contains("22-rdf-syntax-ns#"),
-        "html" | "htm" | "xhtml" => {
-            ["typeof=", "about=", "itemscope", "ld+json"].iter().any(|sign| head.contains(sign))
-        }
-        "owl" | "rdfs" => true,
-        "md" | "rq" | "sparql" => false,
-        _ => format_of_extension(&name).is_some() || starts_with(&["@prefix", "@base", "<http", "<urn:", "_:"]),
+/// What is wrong with a stream that is packed, or named so, and that no reader takes.
+fn why_not_unpacked(head: &[u8], name: &str, place: &Place) -> Option<String> {
+    if let Some(packing) = other_packing(head) {
+        return Some(format!("it is packed as {packing}, which is not read: unpack it first"));
     }
+    let is_named_so = names_an_archive(name) || !place.is_decompressed && unpacked_name(name) != name;
+    // A client may have unpacked it and kept the name, so text is read as what it is.
+    let is_text = || head.len() >= 8 && !decode_head(head).contains('\0');
+    let is_lost = || !is_text() || place.is_member && names_an_archive(name) && !may_be_rdf(name, head);
+    (is_named_so && is_lost()).then(|| "it is not packed as its name says, so it is cut short or damaged".to_owned())
 }

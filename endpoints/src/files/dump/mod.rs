@@ -3,6 +3,8 @@
 //! One thread unpacks and cuts the text into blocks. The others parse blocks, each into a small store of its own, which are
 //! then appended in order. Nothing is written to disk.
 
+mod allowance;
+mod archives;
 mod line_formats;
 mod members;
 mod pipeline;
@@ -16,7 +18,7 @@ use super::text::saved_with_crlf;
 use super::{Content, Contexts, FileError, HdtFile, Manner, Opened, QuadReader, TextError, file_url};
 use crate::http::printable_excerpt;
 use crate::store::MemoryStore;
-use members::Allowance;
+use allowance::Allowance;
 use oxrdfio::RdfFormat;
 use pipeline::{Block, Pipeline};
 use std::io::Read;
@@ -74,10 +76,7 @@ impl Dump {
     ) -> Result<Self, FileError> {
         let mut loader = Loader::new(options, with_local_contexts(remote));
         for path in paths.iter().map(AsRef::as_ref) {
-            loader.path(
-                path,
-                Place { name: path.to_owned(), base: file_url(path).map(Into::into), is_member: false, depth: 0 },
-            )?;
+            loader.path(path, Place::of_file(path))?;
         }
         loader.finish(paths.first().map_or(Path::new(""), AsRef::as_ref))
     }
@@ -94,14 +93,13 @@ impl Dump {
         let mut loader = Loader::new(options, contexts);
         loader.allowance.limit_to(most_bytes);
         loader.allowance.add_packed(body.len() as u64);
-        loader
-            .stream(Box::new(body), Place { name: name.into(), base: Some(url.into()), is_member: false, depth: 0 })?;
+        loader.stream(Box::new(body), Place { name: name.into(), base: Some(url.into()), ..Place::default() })?;
         loader.finish(name)
     }
 }
 
 /// Where a stream is from.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Place {
     name: std::path::PathBuf,
     /// For relative IRIs.
@@ -110,6 +108,29 @@ struct Place {
     is_member: bool,
     /// How many layers it is packed in.
     depth: usize,
+    /// Whether the compression that its name may end in has been undone.
+    is_decompressed: bool,
+}
+
+impl Place {
+    fn of_file(path: &Path) -> Self {
+        Self { name: path.to_owned(), base: file_url(path).map(Into::into), ..Self::default() }
+    }
+
+    fn member(&self, name: &str) -> Self {
+        let name = name.trim_start_matches(['/', '\\']).trim_start_matches("./");
+        let base = self
+            .base
+            .as_ref()
+            .and_then(|base| url::Url::parse(&format!("{base}/")).ok()?.join(&format!("./{name}")).ok());
+        Self {
+            name: self.name.join(name),
+            base: base.map(Into::into),
+            is_member: true,
+            depth: self.depth + 1,
+            is_decompressed: false,
+        }
+    }
 }
 
 struct Loader<'a> {
@@ -121,6 +142,8 @@ struct Loader<'a> {
     /// How many RDF files have been read. It keeps their blank nodes apart.
     files: usize,
     passed_over: Vec<String>,
+    /// Hidden files, and links that are not followed.
+    unopened: Vec<String>,
     /// Files that should be RDF and were not read to their end, with the cause.
     broken: Vec<FileError>,
     warnings: Vec<String>,
@@ -128,9 +151,9 @@ struct Loader<'a> {
 
 impl<'a> Loader<'a> {
     fn new(options: &'a DumpOptions, contexts: Contexts) -> Self {
-        let (hdt, passed_over, broken, warnings) = Default::default();
+        let (hdt, passed_over, unopened, broken, warnings) = Default::default();
         let (allowance, pipeline) = (Allowance::new(options.max_unpacked_bytes), Pipeline::new(options));
-        Self { options, contexts, allowance, pipeline, hdt, files: 0, passed_over, broken, warnings }
+        Self { options, contexts, allowance, pipeline, hdt, files: 0, passed_over, unopened, broken, warnings }
     }
 
     /// Parses one file's text.
@@ -146,6 +169,11 @@ impl<'a> Loader<'a> {
             Content::Html => {
                 let mut page = Vec::new();
                 input.read_to_end(&mut page).map_err(unreadable)?;
+                if place.is_member && !super::html::may_have_data(&page) {
+                    self.files -= 1;
+                    self.passed_over.push(place.name.display().to_string());
+                    return Ok(());
+                }
                 let (quads, warning) = super::html::quads_in_page(&page, base, &self.contexts).map_err(invalid)?;
                 self.warnings.extend(warning);
                 self.pipeline.push(Block::Quads(quads));
@@ -209,6 +237,12 @@ impl<'a> Loader<'a> {
             self.passed_over.len(),
             "file is not RDF, and was passed over",
             "files are not RDF, and were passed over",
+        ));
+        notes.extend(listed(
+            &self.unopened,
+            self.unopened.len(),
+            "hidden file or link was not opened",
+            "hidden files or links were not opened",
         ));
         let data = match self.hdt.pop() {
             None => Data::Store(Arc::new(builder.build().with_union_default_graph())),

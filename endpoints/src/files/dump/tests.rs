@@ -139,6 +139,7 @@ fn what_is_not_rdf_is_refused_by_name() {
         ("a.nt.gz", "version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "Git LFS"),
         ("a.owl", "<?xml version='1.0'?><Ontology xmlns='http://www.w3.org/2002/07/owl#'><Declaration>", "OWL/XML"),
         ("a.nt", "Not found\n", "line 1"),
+        ("a.rdf", "Not found\n", "line 1"),
     ] {
         assert!(load(name, text).unwrap_err().to_string().contains(what), "{name}");
     }
@@ -149,5 +150,153 @@ fn triple_terms_that_would_exhaust_the_stack_are_refused() {
     let nested = format!("<urn:a> <urn:p> {} 1 {} .", "<<( <urn:a> <urn:p> ".repeat(200_000), ")>> ".repeat(200_000));
     for (name, is_strict) in [("a.nt", false), ("a.ttl", false), ("a.ttl", true)] {
         assert!(load_with(name, &nested, &DumpOptions { is_strict, ..DumpOptions::default() }).is_err());
+    }
+}
+
+const ITEM: &str = "<div itemscope itemid='urn:a'><span itemprop='urn:p'>x</span></div>";
+const RDF_XML: &str = "<rdf:RDF xmlns:rdf='http://www.w3.org/1999/02/22-rdf-syntax-ns#' xmlns='urn:'>\
+                       <rdf:Description rdf:about='urn:a'><p>x</p></rdf:Description></rdf:RDF>";
+const SAID: &str = "<urn:a> <urn:p> \"x\"";
+
+fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+#[test]
+fn any_piece_of_a_page_gives_its_markup() {
+    let pieces = [
+        ITEM.to_owned(),
+        ITEM.to_uppercase().replace("URN:A", "urn:a").replace("URN:P", "urn:p").replace(">X<", ">x<"),
+        format!("\u{FEFF}\n<!-- <rdf:RDF > {} -->{ITEM}", "long ".repeat(2_000)),
+        format!("<p><b><i>{ITEM}"),
+        format!("<my-card size=2>{ITEM}</my-card>"),
+        format!("<?xml version='1.0'?>{ITEM}"),
+        "<tr itemscope itemid='urn:a'><td itemprop='urn:p'>x</td></tr>".to_owned(),
+        "<p xmlns:rdf='http://www.w3.org/1999/02/22-rdf-syntax-ns#' xmlns:u='urn:' about='urn:a' property='u:p'>x</p>"
+            .into(),
+        "<html xmlns='http://www.w3.org/1999/xhtml'><head><title/></head><body><i about='urn:b'/>\
+         <p about='urn:a' property='urn:p'><![CDATA[x]]></p></body></html>"
+            .to_owned(),
+    ];
+    for piece in &pieces {
+        for name in ["a.html", "A.HTM", "a.xhtml", "a"] {
+            for bytes in [piece.clone().into(), utf16(piece), gzip(piece.as_bytes()), zip(&[(name, piece.as_bytes())])]
+            {
+                assert_eq!(lines(&load(name, bytes).unwrap()), [SAID], "{name}: {piece}");
+            }
+        }
+    }
+    for start in ["Hello, you ", "[1] ", &"<p>filler</p>".repeat(10_000)] {
+        let page = format!("{start}{ITEM}");
+        assert_eq!(lines(&load("a.html", &page).unwrap()), [SAID]);
+        assert_eq!(lines(&load("a.tar", tar(&[("a.html", page.as_bytes())])).unwrap()), [SAID]);
+    }
+}
+
+#[test]
+fn rdf_is_not_taken_for_a_page_nor_a_page_for_the_data() {
+    for name in ["a", "a.ttl", "a.html"] {
+        let dump = load(name, "<a> <b> '<div itemscope></div>' .\n<p> <i> </a> .").unwrap();
+        assert_eq!((lines(&dump).len(), &dump.problem), (2, &None), "{name}");
+    }
+    assert_eq!(lines(&load("a.html", RDF_XML).unwrap()), [SAID]);
+    for name in ["a.ttl", "a.owl", "a.zip"] {
+        assert!(load(name, ITEM).unwrap_err().to_string().contains("HTML page"), "{name}");
+    }
+}
+
+#[test]
+fn no_cut_of_an_archive_passes_for_the_whole() {
+    let inner = zip(&[("c.nt", b"<urn:c> <urn:p> <urn:o> .\n")]);
+    let files = [("a.nt", TRIPLES.as_bytes()), ("c.zip", &inner), ("b.ttl", b"<urn:b> <urn:p> 12.5 .")];
+    let mut stored = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, bytes) in files {
+        let options = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        stored.start_file(name, options).unwrap();
+        stored.write_all(bytes).unwrap();
+    }
+    let (plain, skipped_frame) = (tar(&files), b"\x50\x2A\x4D\x18\x04\0\0\0size".to_vec());
+    for (name, archive) in [
+        ("a.tar.gz", gzip(&plain)),
+        ("a.tbz2", bzip2(&plain)),
+        ("a.tar.zst", [zstd(&plain[..1_024]), skipped_frame, zstd(&plain[1_024..])].concat()),
+        ("a.zip", stored.finish().unwrap().into_inner()),
+        ("a.tar", plain),
+    ] {
+        let whole = load(name, &archive).unwrap();
+        assert_eq!((lines(&whole).len(), &whole.problem), (4, &None), "{name}");
+        for length in 0..archive.len() {
+            let Ok(cut) =
+                Dump::of_body(name, &archive[..length], u64::MAX, &DumpOptions::default(), no_remote_contexts())
+            else {
+                continue;
+            };
+            assert!(lines(&cut).iter().all(|line| lines(&whole).contains(line)), "{name} at {length}");
+            assert!(cut.problem.is_some() || lines(&cut) == lines(&whole), "{name} at {length}");
+        }
+    }
+}
+
+#[test]
+fn a_tar_that_is_cut_keeps_the_members_before_the_cut() {
+    let archive = tar(&[("a.nt", TRIPLES.as_bytes()), ("b.rdf", RDF_XML.as_bytes())]);
+    for cut in [1_024, 1_100, 1_600].map(|length| &archive[..length]) {
+        for bytes in [cut.to_vec(), gzip(cut), zip(&[("in.tar", cut)])] {
+            let dump = load("dump", &bytes).unwrap();
+            assert_eq!(lines(&dump).len(), 2);
+            assert!(dump.problem.unwrap().contains("cut short"));
+            let strict = DumpOptions { is_strict: true, ..DumpOptions::default() };
+            assert!(load_with("dump", bytes, &strict).unwrap_err().to_string().contains("cut short"));
+        }
+    }
+}
+
+#[test]
+fn joined_tars_and_those_of_the_oldest_kind_are_read() {
+    let (mut old, mut header) = (tar::Builder::new(Vec::new()), tar::Header::new_old());
+    header.set_size(RDF_XML.len() as u64);
+    old.append_data(&mut header, "b.rdf", RDF_XML.as_bytes()).unwrap();
+    let dump = load("dump", [old.into_inner().unwrap(), tar(&[("a.nt", TRIPLES.as_bytes())])].concat()).unwrap();
+    assert_eq!((lines(&dump).len(), &dump.problem), (3, &None));
+}
+
+#[test]
+fn a_member_is_told_by_its_content() {
+    let doctype = format!("<?xml version='1.0'?>\n<!DOCTYPE rdf:RDF [ <!ENTITY u 'urn:'> ]>\n<!-- c -->{RDF_XML}");
+    let texts = [RDF_XML, &doctype, "# c\nPREFIX u: <urn:>\nu:a u:p 'x' .", r#"{"@id": "urn:a", "urn:p": "x"}"#, ITEM];
+    for text in texts {
+        for name in ["b.skos", "b", "b.txt", "b.xml", "b.json"] {
+            for bytes in [text.into(), utf16(text)] {
+                let dump = load("a.zip", zip(&[(name, &bytes)])).unwrap();
+                assert_eq!((lines(&dump), dump.notes), (vec![SAID.to_owned()], vec![]), "{name}: {text}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_member_that_is_not_read_is_named() {
+    let drawing = format!("<svg xmlns='http://www.w3.org/2000/svg'>{RDF_XML}</svg>");
+    let code = format!("const card = `{ITEM}`;");
+    let cases: [(&str, &[u8], bool); 11] = [
+        ("logo.svg", drawing.as_bytes(), false),
+        ("card.js", code.as_bytes(), false),
+        ("query", b"PREFIX u: <urn:>\nSELECT * { ?s u:p ?o }", false),
+        ("index.html", b"<p>Caf\xE9", false),
+        (".old/b.rdf", RDF_XML.as_bytes(), false),
+        (".b.rdf", RDF_XML.as_bytes(), false),
+        ("b.ofn", b"Prefix(:=<urn:>)\nOntology()", true),
+        ("b.trix", b"<TriX xmlns='http://www.w3.org/2004/03/trix/trix-1/'/>", true),
+        ("b.7z", b"7z\xBC\xAF\x27\x1C", true),
+        ("b.zip", b"version https://git-lfs.github.com/spec/v1\n", true),
+        ("b.nt.gz", b"", true),
+    ];
+    for (name, bytes, is_missed) in cases {
+        let files = [("a.nt", TRIPLES.as_bytes()), (name, bytes)];
+        for archive in [tar(&files), zip(&files)] {
+            let dump = load("dump", archive).unwrap();
+            assert_eq!((lines(&dump).len(), dump.problem.is_some()), (2, is_missed), "{name}");
+            assert!(dump.problem.iter().chain(&dump.notes).any(|said| said.contains(name)), "{dump:?}");
+        }
     }
 }

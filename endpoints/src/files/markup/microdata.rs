@@ -6,6 +6,11 @@ use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 use scraper::ElementRef;
 
+/// The [registry](https://www.w3.org/TR/microdata-rdf/#vocabulary-registry) has schema.org, whose `additionalType` is a
+/// subproperty of `rdf:type`, and hCard.
+const SCHEMA: [&str; 2] = ["http://schema.org/", "https://schema.org/"];
+const HCARD: &str = "http://microformats.org/profile/hcard#";
+
 pub(super) fn read(root: ElementRef<'_>, found: &mut Found) {
     let mut reader = Reader { found, by_id: FxHashMap::default(), items: FxHashMap::default() };
     for element in root.descendent_elements() {
@@ -20,6 +25,12 @@ pub(super) fn read(root: ElementRef<'_>, found: &mut Found) {
     {
         reader.item(element, None, 0);
     }
+}
+
+/// What the names of an item's properties are appended to.
+fn vocabulary_of(class: &str) -> Option<&str> {
+    let registered = SCHEMA.into_iter().chain([HCARD]).find(|known| class.starts_with(known.trim_end_matches('#')));
+    registered.or_else(|| Some(&class[..=class.find('#').or(class.rfind('/'))?]))
 }
 
 fn is_item(element: ElementRef<'_>) -> bool {
@@ -47,8 +58,7 @@ impl<'a> Reader<'a, '_> {
         self.items.insert(address(item), subject.clone());
         let types = words(item, "itemtype").filter(|class| class.contains(':'));
         types.clone().for_each(|class| self.found.add(&subject, &rdf::TYPE.into(), NamedNode::new_unchecked(class)));
-        let vocabulary =
-            types.take(1).find_map(|class| Some(&class[..=class.find('#').or(class.rfind('/'))?])).or(inherited);
+        let vocabulary = types.take(1).find_map(vocabulary_of).or(inherited);
 
         let mut pending: Vec<_> =
             item.child_elements().chain(words(item, "itemref").filter_map(|id| self.by_id.get(id).copied())).collect();
@@ -65,15 +75,23 @@ impl<'a> Reader<'a, '_> {
             }
             let value = self.value(element, vocabulary, depth);
             for name in words(element, "itemprop") {
-                self.found.add(&subject, &self.predicate(name, vocabulary), value.clone());
+                self.add(&subject, &self.predicate(name, vocabulary), value.clone());
             }
             for (name, value) in words(element, "itemprop-reverse").zip(std::iter::repeat(value)) {
                 if let Ok(value) = value.try_into() {
-                    self.found.add(&value, &self.predicate(name, vocabulary), subject.clone());
+                    self.add(&value, &self.predicate(name, vocabulary), subject.clone().into());
                 }
             }
         }
         subject
+    }
+
+    fn add(&mut self, subject: &NamedOrBlankNode, predicate: &NamedNode, value: Term) {
+        let is_typing = SCHEMA.iter().any(|schema| predicate.as_str().strip_prefix(schema) == Some("additionalType"));
+        if is_typing && !value.is_literal() {
+            self.found.add(subject, &rdf::TYPE.into(), value.clone());
+        }
+        self.found.add(subject, predicate, value);
     }
 
     fn predicate(&self, name: &str, vocabulary: Option<&str>) -> NamedNode {

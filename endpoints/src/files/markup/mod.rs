@@ -5,10 +5,13 @@ mod rdfa;
 #[cfg(test)]
 mod tests;
 
+pub(super) use rdfa::has_predicate;
+
+use html5ever::tendril::TendrilSink;
 use oxiri::Iri;
 use oxrdf::vocab::xsd;
 use oxrdf::{GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
-use scraper::{ElementRef, Html};
+use scraper::{ElementRef, Html, HtmlTreeSink};
 use std::str::FromStr;
 
 /// The readers recurse, and building the tree takes time in proportion to its depth for each tag.
@@ -18,12 +21,26 @@ const MAX_BYTES: usize = 64 << 20;
 
 /// The triples of a page's RDFa and microdata, and whether they are all.
 pub(super) fn read(html: &str, base: &str) -> (Vec<Quad>, bool) {
-    let page = Html::parse_document(html);
-    let mut found =
-        Found { base: Iri::parse_unchecked(base.to_owned()), quads: Vec::new(), room: MAX_BYTES, is_whole: true };
+    let (page, is_whole) = parse(html);
+    let mut found = Found { base: Iri::parse_unchecked(base.to_owned()), quads: Vec::new(), room: MAX_BYTES, is_whole };
     rdfa::read(page.root_element(), &mut found);
     microdata::read(page.root_element(), &mut found);
     (found.quads, found.is_whole)
+}
+
+/// The tree of a page, and whether it is all. HTML opens every unclosed `<b>` again in each paragraph, so a small page can
+/// ask for any number of nodes.
+fn parse(html: &str) -> (Html, bool) {
+    let most_nodes = html.len() + 100_000;
+    let mut options = html5ever::ParseOpts::default();
+    // It would drop U+FEFF from the start of every piece.
+    options.tokenizer.discard_bom = false;
+    let mut parser = html5ever::parse_document(HtmlTreeSink::new(Html::new_document()), options);
+    let is_whole = html.split_inclusive('>').all(|piece| {
+        parser.process(piece.into());
+        parser.tokenizer.sink.sink.0.borrow().tree.nodes().len() <= most_nodes
+    });
+    (parser.finish(), is_whole)
 }
 
 struct Found {
@@ -36,7 +53,8 @@ struct Found {
 impl Found {
     fn add(&mut self, subject: &NamedOrBlankNode, predicate: &NamedNode, object: impl Into<Term>) {
         let object = object.into();
-        if self.spend(size_of::<Quad>() + sluff_planner::terms::text_bytes(object.as_ref())) {
+        let terms = [subject.as_ref().into(), predicate.into(), object.as_ref()];
+        if self.spend(size_of::<Quad>() + terms.map(sluff_planner::terms::text_bytes).iter().sum::<usize>()) {
             self.quads.push(Quad::new(subject.clone(), predicate.clone(), object, GraphName::DefaultGraph));
         }
     }

@@ -4,31 +4,37 @@
 use super::{Found, language_of, text_literal, text_of, time_literal};
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode as Node, Term};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use scraper::ElementRef;
 use std::cell::RefCell;
 use std::rc::Rc;
 
 const RDFA: &str = "http://www.w3.org/ns/rdfa#";
 /// The prefixes that need no declaration, from [the initial context](https://www.w3.org/2011/rdfa-context/rdfa-1.1).
-const PREFIXES: &str = "as https://www.w3.org/ns/activitystreams# cc http://creativecommons.org/ns# csvw \
-    http://www.w3.org/ns/csvw# ctag http://commontag.org/ns# dc http://purl.org/dc/terms/ dc11 \
-    http://purl.org/dc/elements/1.1/ dcat http://www.w3.org/ns/dcat# dcterms \
-    http://purl.org/dc/terms/ dqv http://www.w3.org/ns/dqv# duv https://www.w3.org/ns/duv# foaf \
-    http://xmlns.com/foaf/0.1/ gr http://purl.org/goodrelations/v1# ical \
-    http://www.w3.org/2002/12/cal/icaltzd# ldp http://www.w3.org/ns/ldp# ma \
-    http://www.w3.org/ns/ma-ont# oa http://www.w3.org/ns/oa# odrl http://www.w3.org/ns/odrl/2/ og \
-    http://ogp.me/ns# org http://www.w3.org/ns/org# owl http://www.w3.org/2002/07/owl# prov \
-    http://www.w3.org/ns/prov# qb http://purl.org/linked-data/cube# rdf \
-    http://www.w3.org/1999/02/22-rdf-syntax-ns# rdfa http://www.w3.org/ns/rdfa# rdfs \
-    http://www.w3.org/2000/01/rdf-schema# rev http://purl.org/stuff/rev# rr \
-    http://www.w3.org/ns/r2rml# schema http://schema.org/ sd \
-    http://www.w3.org/ns/sparql-service-description# sioc http://rdfs.org/sioc/ns# skos \
-    http://www.w3.org/2004/02/skos/core# skosxl http://www.w3.org/2008/05/skos-xl# sosa \
-    http://www.w3.org/ns/sosa/ ssn http://www.w3.org/ns/ssn/ time http://www.w3.org/2006/time# v \
-    http://rdf.data-vocabulary.org/# vcard http://www.w3.org/2006/vcard/ns# void \
-    http://rdfs.org/ns/void# wdrs http://www.w3.org/2007/05/powder-s# xhv \
-    http://www.w3.org/1999/xhtml/vocab# xsd http://www.w3.org/2001/XMLSchema#";
+const PREFIXES: &str = "\
+    as https://www.w3.org/ns/activitystreams# cc http://creativecommons.org/ns# csvw http://www.w3.org/ns/csvw# \
+    ctag http://commontag.org/ns# dc http://purl.org/dc/terms/ dc11 http://purl.org/dc/elements/1.1/ \
+    dcat http://www.w3.org/ns/dcat# dcterms http://purl.org/dc/terms/ dqv http://www.w3.org/ns/dqv# \
+    duv https://www.w3.org/ns/duv# foaf http://xmlns.com/foaf/0.1/ gr http://purl.org/goodrelations/v1# \
+    grddl http://www.w3.org/2003/g/data-view# ical http://www.w3.org/2002/12/cal/icaltzd# \
+    jsonld http://www.w3.org/ns/json-ld# ldp http://www.w3.org/ns/ldp# ma http://www.w3.org/ns/ma-ont# \
+    oa http://www.w3.org/ns/oa# odrl http://www.w3.org/ns/odrl/2/ og http://ogp.me/ns# org http://www.w3.org/ns/org# \
+    owl http://www.w3.org/2002/07/owl# prov http://www.w3.org/ns/prov# qb http://purl.org/linked-data/cube# \
+    rdf http://www.w3.org/1999/02/22-rdf-syntax-ns# rdfa http://www.w3.org/ns/rdfa# \
+    rdfs http://www.w3.org/2000/01/rdf-schema# rev http://purl.org/stuff/rev# rif http://www.w3.org/2007/rif# \
+    rr http://www.w3.org/ns/r2rml# schema http://schema.org/ sd http://www.w3.org/ns/sparql-service-description# \
+    sioc http://rdfs.org/sioc/ns# skos http://www.w3.org/2004/02/skos/core# \
+    skosxl http://www.w3.org/2008/05/skos-xl# sosa http://www.w3.org/ns/sosa/ ssn http://www.w3.org/ns/ssn/ \
+    time http://www.w3.org/2006/time# v http://rdf.data-vocabulary.org/# vcard http://www.w3.org/2006/vcard/ns# \
+    void http://rdfs.org/ns/void# wdr http://www.w3.org/2007/05/powder# wdrs http://www.w3.org/2007/05/powder-s# \
+    xhv http://www.w3.org/1999/xhtml/vocab# xml http://www.w3.org/XML/1998/namespace \
+    xsd http://www.w3.org/2001/XMLSchema#";
+/// The terms that need no vocabulary, in any case.
+const TERMS: [(&str, &str); 3] = [
+    ("describedby", "http://www.w3.org/2007/05/powder-s#describedby"),
+    ("license", "http://www.w3.org/1999/xhtml/vocab#license"),
+    ("role", "http://www.w3.org/1999/xhtml/vocab#role"),
+];
 
 type Lists = Rc<RefCell<Vec<(NamedNode, Vec<Term>)>>>;
 
@@ -38,7 +44,9 @@ struct Context<'a> {
     parent_subject: Node,
     parent_object: Option<Node>,
     incomplete: Rc<[(NamedNode, Direction)]>,
+    /// Those of the parent subject, and of the parent object.
     lists: Lists,
+    object_lists: Lists,
     language: &'a str,
     vocabulary: Option<NamedNode>,
 }
@@ -60,8 +68,16 @@ struct Reader<'a, 'f> {
 pub(super) fn read(root: ElementRef<'_>, found: &mut Found) {
     let words: Vec<_> = PREFIXES.split(' ').collect();
     let prefixes = words.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
-    let (parent_subject, (incomplete, lists)) = (found.resolve("").into(), Default::default());
-    let context = Context { parent_subject, parent_object: None, incomplete, lists, language: "", vocabulary: None };
+    let (parent_subject, (incomplete, lists, object_lists)) = (found.resolve("").into(), Default::default());
+    let context = Context {
+        parent_subject,
+        parent_object: None,
+        incomplete,
+        lists,
+        object_lists,
+        language: "",
+        vocabulary: None,
+    };
     Reader { found, prefixes, labels: FxHashMap::default() }.element(root, &context, 0);
     copy_patterns(found);
 }
@@ -75,25 +91,26 @@ impl<'a> Reader<'a, '_> {
         let (inner, own_lists) = self.read_attributes(element, context, depth == 0);
         element.child_elements().for_each(|child| self.element(child, &inner, depth + 1));
         // 14.
-        for (predicate, members) in own_lists.iter().flat_map(|lists| lists.take()) {
+        let lists = own_lists.iter().flat_map(|(owner, lists)| std::iter::repeat(owner).zip(lists.take()));
+        for (owner, (predicate, members)) in lists {
             let head = members.into_iter().rev().fold(Node::from(rdf::NIL), |rest, member| {
                 let cell = BlankNode::default().into();
                 self.found.add(&cell, &rdf::FIRST.into(), member);
                 self.found.add(&cell, &rdf::REST.into(), rest);
                 cell
             });
-            self.found.add(&inner.parent_subject, &predicate, head);
+            self.found.add(owner, &predicate, head);
         }
         self.prefixes.truncate(outer_prefixes);
     }
 
-    /// Steps 2 to 13. Gives the context of the children, and the lists that end with this element.
+    /// Steps 2 to 13. Gives the context of the children, and the lists that end with this element, by their subject.
     fn read_attributes(
         &mut self,
         element: ElementRef<'a>,
         context: &Context<'a>,
         is_root: bool,
-    ) -> (Context<'a>, Option<Lists>) {
+    ) -> (Context<'a>, Vec<(Node, Lists)>) {
         let mut inner = self.with_declarations(element, context);
         let (has, vocabulary) = (|name| element.attr(name).is_some(), inner.vocabulary.clone());
         // Beside `property`, HTML's own link types are no predicates.
@@ -127,18 +144,29 @@ impl<'a> Reader<'a, '_> {
             (typed, object) = (has("typeof").then(|| subject.clone()), None);
         }
         if is_skipped {
-            return (inner, None);
+            return (inner, Vec::new());
         }
-        let iris = |reader: &Self, words: &mut dyn Iterator<Item = &str>| -> Vec<_> {
-            words.filter_map(|word| reader.iri(word, vocabulary.as_ref())).collect()
+        let iris = |reader: &mut Self, words: &mut dyn Iterator<Item = &str>| -> Vec<_> {
+            // Each word repeats a namespace, which may be long.
+            let paid_for = |word| {
+                let iri = reader.iri(word, vocabulary.as_ref());
+                reader.found.spend(iri.as_ref().map_or(0, |iri| iri.as_str().len())).then_some(iri)
+            };
+            words.map_while(paid_for).flatten().collect()
         };
         let words = |name| element.attr(name).unwrap_or_default().split_ascii_whitespace();
         for (class, typed) in iris(self, &mut words("typeof")).into_iter().zip(typed.iter().cycle()) {
             self.found.add(typed, &rdf::TYPE.into(), class);
         }
         // 8.
-        let own_lists = (Some(&subject) != context.parent_object.as_ref()).then(Lists::default);
-        inner.lists = own_lists.clone().unwrap_or(inner.lists);
+        let mut own_lists = Vec::new();
+        let mut new_lists = |owner: &Node| {
+            let lists = Lists::default();
+            own_lists.push((owner.clone(), lists.clone()));
+            lists
+        };
+        let is_inherited = Some(&subject) == context.parent_object.as_ref();
+        inner.lists = if is_inherited { context.object_lists.clone() } else { new_lists(&subject) };
         let forward = if has("inlist") { Direction::InList } else { Direction::Forward };
         // 9 and 10.
         let mut links = Vec::new();
@@ -157,9 +185,8 @@ impl<'a> Reader<'a, '_> {
         // 11.
         if has("property") {
             let is_plain = !has("content") && !has("datatype");
-            let node = target
-                .filter(|_| is_plain && !has_links)
-                .or(typed.filter(|_| is_plain && about.is_none() && !has_links));
+            let node =
+                target.filter(|_| is_plain && !has_links).or(typed.filter(|_| is_plain && !has("about") && !has_links));
             let value = node.map_or_else(|| self.literal(element, &inner).into(), Term::from);
             for predicate in iris(self, &mut words("property")) {
                 self.link(&subject, &(predicate, forward), value.clone(), &inner.lists);
@@ -169,7 +196,9 @@ impl<'a> Reader<'a, '_> {
         for link in context.incomplete.iter() {
             self.link(&context.parent_subject, link, subject.clone().into(), &context.lists);
         }
-        let parent_object = Some(object.unwrap_or_else(|| subject.clone()));
+        let object = object.unwrap_or_else(|| subject.clone());
+        inner.object_lists = if object == subject { inner.lists.clone() } else { new_lists(&object) };
+        let parent_object = Some(object);
         (Context { parent_subject: subject, parent_object, incomplete: links.into(), ..inner }, own_lists)
     }
 
@@ -229,9 +258,7 @@ impl<'a> Reader<'a, '_> {
             ("", _) => None,
             _ if word.contains(':') => self.curie(word).or_else(|| NamedNode::new(word).ok()),
             (_, Some(vocabulary)) => Some(NamedNode::new_unchecked(format!("{}{word}", vocabulary.as_str()))),
-            ("license" | "role", _) => self.curie(&format!(":{word}")),
-            ("describedby", _) => Some(NamedNode::new_unchecked("http://www.w3.org/2007/05/powder-s#describedby")),
-            _ => None,
+            (_, None) => initial_term(word).map(NamedNode::new_unchecked),
         }
     }
 
@@ -244,6 +271,15 @@ impl<'a> Reader<'a, '_> {
         }
         self.curie(text).or_else(|| safe.is_none().then(|| self.found.resolve(text))).map(Into::into)
     }
+}
+
+fn initial_term(word: &str) -> Option<&'static str> {
+    TERMS.iter().find(|(term, _)| term.eq_ignore_ascii_case(word)).map(|(_, iri)| *iri)
+}
+
+/// Whether the value of `rel` or `rev` makes a triple in a page that has no other RDFa.
+pub(in crate::files) fn has_predicate(relations: &str) -> bool {
+    relations.split_ascii_whitespace().any(|word| word.contains(':') || initial_term(word).is_some())
 }
 
 fn add_to_list(lists: &Lists, predicate: &NamedNode, member: Option<Term>) {
@@ -268,17 +304,22 @@ fn copy_patterns(found: &mut Found) {
         .filter(|quad| is_typing(quad))
         .map(|quad| (quad.subject.clone().into(), Vec::new()))
         .collect();
+    // A pattern that nothing copies stays as it is.
+    let wanted: FxHashSet<_> =
+        found.quads.iter().filter(|quad| quad.predicate == copy).map(|quad| &quad.object).collect();
+    patterns.retain(|name, _| wanted.contains(name));
     if patterns.is_empty() {
         return;
     }
     let mut pending = Vec::new();
-    for quad in std::mem::take(&mut found.quads).into_iter().filter(|quad| !is_typing(quad)) {
+    for quad in std::mem::take(&mut found.quads) {
         match patterns.get_mut(&quad.subject.clone().into()) {
+            Some(_) if is_typing(&quad) => {}
             Some(properties) => properties.push((quad.predicate, quad.object)),
             None => pending.push((quad.subject, quad.predicate, quad.object)),
         }
     }
-    let mut copied = rustc_hash::FxHashSet::default();
+    let mut copied = FxHashSet::default();
     while let Some((subject, predicate, object)) = pending.pop().filter(|_| found.spend(1)) {
         match patterns.get(&object).filter(|_| predicate == copy) {
             None => found.add(&subject, &predicate, object),

@@ -64,3 +64,58 @@ fn microdata_follows_nesting_and_references() {
 fn markup_that_lies_too_deep_is_not_passed_over_in_silence() {
     assert!(!super::read(&"<i property=schema:name>".repeat(1_000), "http://ex/").1);
 }
+
+#[test]
+fn rdfa_knows_the_initial_terms_in_any_case_and_the_initial_prefixes() {
+    assert_reads(
+        "<a rel='nofollow LICENSE' href=/terms></a><i property=rif:x>1</i>",
+        "<> <http://www.w3.org/1999/xhtml/vocab#license> </terms> ; <http://www.w3.org/2007/rif#x> '1' .",
+    );
+    assert!(super::has_predicate("nofollow License") && !super::has_predicate("next stylesheet"));
+}
+
+#[test]
+fn rdfa_takes_the_text_beside_an_about_that_names_nothing() {
+    assert_reads("<p about=[] typeof=schema:Book property=schema:name>T</p>", "<> :name 'T' . [] a :Book .");
+}
+
+#[test]
+fn rdfa_keeps_a_pattern_that_nothing_copies() {
+    assert_reads(
+        "<p resource=#p typeof=rdfa:Pattern><i property=schema:name>x</i></p>",
+        "<#p> a <http://www.w3.org/ns/rdfa#Pattern> ; :name 'x' .",
+    );
+}
+
+#[test]
+fn microdata_gives_an_additional_type_as_a_type() {
+    assert_reads(
+        "<p itemscope itemtype=http://schema.org/Product/Lamp itemid=#a><link itemprop=additionalType href=/Lamp>
+         <i itemprop=additionalType>lamp</i></p>
+         <p itemscope itemtype=http://ex/Thing itemid=#b><link itemprop=additionalType href=/Lamp></p>",
+        "<#a> a <http://schema.org/Product/Lamp>, </Lamp> ; :additionalType </Lamp>, 'lamp' .
+         <#b> a </Thing> ; </additionalType> </Lamp> .",
+    );
+}
+
+#[test]
+fn a_long_namespace_that_is_repeated_does_not_take_all_memory() {
+    let page = format!("<p vocab=urn:{} typeof='{}'>", "v".repeat(1 << 20), "T ".repeat(100_000));
+    assert!(!super::read(&page, "http://ex/").1);
+}
+
+#[test]
+fn formatting_that_is_opened_again_and_again_does_not_take_all_memory() {
+    let unclosed: String = (0..200).map(|number| format!("<b id={number}>")).collect();
+    let (page, is_whole) = super::parse(&format!("<p>{unclosed}{}", "<p>x".repeat(10_000)));
+    assert!(!is_whole && page.tree.nodes().len() < 200_000);
+}
+
+#[test]
+fn rdfa_gives_the_object_of_a_link_its_own_lists() {
+    assert_reads(
+        "<div vocab=http://schema.org/ about=#a><i property=step inlist>1</i>
+         <p rel=next resource=#b><i property=step inlist>2</i><i property=step inlist>3</i></p></div>",
+        "<#a> :step ( '1' ) ; :next <#b> . <#b> :step ( '2' '3' ) .",
+    );
+}
