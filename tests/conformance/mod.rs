@@ -3,10 +3,12 @@
 mod answers;
 mod deployment;
 mod functions;
+mod markup;
 mod property;
 mod provenance;
 #[cfg(feature = "rdf-12")]
 mod rdf12;
+mod schemaorg;
 mod servers;
 mod services;
 mod sib;
