@@ -4,6 +4,8 @@
 
 #[path = "release/0b85cda/program.rs"]
 mod program;
+#[path = "release/6b5ec45/program.rs"]
+mod program_of_6b5ec45;
 
 use futures::StreamExt;
 use mock_endpoints::web::{MockSite, Page};

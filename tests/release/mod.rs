@@ -1,19 +1,36 @@
 //! What users of a release have stored or written still works. A release's folder and program are never changed.
 
-use crate::support::{answer, hosts, numbered, query, run};
+mod of_6b5ec45;
+
+use crate::support::{answer, hosts, location, numbered, query, run, turtle_file};
 use mock_endpoints::{Behaviour, MockEndpoint, cooperate};
 use serde_json::Value;
 use sluff::Federation;
 use sluff_endpoints::cooperation::{TableName, Wire};
 use std::path::Path;
 
-/// A stored file, with the addresses of `hosts` in place of those it was made with.
+/// A stored file, such as `0b85cda/report.json`, with the addresses of `hosts` in place of those it was made with.
 fn stored(name: &str, hosts: &[MockEndpoint]) -> String {
-    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/release/0b85cda").join(name));
+    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/release").join(name));
     let readdress = |text: String, (host, port): (&MockEndpoint, _)| {
         text.replace(&format!("http://127.0.0.1:{port}/sparql"), host.url())
     };
     hosts.iter().zip(18_111..).fold(text.unwrap(), readdress)
+}
+
+fn assert_has_fields(new: &Value, old: &Value) {
+    assert_eq!(std::mem::discriminant(new), std::mem::discriminant(old), "{new} was {old}");
+    match old {
+        // The command adds the version.
+        Value::Object(fields) => fields
+            .iter()
+            .filter(|(name, _)| *name != "version")
+            .for_each(|(name, old)| assert_has_fields(&new[name], old)),
+        Value::Array(items) => {
+            new.as_array().unwrap().iter().zip(items).for_each(|(new, old)| assert_has_fields(new, old))
+        }
+        _ => {}
+    }
 }
 
 /// The data that the directory, the report and the host exchange were made from.
@@ -29,7 +46,7 @@ async fn a_federation_file_opens_with_all_its_settings() {
     let hosts = hosts(&[":current { :a :p 1 } :x :p 0 .", ":b :p 2 ."]);
     let folder = tempfile::tempdir().unwrap();
     for name in ["federation.toml", "corrections.ttl"] {
-        std::fs::write(folder.path().join(name), stored(name, &hosts)).unwrap();
+        std::fs::write(folder.path().join(name), stored(&format!("0b85cda/{name}"), &hosts)).unwrap();
     }
     let builder = Federation::builder().with_federation_file(folder.path().join("federation.toml")).unwrap();
     let outcome = run(&builder.build().await.unwrap(), &query("SELECT ?s { ?s :p ?o }")).await;
@@ -44,8 +61,8 @@ async fn a_federation_file_opens_with_all_its_settings() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_directory_opens_and_picks_its_endpoints() {
     let hosts = recorded_hosts();
-    let file = crate::support::turtle_file(&stored("directory.ttl", &hosts));
-    let builder = Federation::builder().with_private_addresses().with_directory(crate::support::location(&file));
+    let file = turtle_file(&stored("0b85cda/directory.ttl", &hosts));
+    let builder = Federation::builder().with_private_addresses().with_directory(location(&file));
     let federation = builder.build().await.unwrap();
     assert_eq!(run(&federation, &query("SELECT * { :a7 :p ?m }")).await.complete().lines(), ["m=:m7"]);
     assert_eq!(hosts[1].counters().requests, 0);
@@ -54,22 +71,8 @@ async fn a_directory_opens_and_picks_its_endpoints() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_report_has_every_field_that_it_had() {
-    fn assert_has_fields(new: &Value, old: &Value) {
-        assert_eq!(std::mem::discriminant(new), std::mem::discriminant(old), "{new} was {old}");
-        match old {
-            // The command adds the version.
-            Value::Object(fields) => fields
-                .iter()
-                .filter(|(name, _)| *name != "version")
-                .for_each(|(name, old)| assert_has_fields(&new[name], old)),
-            Value::Array(items) => {
-                new.as_array().unwrap().iter().zip(items).for_each(|(new, old)| assert_has_fields(new, old))
-            }
-            _ => {}
-        }
-    }
     let hosts = recorded_hosts();
-    let old: Value = serde_json::from_str(&stored("report.json", &hosts)).unwrap();
+    let old: Value = serde_json::from_str(&stored("0b85cda/report.json", &hosts)).unwrap();
     let new = serde_json::to_value(answer(&hosts, JOIN).await.report).unwrap();
     assert_has_fields(&new, &old);
     for field in ["/verdict", "/rows", "/sources/0/kind", "/sources/1/url"] {
@@ -86,7 +89,7 @@ async fn a_host_gives_the_recorded_replies() {
     crate::cooperation::bed::web();
     let mut renamed: Vec<(String, String)> = Vec::new();
     let mut has_answer = false;
-    for line in stored("host-exchange.txt", &[]).lines() {
+    for line in stored("0b85cda/host-exchange.txt", &[]).lines() {
         let line = renamed.iter().fold(line.to_owned(), |line, (old, new)| line.replace(old, new));
         let [host, message, recorded] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { panic!("{line}") };
         let message = from_hex(message);
