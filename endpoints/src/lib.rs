@@ -9,6 +9,7 @@ pub mod documents;
 pub mod files;
 pub mod http;
 pub mod memory;
+pub mod process;
 pub mod sightings;
 pub mod sparql;
 pub mod store;
