@@ -26,6 +26,8 @@ pub enum Assumption {
     NoRepeats,
     /// The least or greatest value is spelled as in the data.
     SameSpelling,
+    /// No number that a subquery compared has more than 18 digits.
+    ShortNumbers,
 }
 
 /// What has been seen.

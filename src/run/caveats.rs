@@ -72,6 +72,9 @@ fn of_assumption(alike: &[(Assumption, &str)]) -> String {
             "{names} has named graphs, and only the first matches were searched for a triple that is in two. Such a triple may \
              count twice."
         ),
+        Assumption::ShortNumbers => {
+            format!("A comparison was left to {names}, which passes over numbers of more than 18 digits.")
+        }
         Assumption::SameSpelling => {
             format!(
                 "A MIN or MAX was computed by {names}, and may be in another spelling than the data's, such as 1 for 1e0."

@@ -208,8 +208,10 @@ impl Run {
     }
 
     async fn say_why_empty(&self) {
-        let Context { journal, stopper, .. } = &*self.context;
-        if !stopper.has_rows() && stopper.cause().is_none() && journal.entries().failure.is_none() {
+        let Context { journal, stopper, query, .. } = &*self.context;
+        // The outer query may well have rows where one call of its `SERVICE` clause has none.
+        let is_nested = query.outer_memory.is_some();
+        if !is_nested && !stopper.has_rows() && stopper.cause().is_none() && journal.entries().failure.is_none() {
             diagnose::note_why_empty(&self.access, &self.reasoner, &self.options()).await;
             self.access.forget_empty_counts();
         }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 pub(crate) type Batches = BoxStream<'static, Result<Batch, Failure>>;
 /// Runs the text of a query over one source, within the limits of the query around it.
-pub(crate) type Nested = fn(&Context, &Arc<Connections>, Declared, &str) -> Batches;
+pub(crate) type Nested = fn(&Arc<Context>, &Arc<Connections>, Declared, &str) -> Batches;
 
 pub(super) struct ClauseTarget {
     pub(super) id: SourceId,

@@ -60,3 +60,14 @@ async fn reasoning_and_provenance_name_what_they_leave_out() {
         assert!(!run(&federation, &cats.clone().with_reasoning(owl.clone()).with_provenance()).await.notes(words));
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_number_that_is_too_long_for_a_store_is_compared_here_or_the_report_says_not() {
+    let data = repeated(1_200, ":sN :v 1 .") + ":a :v 7 . :b :v 123456789012345678901234567890 . :c :v 'text' .";
+    let oxigraph = Behaviour { server_header: Some("Oxigraph/0.5".into()), ..Behaviour::default() };
+    let hosts = [MockEndpoint::from_turtle(&data, oxigraph), host(":x :y :z .")];
+    let outcome = answer(&hosts, "SELECT ?s { ?s :v ?v FILTER(?v > 5) }").await;
+    assert_eq!(outcome.complete().column("s"), [":a", ":b"]);
+    assert!(!outcome.notes("18 digits"));
+    assert!(answer(&hosts, "SELECT (COUNT(*) AS ?n) { ?s :v ?v FILTER(?v > 0) }").await.notes("18 digits"));
+}

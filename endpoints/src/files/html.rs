@@ -66,7 +66,7 @@ impl Page {
         }
     }
 
-    /// Adds what its scripts and attributes say to `quads`. Gives what was skipped as no RDF, and why quads may be missing.
+    /// Adds what its scripts and attributes say to `quads`. Gives the fault of a skipped script, and that of the markup.
     pub fn read(
         &self,
         html: &str,
@@ -109,19 +109,21 @@ pub(super) fn may_have_data(bytes: &[u8]) -> bool {
     page.is_ok_and(|page| page.has_inline_markup || !page.scripts.is_empty())
 }
 
-/// The quads of a page that is a file, and what was skipped in it.
+/// The quads of a page that is a file, and why some are missing if a script was skipped.
 pub(super) fn quads_in_page(
     bytes: &[u8],
     base: Option<&str>,
     contexts: &Contexts,
-) -> Result<(Vec<Quad>, Option<String>), TextError> {
+) -> Result<(Vec<Quad>, Option<TextError>), TextError> {
     let url = Url::parse(base.unwrap_or("file:///")).map_err(|error| TextError::new(None, error.to_string()))?;
     let (text, mut quads) = (decode_served(bytes, None)?, Vec::new());
     let page = Page::parse(&text, &url);
-    let (warning, problem) = page.read(&text, page.base.as_str(), contexts, &mut quads);
-    // A script whose context cannot be had is not broken, and its triples would be missed.
-    let problem = problem.or_else(|| warning.clone().filter(|warning| warning.contains("context")));
-    problem.map_or(Ok((quads, warning)), |problem| Err(TextError::new(None, problem)))
+    let (skipped, problem) = page.read(&text, page.base.as_str(), contexts, &mut quads);
+    // A script whose context cannot be had is not broken, and can be read once it is.
+    match problem.or_else(|| skipped.clone().filter(|fault| fault.contains("context"))) {
+        Some(problem) => Err(TextError::new(None, problem)),
+        None => Ok((quads, skipped.map(|fault| TextError::new(None, fault)))),
+    }
 }
 
 fn needs_end_tag(name: &[u8]) -> bool {

@@ -6,6 +6,7 @@ use super::cut::{Evidence, Marker, PartEvidence, Wholeness, judge};
 use super::dialect::{Dialect, Syntax};
 use super::exchange::Reading;
 use super::fetch::Fetch;
+use super::long_numbers;
 use super::part::{Part, divide};
 use super::receive::{Receipt, Receiver};
 use super::shape::RequestShape;
@@ -64,6 +65,11 @@ impl Fetch<'_> {
                     Err(EndpointError::NotResults("its rows do not fit the query".into()))
                 }
                 Ok(reading) => {
+                    let compares =
+                        |part: &Part<'_>| part.shape.is_subquery && long_numbers::are_compared_in(part.shape.body);
+                    if RequestShape::of(dialect.product).has_short_numbers && parts.iter().any(compares) {
+                        self.meter.assume(Assumption::ShortNumbers);
+                    }
                     let evidence = self.evidence(parts, window, &reading, &receiver.receipt, dialect);
                     self.settle(&evidence, &query, &reading).await
                 }

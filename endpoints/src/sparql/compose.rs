@@ -145,6 +145,8 @@ impl Member {
         }
         // Outside the join with the keys, so that the server can start from those.
         for expr in rewriter.into_filters() {
+            let is_spared = shape.has_short_numbers && syntax != Syntax::Basic && !part.shape.is_subquery;
+            let expr = if is_spared { super::long_numbers::sparing(&expr) } else { expr };
             pattern = GraphPattern::Filter { expr, inner: Box::new(pattern) };
         }
         match (layout.tag, syntax) {

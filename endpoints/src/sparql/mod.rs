@@ -18,6 +18,7 @@ mod error;
 mod exchange;
 mod fetch;
 mod keys;
+mod long_numbers;
 mod paging;
 mod part;
 mod prefixes;

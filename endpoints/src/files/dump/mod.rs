@@ -174,10 +174,9 @@ impl<'a> Loader<'a> {
                     self.passed_over.push(place.name.display().to_string());
                     return Ok(());
                 }
-                let (quads, warning) = super::html::quads_in_page(&page, base, &self.contexts).map_err(invalid)?;
-                self.warnings.extend(warning);
+                let (quads, skipped) = super::html::quads_in_page(&page, base, &self.contexts).map_err(invalid)?;
                 self.pipeline.push(Block::Quads(quads));
-                Ok(())
+                self.tolerate(skipped.map(invalid).map_or(Ok(()), Err))
             }
             Content::Rdf(RdfFormat::NTriples | RdfFormat::NQuads) if manner.is_lenient => {
                 line_formats::read(input, &mut self.pipeline).map_err(unreadable)

@@ -300,3 +300,10 @@ fn a_member_that_is_not_read_is_named() {
         }
     }
 }
+
+#[test]
+fn a_broken_script_is_a_problem_of_its_page_and_the_rest_counts() {
+    let dump = load("a.html", format!("<script type='application/ld+json'>{{oops</script>{ITEM}")).unwrap();
+    assert_eq!(lines(&dump), [SAID]);
+    assert!(dump.problem.is_some_and(|problem| problem.contains("broken JSON-LD script")));
+}
