@@ -106,7 +106,7 @@ async fn no_rule_makes_a_triple_term_a_subject() {
     let federation = support::federation(&hosts).await;
     for (pattern, subjects) in [("?s :p :a", &[":b"][..]), ("?s a :C", &[":a", ":b"])] {
         let asked = query(&format!("SELECT ?s {{ {pattern} }} ORDER BY ?s"));
-        let outcome = run(&federation, &asked.with_reasoning(Reasoning::default().with_regime(Regime::OwlRl))).await;
+        let outcome = run(&federation, &asked.with_reasoning(Reasoning::default().with_regime(Regime::Owl))).await;
         assert_eq!(outcome.complete().column("s"), subjects, "{pattern}");
     }
 }
