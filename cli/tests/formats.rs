@@ -95,8 +95,9 @@ fn provenance_is_a_column_that_clashes_with_no_variable() {
 
 #[test]
 fn a_star_keeps_the_order_of_the_query() {
-    assert_eq!(written(&[], "SELECT DISTINCT * { ?s ?p ?o . ?o $a ?s }", &["--format", "csv"]), "s,p,o,a\r\n");
-    assert_eq!(written(&[], "SELECT ?o ?s { ?s :p* ?o }", &["--format", "csv"]), "o,s\r\n");
+    let empty = host("");
+    assert_eq!(written(&[&empty], "SELECT DISTINCT * { ?s ?p ?o . ?o $a ?s }", &["--format", "csv"]), "s,p,o,a\r\n");
+    assert_eq!(written(&[&empty], "SELECT ?o ?s { ?s :p* ?o }", &["--format", "csv"]), "o,s\r\n");
 }
 
 #[tokio::test]

@@ -148,11 +148,12 @@ fn values<'a>(scope: &Scope<'a>, slots: &[Slot], rows: &[Vec<Option<Term>>]) -> 
         for terms in rows {
             let row = table.push_unbound();
             for (slot, term) in slots.iter().zip(terms) {
-                let id = term.as_ref().map_or(Id::UNBOUND, |term| dictionary.intern(term.as_ref()));
-                row[*slot] = scope.dataset.representative(id);
+                row[*slot] = term.as_ref().map_or(Id::UNBOUND, |term| dictionary.intern(term.as_ref()));
             }
         }
     });
+    // With the dictionary unlocked, since the representative of a triple term may be new to it.
+    table.for_each(|_, row| slots.iter().for_each(|slot| row[*slot] = scope.dataset.representative(row[*slot])));
     table.retain(|_, row| scope.admits(row));
     scope.batches(table.into())
 }

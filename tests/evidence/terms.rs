@@ -84,6 +84,8 @@ async fn synonyms_hold_inside_triple_terms() {
         "?s :x ?o . ?r rdf:reifies ?t FILTER(STR(SUBJECT(?t)) = STR(?s))",
         "?r rdf:reifies <<( :a :p ?o )>>",
         "?q :quotes ?t . ?r rdf:reifies ?t",
+        "VALUES ?t { <<( :a :p :c )>> } ?r rdf:reifies ?t",
+        "VALUES ?t { <<( :b :p :c )>> } ?r rdf:reifies ?t",
         "?r rdf:reifies ?t FILTER(?t = <<( :a :p :c )>>)",
     ] {
         for sample_rows in [0, 400] {
