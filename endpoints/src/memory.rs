@@ -149,6 +149,16 @@ pub fn row_bytes<'a>(terms: impl IntoIterator<Item = &'a Term>) -> usize {
     40 + terms.into_iter().map(bytes).sum::<usize>()
 }
 
+/// About the memory that a parsed quad takes.
+pub(crate) fn bytes_of_quad(quad: oxrdf::QuadRef<'_>) -> usize {
+    let graph = if let oxrdf::GraphNameRef::NamedNode(name) = quad.graph_name { name.as_str().len() } else { 0 };
+    let texts: usize = [quad.subject.into(), quad.predicate.into(), quad.object]
+        .into_iter()
+        .map(sluff_planner::terms::text_bytes)
+        .sum();
+    size_of::<oxrdf::Quad>() + texts + graph
+}
+
 /// What it takes to have a URL wait in a queue, and to know afterwards that it was read.
 pub fn bytes_of_link(url: &Url) -> usize {
     2 * (size_of::<Url>() + url.as_str().len())

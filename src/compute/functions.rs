@@ -9,9 +9,6 @@ use sluff_planner::terms::tag_of;
 use spargebra::algebra::Function;
 use std::sync::Arc;
 
-pub(crate) const INVALID_REGEX: &str =
-    "A pattern or the flags of REGEX or REPLACE are not valid. That error fails a filter and leaves a value unbound.";
-
 const DIRECTED_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
@@ -42,7 +39,15 @@ impl<'a> Calculator<'a> {
             },
             #[cfg(feature = "rdf-12")]
             (F::Triple | F::IsTriple | F::Subject | F::Predicate | F::Object | F::HasLang | F::HasLangDir, _) => {
-                on_new_terms(function, operands)
+                let value = on_new_terms(function, operands);
+                if let (F::Triple, [s, p, o], None) = (function, operands, &value)
+                    && (s.term().is_named_node() || s.term().is_blank_node())
+                    && p.term().is_named_node()
+                    && o.term().is_triple()
+                {
+                    self.environment.mishaps.lock().insert(super::Mishap::DeepTriple);
+                }
+                value
             }
             (F::Iri, [a]) => self.iri(a),
             (F::BNode, [_]) => {
@@ -88,7 +93,7 @@ impl<'a> Calculator<'a> {
         {
             Ok(regex) => Some(regex),
             Err(Unusable::Invalid) => {
-                self.environment.has_met_invalid_regex.store(true, std::sync::atomic::Ordering::Relaxed);
+                self.environment.mishaps.lock().insert(super::Mishap::InvalidRegex);
                 None
             }
             Err(Unusable::Unsupported(cause)) => self.give_up(Obstacle::Regex(cause)),

@@ -13,7 +13,6 @@ mod stock;
 mod value;
 
 pub(crate) use extensions::{Functions, is_built_in};
-pub(crate) use functions::INVALID_REGEX;
 pub(crate) use number::Number;
 pub(crate) use value::Value;
 
@@ -29,7 +28,7 @@ use sluff_planner::slots::{Slot, slot_of};
 use sluff_planner::statistics::ValueKind;
 use spargebra::algebra::Expression;
 use std::cmp::Ordering;
-use std::sync::atomic::AtomicBool;
+use std::collections::BTreeSet;
 
 /// A value may be copied this often on its way through a function and into the dictionary.
 const COPIES: usize = 3;
@@ -61,7 +60,17 @@ pub(crate) struct Environment {
     regexes: Regexes,
     /// The values that an endpoint has given for calls of its own functions.
     pub(crate) remote_values: Mutex<FxHashMap<Call, Option<Term>>>,
-    pub(crate) has_met_invalid_regex: AtomicBool,
+    /// The errors that the report should tell of.
+    pub(crate) mishaps: Mutex<BTreeSet<Mishap>>,
+}
+
+/// An error in an expression that its author may not expect.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Mishap {
+    InvalidRegex,
+    LongNumber,
+    #[cfg(feature = "rdf-12")]
+    DeepTriple,
 }
 
 impl Environment {
@@ -75,7 +84,14 @@ impl Environment {
             counts_days,
             regexes: Regexes::default(),
             remote_values: Mutex::default(),
-            has_met_invalid_regex: AtomicBool::new(false),
+            mishaps: Mutex::default(),
+        }
+    }
+
+    /// Takes note of an operand that is a number too long to have a value.
+    pub(crate) fn watch(&self, operand: TermRef<'_>) {
+        if Number::is_too_long(operand) {
+            self.mishaps.lock().insert(Mishap::LongNumber);
         }
     }
 }
@@ -119,6 +135,7 @@ impl<'a> Calculator<'a> {
         }
         let room = self.room;
         let value = self.apply(expression);
+        value.iter().for_each(|value| self.environment.watch(value.term()));
         // The operands are gone by now.
         self.room = room;
         self.room = room.checked_sub(value.as_ref()?.owned_bytes()).or_else(|| self.give_up(Obstacle::Memory))?;

@@ -48,6 +48,11 @@ impl Number {
         }
     }
 
+    pub(super) fn is_too_long(term: TermRef<'_>) -> bool {
+        matches!(term, TermRef::Literal(literal)
+            if literal.value().len() > MAX_LENGTH && Self::has_datatype(literal.datatype()) && Self::of(term).is_none())
+    }
+
     pub(super) fn has_datatype(datatype: NamedNodeRef<'_>) -> bool {
         matches!(datatype, xsd::DOUBLE | xsd::FLOAT | xsd::DECIMAL) || integer_range(datatype).is_some()
     }

@@ -90,7 +90,11 @@ impl<'a> Column<'a> {
             if self.seen.as_mut().is_none_or(|seen| seen.insert(&entry).1) {
                 let times =
                     weight.filter(|_| self.seen.is_none()).and_then(|slot| dictionary.integer(row[slot])).unwrap_or(1);
-                self.accumulator.add(group, entry.get(1).copied().unwrap_or_default(), times, &dictionary, limit);
+                let value = entry.get(1).copied().unwrap_or_default();
+                if let Accumulator::Sum { .. } = self.accumulator {
+                    dictionary.term(value).into_iter().for_each(|term| scope.context.environment.watch(term));
+                }
+                self.accumulator.add(group, value, times, &dictionary, limit);
             }
             // One batch can make a concatenation of any length.
             if self.bytes() > limit {

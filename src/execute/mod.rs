@@ -166,7 +166,7 @@ fn graph<'a>(
     inner: &'a Node,
     input: Option<InputBindings>,
 ) -> Rows<'a> {
-    let constant = name.constant().map(|name| scope.context.terms.intern(name));
+    let constant = name.constant().map(|name| scope.constant(name));
     let variable = name.variable();
     let known = constant.or_else(|| Some(scope.outer(variable?)).filter(|id| id.is_bound()));
     let names = evaluate(&scope, graphs, None).flat_map(move |batch| {

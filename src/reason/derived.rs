@@ -141,7 +141,7 @@ impl Derivation {
             self.intake = (4 * self.intake).min(MAX_INTAKE);
         }
         if let Some(same_as) = reasoner.same_as() {
-            let terms = batches.iter_mut().flatten().flat_map(|(fact, _)| &mut fact[..3]).filter(|term| **term != NONE);
+            let terms = batches.iter_mut().flatten().flat_map(|(fact, _)| fact).filter(|term| **term != NONE);
             same_as.replace(&reasoner.access, terms.collect()).await;
         }
         for (lookup, batch) in batches.into_iter().enumerate() {

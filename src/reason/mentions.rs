@@ -39,6 +39,8 @@ impl<'a> Search<'a> {
             Operator::Bgp(atoms) => {
                 let positions = atoms.iter().flat_map(|atom| &atom.molecule.patterns).flat_map(QuadPattern::positions);
                 self.add_all(positions.filter_map(Position::constant));
+                let graphs = atoms.iter().flat_map(|atom| &atom.molecule.domains).flat_map(|(_, iris)| iris);
+                graphs.for_each(|iri| self.add(iri.into(), ELSEWHERE));
             }
             Operator::Closure(closure) => {
                 self.add_all(closure.ends.iter().filter_map(Position::constant));

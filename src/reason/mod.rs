@@ -38,7 +38,7 @@ use pattern::Pattern;
 use rustc_hash::FxHashMap;
 use same_as::SameAs;
 use sluff_planner::molecule::Molecule;
-use sluff_planner::reasoning::{Network, Reach, Schema};
+use sluff_planner::reasoning::{Network, Reach, Schema, vocabulary};
 use std::sync::{Arc, OnceLock};
 use tokio::sync::Notify;
 
@@ -146,6 +146,12 @@ async fn adopt_same_as(reasoner: &Reasoner, mut same_as: SameAs) {
         return;
     }
     if let Some(regime) = reasoner.context.query.reasoning.regime {
+        for keyword in vocabulary::axiom_predicates().chain(vocabulary::axiom_types()) {
+            if same_as.members(vec![reasoner.context.terms.intern(keyword)]).len() > 1 {
+                let note = format!("Not applied: axioms that the sources state with a synonym of {keyword}.");
+                reasoner.context.journal.note(note);
+            }
+        }
         let parts = [&knowledge.ontology, &knowledge.gathered].map(|triples| same_as.rename(&reasoner.access, triples));
         let [ontology, gathered]: [Vec<Triple>; 2] =
             futures::future::join_all(parts).await.try_into().unwrap_or_default();

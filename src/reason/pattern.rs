@@ -59,7 +59,11 @@ impl Pattern {
             Position::Variable(_) => Place::Any,
         });
         let is_no_subject = |term: &Term| !term.is_named_node() && !term.is_blank_node();
-        if places.iter().all(|place| *place == Place::Any) || pattern.subject.constant().is_some_and(is_no_subject) {
+        // The name of a graph has synonyms as any term does.
+        let renames_graph = reasoner.same_as().is_some() && pattern.graph.is_some();
+        if places.iter().all(|place| *place == Place::Any) && !renames_graph
+            || pattern.subject.constant().is_some_and(is_no_subject)
+        {
             return None;
         }
         // Rules may put a literal or a triple term there, and that is no match.
@@ -88,10 +92,19 @@ impl Pattern {
             place
         }));
         draft.patterns[0].graph = self.molecule.patterns[0].graph.as_ref().map(|graph| match graph {
-            Position::Constant(_) => graph.clone(),
+            Position::Constant(name) => {
+                let names = NamedNode::try_from(name.clone()).map_or(Vec::new(), |name| all_names(reasoner, &[name]));
+                if names.len() < 2 {
+                    return graph.clone();
+                }
+                draft.domains.push((HIDDEN + GRAPH, names));
+                Position::Variable(HIDDEN + GRAPH)
+            }
             Position::Variable(_) if self.variables[GRAPH].is_some() => Position::Variable(GRAPH),
             Position::Variable(_) => {
-                draft.domains.extend(self.molecule.domains.iter().map(|(_, iris)| (HIDDEN + GRAPH, iris.clone())));
+                draft
+                    .domains
+                    .extend(self.molecule.domains.iter().map(|(_, iris)| (HIDDEN + GRAPH, all_names(reasoner, iris))));
                 Position::Variable(HIDDEN + GRAPH)
             }
         });
@@ -236,6 +249,17 @@ fn representative(reasoner: &Reasoner, term: &Term) -> Term {
     reasoner.context.terms.read().owned(id).unwrap_or_else(|| term.clone())
 }
 
+/// These IRIs of the query, and their synonyms.
+fn all_names(reasoner: &Reasoner, iris: &[NamedNode]) -> Vec<NamedNode> {
+    let Some(same_as) = reasoner.same_as() else { return iris.to_vec() };
+    let members = same_as.members(iris.iter().map(|iri| reasoner.context.terms.intern(iri)).collect());
+    let dictionary = reasoner.context.terms.read();
+    let mut names: Vec<NamedNode> = members.iter().filter_map(|id| dictionary.owned(*id)?.try_into().ok()).collect();
+    names.sort_unstable();
+    names.dedup();
+    names
+}
+
 /// The place that matches every name of what `place` names. Where those cannot be spelled out, it is left open, and they
 /// are given beside it, to be sent as keys.
 fn with_synonyms(reasoner: &Reasoner, place: &Place) -> (Place, Option<Vec<Id>>) {
@@ -252,8 +276,5 @@ fn with_synonyms(reasoner: &Reasoner, place: &Place) -> (Place, Option<Vec<Id>>)
     if members.len() > iris.len() + MAX_SYNONYMS || members.iter().any(|member| member.is_blank()) {
         return (Place::Wanted, Some(members));
     }
-    let dictionary = reasoner.context.terms.read();
-    let mut names: Vec<NamedNode> = members.iter().filter_map(|id| dictionary.owned(*id)?.try_into().ok()).collect();
-    names.sort_unstable();
-    (Place::OneOf(names), None)
+    (Place::OneOf(all_names(reasoner, iris)), None)
 }

@@ -1,12 +1,11 @@
 //! The last notes of a report: the limits that the run has met, and what its answer rests on without proof.
 
 use crate::Cause;
-use crate::compute::INVALID_REGEX;
+use crate::compute::Mishap;
 use crate::context::{Context, Entries, Record};
 use sluff_endpoints::http::printable_excerpt;
 use sluff_endpoints::sightings::Assumption;
 use sluff_planner::logical::{Node, Operator};
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 /// A note names so many sources, and counts the rest.
@@ -17,7 +16,7 @@ const UNCHECKED: &str = "The directory was believed on what endpoints lack for a
 
 pub(super) fn all(context: &Context, entries: &Entries, cause: Option<Cause>) -> Vec<String> {
     let mut notes = Vec::from_iter((cause == Some(Cause::MemoryLimit)).then(|| of_memory(context, entries)));
-    notes.extend(context.environment.has_met_invalid_regex.load(Ordering::Relaxed).then(|| INVALID_REGEX.to_owned()));
+    notes.extend(context.environment.mishaps.lock().iter().map(of_mishap));
     notes.extend(context.program.unsteady_subqueries.iter().map(|name| {
         format!("The subquery {name} was evaluated at each INCLUDE, and may have given other rows each time.")
     }));
@@ -37,6 +36,16 @@ fn of_memory(context: &Context, entries: &Entries) -> String {
         note += &format!(" Nor had the answer to this {} fitted: {request}", operator.name);
     }
     note
+}
+
+fn of_mishap(mishap: &Mishap) -> String {
+    let error = match mishap {
+        Mishap::InvalidRegex => "A pattern or the flags of REGEX or REPLACE are not valid",
+        Mishap::LongNumber => "A number of more than 1,000 digits cannot be computed with",
+        #[cfg(feature = "rdf-12")]
+        Mishap::DeepTriple => "TRIPLE cannot nest more than 32 deep",
+    };
+    format!("{error}. That error fails a filter and leaves a value unbound.")
 }
 
 fn of_provenance(context: &Context) -> Option<String> {

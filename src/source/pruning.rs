@@ -119,7 +119,9 @@ fn order(a: &Literal, b: &Literal) -> Option<Ordering> {
                 (x as f32).partial_cmp(&(y as f32)).filter(|order| order.is_ne())
             }
             _ if x != y => x.partial_cmp(&y),
-            // Numbers that differ may round to one double.
+            // Values that differ may round to one double, and so be on either side of a bound that is one.
+            (Number::Double(_), Number::Double(_)) => Some(Ordering::Equal),
+            (Number::Double(_), _) | (_, Number::Double(_)) => None,
             (a, b) => (a.into_exact()? == b.into_exact()?).then_some(Ordering::Equal),
         };
     }
@@ -129,4 +131,15 @@ fn order(a: &Literal, b: &Literal) -> Option<Ordering> {
         (xsd::DATE, xsd::DATE) => a.value().parse::<Date>().ok()?.partial_cmp(&b.value().parse().ok()?),
         _ => None,
     }
+}
+
+#[cfg(test)]
+#[test]
+fn a_value_may_lie_on_both_sides_of_bounds_of_which_one_is_a_double() {
+    let (decimal, double) = (Literal::new_typed_literal("0.1", xsd::DECIMAL), Literal::from(0.1));
+    let are_apart =
+        |above, at_most| are_disjoint((Comparator::GreaterThan, above), (Comparator::LessThanOrEqualTo, at_most));
+    assert!(are_apart(&decimal, &decimal) && are_apart(&double, &double));
+    // 0.10000000000000000001 is above the decimal, and equal to the double.
+    assert!(!are_apart(&decimal, &double));
 }

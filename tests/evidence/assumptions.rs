@@ -71,3 +71,27 @@ async fn a_number_that_is_too_long_for_a_store_is_compared_here_or_the_report_sa
     assert!(!outcome.notes("18 digits"));
     assert!(answer(&hosts, "SELECT (COUNT(*) AS ?n) { ?s :v ?v FILTER(?v > 0) }").await.notes("18 digits"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_number_that_is_too_long_to_compute_with_is_named() {
+    let hosts = [host(&format!(":a :v 1{} . :b :v 7 .", "0".repeat(1_001))), host(":x :y :z .")];
+    for (text, is_noted) in [
+        ("SELECT * { ?s :v ?v FILTER(?v + 1 > 5) }", true),
+        ("SELECT (SUM(?v) AS ?sum) { ?s :v ?v }", true),
+        ("SELECT * { ?s :v ?v }", false),
+    ] {
+        assert_eq!(answer(&hosts, text).await.notes("more than 1,000 digits"), is_noted, "{text}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn axioms_under_a_synonym_of_their_keyword_are_said_to_be_left_out() {
+    let hosts = [host(":under owl:sameAs rdfs:subClassOf . :a a :A . :A :under :B .")];
+    let asked =
+        query("SELECT * { ?x a :B }").with_reasoning(Reasoning::default().with_regime(Regime::Owl).with_same_as());
+    assert!(
+        run(&support::federation(&hosts).await, &asked)
+            .await
+            .notes("with a synonym of <http://www.w3.org/2000/01/rdf-schema#subClassOf>")
+    );
+}

@@ -61,3 +61,19 @@ async fn one_endless_row_is_charged() {
         run(&support::federation([&endless]).await, &query("SELECT * { ?s ?p ?o }").with_memory_limit(LIMIT)).await;
     assert_limit_named(&outcome, "one row");
 }
+
+#[test]
+fn a_query_is_refused_for_what_its_abbreviations_stand_for() {
+    let long = format!("http://ex/{}", "x".repeat(100_000));
+    for (times, is_refused) in [(10, false), (10_000, true)] {
+        let texts = [
+            format!("PREFIX l: <{long}> ASK {{ VALUES ?x {{ {} }} }}", "l:a ".repeat(times)),
+            format!("BASE <{long}> ASK {{ VALUES ?x {{ {} }} }}", "<#a> ".repeat(times)),
+            format!("ASK {{ <{long}> ?p 0{} }}", ", 1".repeat(times)),
+        ];
+        for text in texts {
+            let refusal = sluff::Query::parse(&text).err().map(|error| error.to_string());
+            assert_eq!(refusal.is_some_and(|refusal| refusal.contains("abbreviations")), is_refused, "{}", &text[..9]);
+        }
+    }
+}

@@ -112,3 +112,20 @@ async fn no_rule_makes_a_triple_term_a_subject() {
         assert_eq!(outcome.complete().column("s"), subjects, "{pattern}");
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_name_of_a_graph_has_synonyms_too() {
+    let hosts = [host(":h :from :x . :h { :a :p :b } :g { :c :p :d } :other { :e :p :f }"), host(":g owl:sameAs :h .")];
+    let federation = support::federation(&hosts).await;
+    for (text, subjects) in [
+        ("SELECT ?s { GRAPH ?g { ?s :p ?o } ?g :from ?x }", &[":a", ":c"][..]),
+        ("SELECT ?s { GRAPH ?g { ?s :p ?o } FILTER NOT EXISTS { ?g :from ?x } }", &[":e"]),
+        ("SELECT ?s { GRAPH ?g { OPTIONAL { ?s :p ?o } } ?g :from ?x }", &[":a", ":c"]),
+        ("SELECT ?s { GRAPH :h { ?s :p ?o } }", &[":a", ":c"]),
+        ("SELECT ?s FROM :g FROM :other { ?s :p ?o }", &[":a", ":c", ":e"]),
+        ("SELECT DISTINCT ?s { GRAPH ?s { ?x ?y ?z } }", &[":g", ":other"]),
+    ] {
+        let asked = query(text).with_reasoning(Reasoning::default().with_same_as());
+        assert_eq!(run(&federation, &asked).await.complete().column("s"), subjects, "{text}");
+    }
+}

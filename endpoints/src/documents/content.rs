@@ -56,8 +56,9 @@ impl Extract {
     }
 }
 
-/// `base` is `url` as relative IRIs are resolved against it.
-pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<ContextSet>) -> Extract {
+/// `base` is `url` as relative IRIs are resolved against it. Parsing ends once the quads outgrow `room` bytes.
+pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<ContextSet>, room: usize) -> Extract {
+    let manner = Manner { room: Some(room), ..Manner::default() };
     let declared = format_of_media_type(served.media_type());
     let label = declared.or_else(|| format_of_extension(url.path()));
     let decoded = decode_served(&served.body, served.charset());
@@ -72,14 +73,14 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         let context = links.iter().find(|link| link.has_relation(CONTEXT_RELATION)).filter(|_| declared.is_none());
         let mut fault = match context.filter(|_| format == JSON_LD) {
             Some(link) => parse_text(
-                Manner::default(),
+                manner,
                 &with_context(&text, &link.target),
                 format,
                 base,
                 &contexts.loader(),
                 &mut extract.quads,
             ),
-            None => parse_text(Manner::default(), &text, format, base, &contexts.loader(), &mut extract.quads),
+            None => parse_text(manner, &text, format, base, &contexts.loader(), &mut extract.quads),
         };
         let has_marks = ["@prefix", "\"@context\"", "rdf-syntax-ns#"].iter().any(|mark| text.contains(mark));
         let is_page = served.media_type().contains("html");
@@ -87,7 +88,7 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         extract.is_rdf |= text.trim_start().starts_with("@prefix") || contexts.failure().is_some();
         if extract.is_rdf {
             let mut kept = Vec::new();
-            let lenient = Manner { is_lenient: true, ..Manner::default() };
+            let lenient = Manner { is_lenient: true, ..manner };
             // An endpoint would hold these, so they are no reason to lose a triple.
             if let Some(invalid) = fault.take_if(|fault| {
                 fault.is_about_a_term()
@@ -107,7 +108,7 @@ pub(super) fn extract(served: &Served, url: &Url, base: &str, contexts: &Arc<Con
         page.scripts.retain(|script| !script.trim().is_empty());
         let base = if page.base == *url { base } else { page.base.as_str() };
         let is_garbled = page.scripts.iter().any(|script| script.contains(char::REPLACEMENT_CHARACTER));
-        (extract.warning, extract.problem) = page.read(&text, base, &contexts.loader(), &mut extract.quads);
+        (extract.warning, extract.problem) = page.read(manner, &text, base, &contexts.loader(), &mut extract.quads);
         let is_garbled = is_garbled || page.has_inline_markup && !extract.quads.is_empty();
         extract.problem = contexts
             .failure()

@@ -1,21 +1,14 @@
 //! The memory that documents take while they are read and held.
 
 use super::DocumentError;
-use crate::memory::{DOCUMENTS, Memory, Reservation};
-use oxrdf::{GraphNameRef, Quad, QuadRef};
+use crate::memory::{DOCUMENTS, Memory, Reservation, bytes_of_quad};
+use oxrdf::Quad;
 use parking_lot::Mutex;
-use sluff_planner::terms::text_bytes;
 use std::sync::Arc;
 
 /// About how much memory parsed quads take.
 pub(super) fn bytes_of(quads: &[Quad]) -> usize {
     quads.iter().map(Quad::as_ref).map(bytes_of_quad).sum()
-}
-
-pub(super) fn bytes_of_quad(quad: QuadRef<'_>) -> usize {
-    let graph = if let GraphNameRef::NamedNode(name) = quad.graph_name { name.as_str().len() } else { 0 };
-    let texts: usize = [quad.subject.into(), quad.predicate.into(), quad.object].into_iter().map(text_bytes).sum();
-    size_of::<Quad>() + texts + graph
 }
 
 /// A reservation that a reader and its document share. It fails the reading once the limit is passed.

@@ -76,7 +76,7 @@ impl Document {
             self.problem = Some("HDT is read only where it is a source by itself".to_owned());
             return;
         };
-        if let Err(error) = self.lease.grow(store.iter().map(memory::bytes_of_quad).sum()) {
+        if let Err(error) = self.lease.grow(store.iter().map(crate::memory::bytes_of_quad).sum()) {
             self.problem = Some(error.to_string());
             return;
         }

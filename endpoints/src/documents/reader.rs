@@ -191,11 +191,14 @@ impl Reader {
             || served.body.len() as u64 > DUMP_BYTES
                 && !served.media_type().contains("html")
                 && !served.media_type().contains("json");
+        // The quads will take the body's place on the account.
+        let room = self.exchange.lease.available().saturating_add(self.exchange.lease.bytes());
         loop {
             let content = if let Some(options) = self.exchange.dumps.clone().filter(|_| is_dump) {
-                let (body, base, loader, room) =
+                let (body, base, loader, unpacked) =
                     (served.body.clone(), base.clone(), contexts.loader(), self.exchange.room());
-                let loaded = off_the_runtime(move || Dump::of_body(&base, &body, room, &options, loader)).await;
+                let loaded =
+                    off_the_runtime(move || Dump::of_body(&base, &body, unpacked, room, &options, loader)).await;
                 let problem = loaded.as_ref().err().map(|error| error.cause());
                 Extract { is_rdf: true, dump: loaded.ok(), problem, links: served.links(url), ..Extract::default() }
             } else if is_packed {
@@ -205,9 +208,9 @@ impl Reader {
                 }
             } else if served.body.len() > INLINE_BYTES {
                 let (served, url, base, contexts) = (served.clone(), url.clone(), base.clone(), contexts.clone());
-                off_the_runtime(move || extract(&served, &url, &base, &contexts)).await
+                off_the_runtime(move || extract(&served, &url, &base, &contexts, room)).await
             } else {
-                extract(&served, url, &base, &contexts)
+                extract(&served, url, &base, &contexts, room)
             };
             if !self.load_missing_context(&contexts, filter).await {
                 return content;

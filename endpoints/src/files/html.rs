@@ -69,15 +69,20 @@ impl Page {
     /// Adds what its scripts and attributes say to `quads`. Gives the fault of a skipped script, and that of the markup.
     pub fn read(
         &self,
+        manner: Manner,
         html: &str,
         base: &str,
         contexts: &Contexts,
         quads: &mut Vec<Quad>,
     ) -> (Option<String>, Option<String>) {
-        let faults = self
-            .scripts
-            .iter()
-            .filter_map(|script| parse_text(Manner::default(), script, JSON_LD, base, contexts, quads));
+        let mut room = manner.room;
+        let faults = self.scripts.iter().filter_map(|script| {
+            let before = quads.len();
+            let fault = parse_text(Manner { room, ..manner }, script, JSON_LD, base, contexts, quads);
+            let bytes = quads[before..].iter().map(|quad| crate::memory::bytes_of_quad(quad.as_ref())).sum();
+            room = room.map(|room| room.saturating_sub(bytes));
+            fault
+        });
         let warning =
             faults.reduce(|first, _| first).map(|fault| format!("a broken JSON-LD script was skipped: {fault}"));
         // Elements that are never closed count as nested here, though the tree will not have them so.
@@ -118,7 +123,7 @@ pub(super) fn quads_in_page(
     let url = Url::parse(base.unwrap_or("file:///")).map_err(|error| TextError::new(None, error.to_string()))?;
     let (text, mut quads) = (decode_served(bytes, None)?, Vec::new());
     let page = Page::parse(&text, &url);
-    let (skipped, problem) = page.read(&text, page.base.as_str(), contexts, &mut quads);
+    let (skipped, problem) = page.read(Manner::default(), &text, page.base.as_str(), contexts, &mut quads);
     // A script whose context cannot be had is not broken, and can be read once it is.
     match problem.or_else(|| skipped.clone().filter(|fault| fault.contains("context"))) {
         Some(problem) => Err(TextError::new(None, problem)),

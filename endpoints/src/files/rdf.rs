@@ -51,7 +51,7 @@ impl RdfFile {
             text.into_reader(),
             format,
             base.as_ref().map(Url::as_str),
-            Manner { undo_crlf, is_lenient: false },
+            Manner { undo_crlf, ..Manner::default() },
             contexts,
         );
         Ok(Self { path: path.into(), quads: Some(quads.map_err(invalid)?) })
@@ -80,6 +80,8 @@ pub(crate) struct Manner {
     pub undo_crlf: bool,
     /// Whether IRIs and language tags that are not valid are kept.
     pub is_lenient: bool,
+    /// The memory after which [`parse_text`] gives up. A long prefix makes many bytes of few.
+    pub room: Option<usize>,
 }
 
 /// A parser of UTF-8 input that gives fresh blank nodes, and errors with a line in every format.
@@ -97,7 +99,7 @@ impl<'a> QuadReader<'a> {
         mut input: impl BufRead + 'a,
         format: RdfFormat,
         base: Option<&str>,
-        Manner { undo_crlf, is_lenient }: Manner,
+        Manner { undo_crlf, is_lenient, .. }: Manner,
         contexts: Contexts,
     ) -> Result<Self, TextError> {
         let (line, mut checked) = (Arc::new(AtomicU64::new(0)), CheckedContexts::default());
@@ -221,6 +223,21 @@ pub(crate) fn parse_text(
         Err(fault) => return Some(fault),
     };
     let tolerated = if matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. }) { 1 } else { MAXIMUM_FAULTS };
-    let faults = reader.filter_map(|quad| quad.map(|quad| quads.push(quad)).err());
-    faults.take(tolerated).reduce(|first, _| first)
+    let (mut first_fault, mut faults, mut bytes) = (None, 0, 0);
+    for quad in reader {
+        match quad {
+            Ok(quad) => {
+                bytes += crate::memory::bytes_of_quad(quad.as_ref());
+                quads.push(quad);
+            }
+            Err(fault) => (first_fault, faults) = (first_fault.or(Some(fault)), faults + 1),
+        }
+        if manner.room.is_some_and(|room| bytes > room) {
+            return Some(TextError::new(None, "its triples do not fit in the limit on memory (--max-memory)"));
+        }
+        if faults == tolerated {
+            break;
+        }
+    }
+    first_fault
 }

@@ -14,6 +14,10 @@ pub struct StoreBuilder {
 }
 
 impl StoreBuilder {
+    pub(crate) fn bytes(&self) -> usize {
+        self.dictionary.bytes() + self.statements() * size_of::<IdQuad>()
+    }
+
     /// Adds a quad.
     pub fn insert(&mut self, quad: QuadRef<'_>) {
         let terms = [quad.subject.into(), quad.predicate.into(), quad.object];

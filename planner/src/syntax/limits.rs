@@ -2,9 +2,11 @@
 
 use super::ParseError;
 use super::tokens::{Kind, tokens};
+use rustc_hash::FxHashMap;
 
 /// The longest query, in bytes.
 const MAX_BYTES: usize = 16 << 20;
+const MAX_ABBREVIATED_BYTES: usize = 64 << 20;
 /// The deepest nesting of brackets.
 const MAX_NESTING: usize = 128;
 /// The most brackets and operators outside `VALUES`. The parser's trees are as deep as such a chain is long.
@@ -25,14 +27,59 @@ struct Bracket {
     readings: usize,
 }
 
+/// What the parser will make of the text's abbreviations: prefixes, relative IRIs, and the subjects that `;` and `,` repeat.
+#[derive(Default)]
+struct Spelling<'a> {
+    /// The bytes that they add.
+    added: usize,
+    base: usize,
+    prefixes: FxHashMap<&'a [u8], usize>,
+    /// Of the terms so far that a triple may repeat.
+    longest: usize,
+    /// The last two tokens.
+    before: [&'a [u8]; 2],
+}
+
+impl<'a> Spelling<'a> {
+    fn take(&mut self, token: &'a [u8], kind: Kind, around: Bracket) {
+        let [second_last, last] = self.before;
+        self.before = [last, token];
+        let label = |name: &'a [u8]| name.iter().position(|byte| *byte == b':').map(|colon| &name[..colon]);
+        let is_in_triples = !around.is_round && !around.is_data;
+        let is_iri = kind == Kind::Quoted && token[0] == b'<';
+        let added = match kind {
+            Kind::Symbol(b';' | b',') if is_in_triples => return self.added += 2 * self.longest,
+            Kind::Word => label(token).and_then(|label| self.prefixes.get(label)).copied().unwrap_or(0),
+            _ if is_iri && may_compare(token) => self.base,
+            _ => 0,
+        };
+        self.added += added;
+        let length = token.len() + added;
+        if is_iri && last.eq_ignore_ascii_case(b"BASE") {
+            self.base = length;
+        } else if is_iri && second_last.eq_ignore_ascii_case(b"PREFIX") {
+            self.prefixes.extend(label(last).map(|label| (label, length)));
+        } else if is_in_triples && (kind == Kind::Word || is_iri || matches!(last, b"{" | b"." | b"}")) {
+            self.longest = self.longest.max(length);
+        }
+    }
+}
+
 pub(super) fn check(text: &str) -> Result<(), ParseError> {
     ParseError::check(text.len(), MAX_BYTES, "bytes")?;
+    let mut spelling = Spelling::default();
     let mut open: Vec<Bracket> = Vec::new();
     let (mut operators, mut rereadings, mut quoted_triples) = (0, 0_usize, 0);
     let (mut expects_data, mut doublings, mut follows_operand, mut has_seen_doubt) = (false, 0, false, false);
     for (kind, span) in tokens(text) {
         let token = &text.as_bytes()[span.clone()];
         let around = open.last().copied().unwrap_or(Bracket { is_round: false, is_data: false, readings: 1 });
+        spelling.take(token, kind, around);
+        ParseError::check(
+            spelling.added,
+            MAX_ABBREVIATED_BYTES,
+            "bytes that its prefixes and other abbreviations stand for",
+        )?;
         if matches!(kind, Kind::Symbol(b'<')) && text[span.end..].starts_with('<') {
             quoted_triples += 1;
             ParseError::check(quoted_triples, MAX_QUOTED_TRIPLES, "reified triples and triple terms")?;

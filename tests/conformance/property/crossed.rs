@@ -137,6 +137,7 @@ fn statements(
         let (graph, triple) =
             statement.strip_suffix(" }").and_then(|rest| rest.split_once(" { ")).unwrap_or(("", statement));
         let graph = if graph.is_empty() && random.u8(..4) == 0 { pick(random, data::GRAPHS) } else { graph };
+        let graph = respelled(graph, features, random);
         let triple = Vec::from_iter(triple.split(' ').map(|word| respelled(word, features, random))).join(" ");
         *statement = if features.has_graphs && !graph.is_empty() { format!("{graph} {{ {triple} }}") } else { triple };
     }

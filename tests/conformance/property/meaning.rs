@@ -70,7 +70,9 @@ fn renamed(quads: &[Quad], name: &dyn Fn(&str) -> Option<NamedNode>) -> Vec<Quad
     }
     let quad = |quad: &Quad| {
         let [subject, predicate, object] = parts(&quad.clone().into(), name);
-        Triple::from_terms(subject, predicate, object).unwrap().in_graph(quad.graph_name.clone())
+        let other = if let GraphName::NamedNode(graph) = &quad.graph_name { name(graph.as_str()) } else { None };
+        let graph = other.map_or_else(|| quad.graph_name.clone(), GraphName::from);
+        Triple::from_terms(subject, predicate, object).unwrap().in_graph(graph)
     };
     quads.iter().map(quad).collect()
 }

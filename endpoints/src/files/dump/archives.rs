@@ -94,6 +94,24 @@ impl Loader<'_> {
             });
             self.tolerate(outcome)?;
         }
-        Ok(())
+        // Of several members with one name, the crate gives only the last.
+        let (read, start) = (archive.len(), archive.central_directory_start());
+        let hidden = count_zip_members(archive.into_inner(), start).map_err(unreadable)?.saturating_sub(read);
+        let cause =
+            || io::Error::other(format!("{hidden} of its members cannot be read, as a later one has the same name"));
+        self.tolerate(if hidden == 0 { Ok(()) } else { Err(unreadable(cause())) })
     }
+}
+
+/// The entries of the list that begins at `start`.
+fn count_zip_members(mut input: impl Read + Seek, start: u64) -> io::Result<usize> {
+    input.seek(io::SeekFrom::Start(start))?;
+    let (mut count, mut header) = (0, [0; 46]);
+    while input.read_exact(&mut header).is_ok() && header.starts_with(b"PK\x01\x02") {
+        // The lengths of its name, its extra field and its comment.
+        let lengths = [28, 30, 32].map(|at| i64::from(u16::from_le_bytes([header[at], header[at + 1]])));
+        input.seek_relative(lengths.iter().sum())?;
+        count += 1;
+    }
+    Ok(count)
 }

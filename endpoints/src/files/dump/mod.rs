@@ -81,17 +81,19 @@ impl Dump {
         loader.finish(paths.first().map_or(Path::new(""), AsRef::as_ref))
     }
 
-    /// Loads the body that a URL gave. It may unpack to `most_bytes` at most.
+    /// Loads the body that a URL gave. It may unpack to `most_bytes` at most, and reading stops once its statements outgrow `room`.
     pub(crate) fn of_body(
         url: &str,
         body: &[u8],
         most_bytes: u64,
+        room: usize,
         options: &DumpOptions,
         contexts: Contexts,
     ) -> Result<Self, FileError> {
         let name = Path::new(url.split('?').next().unwrap_or(url).rsplit('/').next().unwrap_or(url));
         let mut loader = Loader::new(options, contexts);
         loader.allowance.limit_to(most_bytes);
+        loader.pipeline.room = room;
         loader.allowance.add_packed(body.len() as u64);
         loader.stream(Box::new(body), Place { name: name.into(), base: Some(url.into()), ..Place::default() })?;
         loader.finish(name)
@@ -160,7 +162,8 @@ impl<'a> Loader<'a> {
     fn text(&mut self, text: Opened<'_>, place: &Place) -> Result<(), FileError> {
         let invalid = |cause| FileError::invalid(&place.name, cause);
         let content = format_of_file(&place.name.to_string_lossy(), text.head()).map_err(invalid)?;
-        let manner = Manner { undo_crlf: saved_with_crlf(text.head()), is_lenient: !self.options.is_strict };
+        let manner =
+            Manner { undo_crlf: saved_with_crlf(text.head()), is_lenient: !self.options.is_strict, room: None };
         self.files += 1;
         self.pipeline.begin(self.files, place.is_member.then(|| place.name.display().to_string()));
         let (mut input, base) = (text.into_reader(), place.base.as_deref());
@@ -187,8 +190,13 @@ impl<'a> Loader<'a> {
             Content::Rdf(format) => {
                 let mut quads = QuadReader::new(input, format, base, manner, self.contexts.clone()).map_err(invalid)?;
                 while !self.pipeline.is_stopped() {
-                    let block: Vec<_> =
-                        quads.by_ref().take(pipeline::QUADS_PER_BLOCK).collect::<Result<_, _>>().map_err(invalid)?;
+                    let (mut block, mut bytes) = (Vec::new(), 0);
+                    while bytes < pipeline::QUAD_BYTES_PER_BLOCK
+                        && let Some(quad) = quads.next().transpose().map_err(invalid)?
+                    {
+                        bytes += crate::memory::bytes_of_quad(quad.as_ref());
+                        block.push(quad);
+                    }
                     if block.is_empty() {
                         break;
                     }

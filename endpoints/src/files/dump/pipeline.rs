@@ -10,7 +10,8 @@ use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, mpsc};
 
-pub(super) const QUADS_PER_BLOCK: usize = 16_384;
+/// A block of quads ends at this much memory. A long prefix makes many bytes of few.
+pub(super) const QUAD_BYTES_PER_BLOCK: usize = 4 << 20;
 
 pub(super) enum Block {
     /// Whole lines of N-Triples or N-Quads, and the number of the first.
@@ -128,12 +129,14 @@ pub(super) struct Pipeline {
     faults: Faults,
     file: Arc<FileOf>,
     under_way: VecDeque<mpsc::Receiver<Part>>,
+    /// It stops once its statements take more bytes than this.
+    pub room: usize,
 }
 
 impl Pipeline {
     pub fn new(options: &DumpOptions) -> Self {
         let (builder, faults, file, under_way) = Default::default();
-        Self { options: options.clone(), builder, faults, file, under_way }
+        Self { options: options.clone(), builder, faults, file, under_way, room: usize::MAX }
     }
 
     /// Has the next blocks belong to another file.
@@ -142,7 +145,7 @@ impl Pipeline {
     }
 
     pub fn is_stopped(&self) -> bool {
-        self.options.stop.is_cancelled()
+        self.options.stop.is_cancelled() || self.builder.bytes() > self.room
     }
 
     pub fn push(&mut self, block: Block) {

@@ -226,9 +226,14 @@ fn no_cut_of_an_archive_passes_for_the_whole() {
         let whole = load(name, &archive).unwrap();
         assert_eq!((lines(&whole).len(), &whole.problem), (4, &None), "{name}");
         for length in 0..archive.len() {
-            let Ok(cut) =
-                Dump::of_body(name, &archive[..length], u64::MAX, &DumpOptions::default(), no_remote_contexts())
-            else {
+            let Ok(cut) = Dump::of_body(
+                name,
+                &archive[..length],
+                u64::MAX,
+                usize::MAX,
+                &DumpOptions::default(),
+                no_remote_contexts(),
+            ) else {
                 continue;
             };
             assert!(lines(&cut).iter().all(|line| lines(&whole).contains(line)), "{name} at {length}");
@@ -306,4 +311,25 @@ fn a_broken_script_is_a_problem_of_its_page_and_the_rest_counts() {
     let dump = load("a.html", format!("<script type='application/ld+json'>{{oops</script>{ITEM}")).unwrap();
     assert_eq!(lines(&dump), [SAID]);
     assert!(dump.problem.is_some_and(|problem| problem.contains("broken JSON-LD script")));
+}
+
+#[test]
+fn a_zip_member_that_a_namesake_hides_is_a_problem() {
+    let mut archive = zip(&[("one.nt", b"<urn:a> <urn:b> <urn:c> .\n"), ("two.nt", TRIPLES.as_bytes())]);
+    while let Some(at) = archive.windows(6).position(|name| name == b"one.nt") {
+        archive[at..at + 6].copy_from_slice(b"two.nt");
+    }
+    assert!(load("a.zip", archive).unwrap().problem.is_some_and(|problem| problem.contains("the same name")));
+}
+
+#[test]
+fn reading_a_body_stops_where_its_statements_outgrow_the_room() {
+    let triples: String = (0..2_000).map(|number| format!("l:a{number} <urn:p> 1 . ")).collect();
+    let body = format!("PREFIX l: <urn:{}> {triples}", "x".repeat(100_000));
+    for is_strict in [false, true] {
+        let (options, contexts) =
+            (DumpOptions { is_strict, ..DumpOptions::default() }, crate::files::contexts::no_remote_contexts());
+        let dump = Dump::of_body("http://ex/a.ttl", body.as_bytes(), u64::MAX, 1 << 20, &options, contexts).unwrap();
+        assert!(lines(&dump).len() < 2_000 && dump.problem.is_some_and(|problem| problem.contains("was stopped")));
+    }
 }

@@ -3,9 +3,10 @@
 //! oxttl would go on at the next token, and make triples of what it takes for a subject there.
 
 use super::line_formats::next_lines;
-use super::pipeline::{Block, Pipeline, QUADS_PER_BLOCK};
+use super::pipeline::{Block, Pipeline, QUAD_BYTES_PER_BLOCK};
 use crate::files::hazards::{MAX_OPENINGS, TRIPLE_OPENING, check_triple_depth};
 use crate::files::rdf::cause_of;
+use crate::memory::bytes_of_quad;
 use memchr::{memchr_iter, memmem};
 use oxrdf::{GraphName, NamedOrBlankNode, Quad, Term};
 use oxttl::TriGParser;
@@ -24,6 +25,7 @@ pub(super) fn read(
         parser: parser(base, []),
         origin: 1,
         quads: Vec::new(),
+        bytes: 0,
         openings: 0,
         is_skipping: false,
         graph: GraphName::DefaultGraph,
@@ -41,13 +43,11 @@ pub(super) fn read(
         }
         reader.take(&block, line, pipeline)?;
         line += memchr_iter(b'\n', &block).count() as u64;
-        if reader.quads.len() >= QUADS_PER_BLOCK || block.is_empty() {
-            pipeline.push(Block::Quads(std::mem::take(&mut reader.quads)));
-        }
         if block.is_empty() {
             break;
         }
     }
+    pipeline.push(Block::Quads(reader.quads));
     Ok(())
 }
 
@@ -65,6 +65,8 @@ struct Reader {
     /// The line at which the parser began.
     origin: u64,
     quads: Vec<Quad>,
+    /// The memory that `quads` take.
+    bytes: usize,
     /// The triple terms that were opened since the last quad.
     openings: usize,
     /// Whether the statement with the last mistake has yet to end.
@@ -83,7 +85,7 @@ impl Reader {
                 line += 1;
                 self.origin = line;
             }
-            let Some((at, cause)) = self.parse(text, is_end)? else { return Ok(()) };
+            let Some((at, cause)) = self.parse(text, is_end, pipeline)? else { return Ok(()) };
             if !self.graph.is_default_graph() {
                 return Err(io::Error::other(format!("line {at}: {cause}")));
             }
@@ -102,7 +104,7 @@ impl Reader {
     }
 
     /// Gives the line and the cause of the first mistake.
-    fn parse(&mut self, text: &[u8], is_end: bool) -> io::Result<Option<(u64, String)>> {
+    fn parse(&mut self, text: &[u8], is_end: bool, pipeline: &mut Pipeline) -> io::Result<Option<(u64, String)>> {
         let has_triple_terms = memmem::find(text, TRIPLE_OPENING).is_some();
         for piece in text.chunks(if has_triple_terms { 1_024 } else { usize::MAX }).chain(is_end.then_some(text)) {
             self.openings += if has_triple_terms { memmem::find_iter(piece, TRIPLE_OPENING).count() } else { 0 };
@@ -124,6 +126,15 @@ impl Reader {
                 if self.graph != quad.graph_name {
                     self.graph = quad.graph_name.clone();
                 }
+                // The last quad stays, as a mistake may yet take it back.
+                if self.bytes >= QUAD_BYTES_PER_BLOCK {
+                    pipeline.push(Block::Quads(std::mem::take(&mut self.quads)));
+                    self.bytes = 0;
+                    if pipeline.is_stopped() {
+                        return Ok(None);
+                    }
+                }
+                self.bytes += bytes_of_quad(quad.as_ref());
                 self.quads.push(quad);
             }
         }
