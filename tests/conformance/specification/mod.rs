@@ -117,6 +117,11 @@ impl Scope<'_> {
                 let places = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
                 self.join(&rows, &self.graph.iter().filter_map(|terms| self.bind(&places, terms)).collect::<Vec<_>>())
             }),
+            // A closure takes time in the cube of the graph's size.
+            GraphPattern::Path { path, .. } if self.graph.len() > 500 && path.to_string().contains(['*', '+', '?']) => {
+                self.world.steps.set(BUDGET + 1);
+                Vec::new()
+            }
             GraphPattern::Path { subject, path, object } => {
                 let pairs =
                     paths::pairs(self.graph, path, self.constant(subject).as_ref(), self.constant(object).as_ref());
