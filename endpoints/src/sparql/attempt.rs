@@ -1,7 +1,7 @@
 //! Sends one request for some parts, and judges whether its response is whole.
 
 use super::EndpointError;
-use super::compose::{Layout, Tag, Window, compose, query_text};
+use super::compose::{Layout, Tag, Window, compose, keeps_marker_apart, query_text};
 use super::cut::{Evidence, Marker, PartEvidence, Wholeness, judge};
 use super::dialect::{Dialect, Syntax};
 use super::exchange::Reading;
@@ -105,7 +105,14 @@ impl Fetch<'_> {
             () => Marker::Early,
         };
         let parts = parts.iter().zip(&receipt.rows_by_part).map(of_part).collect();
-        Evidence { rows: reading.rows, is_at_cap: reading.is_at_cap, is_longest: reading.may_be_cap, marker, parts }
+        Evidence {
+            rows: reading.rows,
+            is_at_cap: reading.is_at_cap,
+            is_longest: reading.may_be_cap,
+            marker,
+            is_marker_apart: keeps_marker_apart(dialect),
+            parts,
+        }
     }
 
     async fn settle(&self, evidence: &Evidence, query: &str, reading: &Reading) -> Result<u64, EndpointError> {

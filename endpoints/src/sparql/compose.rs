@@ -232,11 +232,26 @@ pub(super) fn compose(
         }
         variables.extend(member.cells);
     }
+    if nests_parts(dialect) && branches.len() > 1 {
+        variables.sort();
+        variables.dedup();
+        branches = vec![GraphPattern::Project { inner: Box::new(union(branches)), variables: variables.clone() }];
+    }
     if dialect.syntax != Syntax::Basic {
         branches.push(marker(dialect.marker.unwrap_or(MARKERS - 1)));
         variables.push(Role::Marker.variable());
     }
     select_union(branches, variables)
+}
+
+/// Whether the parts are one subquery, so that the end marker cannot come between them.
+fn nests_parts(dialect: &Dialect) -> bool {
+    super::shape::RequestShape::of(dialect.product).reorders_branches && dialect.syntax == Syntax::Full
+}
+
+/// Whether an end marker that follows a row of any part follows all parts.
+pub(super) fn keeps_marker_apart(dialect: &Dialect) -> bool {
+    nests_parts(dialect) || dialect.marker == Some(MARKERS - 1)
 }
 
 pub(super) fn query_text(pattern: GraphPattern) -> Result<String, EndpointError> {

@@ -12,6 +12,8 @@ pub(super) struct Evidence {
     /// Whether no response of the server has had more rows. If one has, no cap has cut this one.
     pub is_longest: bool,
     pub marker: Marker,
+    /// Whether the marker cannot come between two parts.
+    pub is_marker_apart: bool,
     pub parts: Vec<PartEvidence>,
 }
 
@@ -50,7 +52,7 @@ pub(super) enum Wholeness {
 }
 
 pub(super) fn judge(evidence: &Evidence) -> Wholeness {
-    let Evidence { rows, is_at_cap, is_longest, marker, ref parts } = *evidence;
+    let Evidence { rows, is_at_cap, is_longest, marker, is_marker_apart, ref parts } = *evidence;
     let is_full = |part: &PartEvidence| part.limit.is_some_and(|limit| part.rows >= limit);
     let is_as_counted = |part: &PartEvidence| part.count == Some(Count::Exact(part.rows as u64));
     let is_short_of_count = |part: &PartEvidence| {
@@ -59,7 +61,8 @@ pub(super) fn judge(evidence: &Evidence) -> Wholeness {
     };
     // A part with no rows may be one that would have come after the marker.
     let has_had_its_turn = |part: &PartEvidence| part.rows > 0 || is_as_counted(part);
-    let has_ended = marker == Marker::Last && parts.iter().all(has_had_its_turn) && !is_very_round(rows);
+    let have_all_run = is_marker_apart && rows > 1 || parts.iter().all(has_had_its_turn);
+    let has_ended = marker == Marker::Last && have_all_run && !is_very_round(rows);
     match marker {
         _ if parts.iter().all(is_full) => Wholeness::Whole,
         Marker::Missing if is_at_cap || is_longest => Wholeness::Capped,
@@ -111,7 +114,18 @@ fn each_kind_of_response_is_judged() {
     ];
     for (rows, is_at_cap, is_longest, marker, limit, count, expected) in cases {
         let parts = vec![PartEvidence { rows: rows - 1, limit, count }];
-        let evidence = Evidence { rows, is_at_cap, is_longest, marker, parts };
+        let evidence = Evidence { rows, is_at_cap, is_longest, marker, is_marker_apart: false, parts };
         assert_eq!(judge(&evidence), expected, "{evidence:?}");
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn a_part_with_no_rows_has_run_only_if_the_marker_cannot_precede_it() {
+    for (is_marker_apart, expected) in [(true, Wholeness::Whole), (false, Wholeness::Unproven)] {
+        let parts = [77, 0].map(|rows| PartEvidence { rows, limit: None, count: None }).into();
+        let evidence =
+            Evidence { rows: 78, is_at_cap: false, is_longest: true, marker: Marker::Last, is_marker_apart, parts };
+        assert_eq!(judge(&evidence), expected);
     }
 }

@@ -24,6 +24,8 @@ pub(super) struct RequestShape {
     pub avoids_distinct: bool,
     /// Whether the branches of a union run at once, so that the end marker comes at any place.
     pub interleaves_branches: bool,
+    /// Whether they run one by one, but not as they are written.
+    pub reorders_branches: bool,
     /// Whether it fails to compare numbers of more than 18 digits.
     pub has_short_numbers: bool,
 }
@@ -35,14 +37,18 @@ impl RequestShape {
             isolates_filters: false,
             avoids_distinct: false,
             interleaves_branches: false,
+            reorders_branches: false,
             has_short_numbers: false,
         };
         match product {
             Product::Blazegraph | Product::Neptune => RequestShape { interleaves_branches: true, ..plain },
             Product::Jena => RequestShape { keys: KeyPlacement::GroupedWithTriple, ..plain },
-            Product::Oxigraph => {
-                RequestShape { keys: KeyPlacement::SubqueryBesideConstant, has_short_numbers: true, ..plain }
-            }
+            Product::Oxigraph => RequestShape {
+                keys: KeyPlacement::SubqueryBesideConstant,
+                reorders_branches: true,
+                has_short_numbers: true,
+                ..plain
+            },
             Product::Qlever => RequestShape { avoids_distinct: true, ..plain },
             Product::Rdf4j => RequestShape { isolates_filters: true, ..plain },
             Product::Virtuoso | Product::Unknown => plain,
