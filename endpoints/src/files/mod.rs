@@ -57,7 +57,7 @@ pub fn fuzz_page(bytes: &[u8], name: &str) {
 pub fn fuzz_dump(bytes: &[u8]) {
     let (options, contexts) = (DumpOptions::default(), contexts::no_remote_contexts());
     if let Ok(Dump { data: Data::Hdt(file), .. }) =
-        Dump::of_body("http://127.0.0.1/a", bytes, 1 << 20, &options, contexts)
+        Dump::of_body("http://127.0.0.1/a", bytes, 1 << 20, 64 << 20, &options, contexts)
     {
         file.triples([None; 3]).for_each(drop);
     }
