@@ -42,6 +42,11 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     let (Some(algebra), Some(mut expected)) = (case.algebra(), case.expectation(&parts)) else {
         return Ok(Pass::Unusable);
     };
+    // The real Virtuoso gives `true` as 1. A host that only has its name would have its own 1 turned into `true`.
+    if parts.iter().any(|part| part.behaviour.server_header.is_some()) && case.to_string().contains("'1'^^xsd:boolean")
+    {
+        return Ok(Pass::Undetermined);
+    }
     let (outcome, deployment) = outcome(property, case, &parts).await?;
     let (mut given, report) = (outcome.bag(), &outcome.report);
     if outcome.notes("A MIN or MAX was computed") {
@@ -65,7 +70,8 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     let is_ask_without_row = matches!(algebra, spargebra::Query::Ask { .. }) && report.rows == 0;
     let whole = expected.unsliced.as_ref().or(expected.is_determined.then_some(&expected.rows));
     let keeps_promise = report.rows_may_be_wrong || whole.is_none_or(|whole| given.is_part_of(whole));
-    let admits_age = case.features.is_stale() && [" old,", " ago"].iter().any(|words| outcome.notes(words));
+    let admits_age =
+        case.features.is_stale() && [" old,", " ago", "out of date"].iter().any(|words| outcome.notes(words));
     let pass = if report.verdict == Verdict::Complete {
         let outdated = |complaint| if admits_age && keeps_promise { Ok(Pass::Outdated) } else { Err(complaint) };
         judge_whole(&given, &expected, &algebra).or_else(outdated)
