@@ -28,6 +28,22 @@ pub enum Assumption {
     SameSpelling,
     /// No number that a subquery compared has more than 18 digits.
     ShortNumbers,
+    /// No cap of a handful of rows has been set since a longer response.
+    NoNewCap,
+}
+
+impl Assumption {
+    /// What a report calls it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::SteadyPages => "steady_pages",
+            Self::NoSilentTimeout => "no_silent_timeout",
+            Self::NoRepeats => "no_repeats",
+            Self::SameSpelling => "same_spelling",
+            Self::ShortNumbers => "short_numbers",
+            Self::NoNewCap => "no_new_cap",
+        }
+    }
 }
 
 /// What has been seen.

@@ -184,6 +184,7 @@ impl Entries {
         let metered = |(report, meter): &(SourceReport, Meter)| SourceReport {
             requests: meter.requests(),
             bytes: meter.bytes(),
+            assumptions: meter.sightings().assumptions.iter().map(|assumption| assumption.name()).collect(),
             ..report.clone()
         };
         self.sources.iter().map(metered).collect()

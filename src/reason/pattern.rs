@@ -252,7 +252,10 @@ fn representative(reasoner: &Reasoner, term: &Term) -> Term {
 /// These IRIs of the query, and their synonyms.
 fn all_names(reasoner: &Reasoner, iris: &[NamedNode]) -> Vec<NamedNode> {
     let Some(same_as) = reasoner.same_as() else { return iris.to_vec() };
-    let members = same_as.members(iris.iter().map(|iri| reasoner.context.terms.intern(iri)).collect());
+    iris_among(reasoner, &same_as.members(iris.iter().map(|iri| reasoner.context.terms.intern(iri)).collect()))
+}
+
+fn iris_among(reasoner: &Reasoner, members: &[Id]) -> Vec<NamedNode> {
     let dictionary = reasoner.context.terms.read();
     let mut names: Vec<NamedNode> = members.iter().filter_map(|id| dictionary.owned(*id)?.try_into().ok()).collect();
     names.sort_unstable();
@@ -276,5 +279,5 @@ fn with_synonyms(reasoner: &Reasoner, place: &Place) -> (Place, Option<Vec<Id>>)
     if members.len() > iris.len() + MAX_SYNONYMS || members.iter().any(|member| member.is_blank()) {
         return (Place::Wanted, Some(members));
     }
-    (Place::OneOf(all_names(reasoner, iris)), None)
+    (Place::OneOf(iris_among(reasoner, &members)), None)
 }

@@ -108,12 +108,16 @@ pub struct SourceReport {
     pub rows: u64,
     /// Why rows of it may be missing.
     pub problem: Option<String>,
+    /// What had to be taken on trust, by names such as `steady_pages`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub assumptions: Vec<&'static str>,
 }
 
 impl SourceReport {
     pub(crate) fn new(url: &str, name: Option<&str>, kind: SourceKind) -> Self {
         let url = sluff_endpoints::http::without_keys(url);
-        Self { name: name.unwrap_or(&url).to_owned(), url, kind, requests: 0, bytes: 0, rows: 0, problem: None }
+        let name = name.unwrap_or(&url).to_owned();
+        Self { name, url, kind, requests: 0, bytes: 0, rows: 0, problem: None, assumptions: Vec::new() }
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) fn all(context: &Context, entries: &Entries, cause: Option<Cause>) ->
         format!("The subquery {name} was evaluated at each INCLUDE, and may have given other rows each time.")
     }));
     notes.extend(of_provenance(context));
-    notes.extend(entries.assumptions().chunk_by(|a, b| a.0 == b.0).map(of_assumption));
+    notes.extend(entries.assumptions().chunk_by(|a, b| a.0 == b.0).filter_map(of_assumption));
     notes.extend(entries.premises.ages.iter().map(|(record, age)| of_premise(*record, *age)));
     notes.extend(entries.premises.may_make_rows.then(|| UNCHECKED.to_owned()));
     notes
@@ -65,12 +65,14 @@ fn of_provenance(context: &Context) -> Option<String> {
 }
 
 /// `alike` are the sources of which one thing is assumed.
-fn of_assumption(alike: &[(Assumption, &str)]) -> String {
+fn of_assumption(alike: &[(Assumption, &str)]) -> Option<String> {
     let mut names = Vec::from_iter(alike.iter().take(SOURCES_NAMED).map(|(_, name)| *name)).join(", ");
     if alike.len() > SOURCES_NAMED {
         names += &format!(" and {} more", alike.len() - SOURCES_NAMED);
     }
-    match alike[0].0 {
+    Some(match alike[0].0 {
+        // Most small answers rest on it, so it stands in the source's entry alone.
+        Assumption::NoNewCap => return None,
         Assumption::SteadyPages => {
             format!("A cut result of {names} was read in pages. A change to the data between them may have cost rows.")
         }
@@ -89,7 +91,7 @@ fn of_assumption(alike: &[(Assumption, &str)]) -> String {
                 "A MIN or MAX was computed by {names}, and may be in another spelling than the data's, such as 1 for 1e0."
             )
         }
-    }
+    })
 }
 
 fn of_premise(record: Record, age: Duration) -> String {

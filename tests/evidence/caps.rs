@@ -33,8 +33,24 @@ async fn a_cap_that_was_set_after_longer_answers_is_found() {
     let host = numbered(300, ":sN :name 'N' .", Behaviour::default());
     let (federation, names) = (support::federation([&host]).await, query("SELECT * { ?s :name ?n }"));
     assert_eq!(run(&federation, &names).await.complete().len(), 300);
-    host.set_behaviour(capped(100));
-    assert_eq!(run(&federation, &names).await.complete().len(), 300);
+    for cap in [100, 77] {
+        host.set_behaviour(capped(cap));
+        assert_eq!(run(&federation, &names).await.complete().len(), 300);
+        host.set_behaviour(Behaviour::default());
+        assert_eq!(run(&federation, &names).await.complete().len(), 300);
+    }
+    let few = run(&federation, &query("SELECT * { ?s :name '7' }")).await;
+    assert_eq!(few.report.sources[0].assumptions, ["no_new_cap"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_marker_that_comes_last_by_chance_vouches_for_no_summary() {
+    for seed in 0..40 {
+        let host = numbered(4, ":sN :pN 1 ; :q 2 .", Behaviour { shuffle: true, seed, ..capped(7) });
+        let federation = listed_in(&support::directory([&host]).await).await;
+        let text = "SELECT * { { ?s :p0 ?o } UNION { ?s :p1 ?o } UNION { ?s :p2 ?o } UNION { ?s :p3 ?o } }";
+        assert_eq!(run(&federation, &query(text)).await.complete().len(), 4, "{seed}");
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

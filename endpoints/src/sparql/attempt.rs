@@ -101,18 +101,13 @@ impl Fetch<'_> {
         let marker = match () {
             () if dialect.syntax == Syntax::Basic => Marker::NotAsked,
             () if !receipt.has_marker => Marker::Missing,
-            () if receipt.ends_with_marker && !RequestShape::of(dialect.product).interleaves_branches => Marker::Last,
+            () if receipt.ends_with_marker && dialect.runs_branches_in_turn() => {
+                Marker::Last { is_apart: keeps_marker_apart(dialect) }
+            }
             () => Marker::Early,
         };
         let parts = parts.iter().zip(&receipt.rows_by_part).map(of_part).collect();
-        Evidence {
-            rows: reading.rows,
-            is_at_cap: reading.is_at_cap,
-            is_longest: reading.may_be_cap,
-            marker,
-            is_marker_apart: keeps_marker_apart(dialect),
-            parts,
-        }
+        Evidence { rows: reading.rows, is_at_cap: reading.is_at_cap, is_longest: reading.may_be_cap, marker, parts }
     }
 
     async fn settle(&self, evidence: &Evidence, query: &str, reading: &Reading) -> Result<u64, EndpointError> {
@@ -126,7 +121,7 @@ impl Fetch<'_> {
             }
             Wholeness::Abandoned => return Err(EndpointError::GaveUp("the end of the result is missing".into())),
         }
-        if reading.may_have_timed_out && evidence.marker != Marker::Last {
+        if reading.may_have_timed_out && !matches!(evidence.marker, Marker::Last { .. }) {
             self.meter.assume(Assumption::NoSilentTimeout);
         }
         Ok(reading.scope)

@@ -4,7 +4,7 @@ use oxrdf::{Literal, Variable};
 use spargebra::algebra::GraphPattern;
 
 use super::compose::{Role, query_text};
-use super::cut::is_very_round;
+use super::cut::{is_very_round, may_be_cap};
 use super::dialect::{MARKERS, Syntax};
 use super::rewrite::join;
 use super::text::{mentions, row_after, wrap};
@@ -22,10 +22,15 @@ impl Endpoint {
         let has_given_more = || meter.sightings().most_rows > rows;
         if rows <= FEW_ROWS && !is_very_round(rows) && self.dialect().syntax == Syntax::Full {
             let _alone = self.vouching.lock().await;
-            if self.uncut_rows() > rows {
+            let seen = meter.sightings().most_rows;
+            if !may_be_cap(rows, seen, self.uncut_rows()) {
                 return Ok(());
             }
-            match self.exchange(&query_text(made_up_rows(2 * rows))?, meter, &mut ()).await {
+            let made_up = MARKERS.max(2 * rows);
+            match self.exchange(&query_text(made_up_rows(made_up))?, meter, &mut ()).await {
+                Ok(reading) if (rows..made_up).contains(&reading.rows) => {
+                    self.learn(|dialect| dialect.row_cap = Some(reading.rows))
+                }
                 Err(error) if error.is_budget_exhausted() => return Err(error),
                 _ => {}
             }

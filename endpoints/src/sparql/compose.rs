@@ -198,8 +198,10 @@ fn may_repeat_rows(pattern: &GraphPattern, cells: &[Variable]) -> bool {
     }
 }
 
-fn select_distinct(variables: Vec<Variable>, pattern: GraphPattern) -> GraphPattern {
-    GraphPattern::Distinct { inner: Box::new(GraphPattern::Project { inner: Box::new(pattern), variables }) }
+fn project_union(branches: Vec<GraphPattern>, mut variables: Vec<Variable>) -> GraphPattern {
+    variables.sort();
+    variables.dedup();
+    GraphPattern::Project { inner: Box::new(union(branches)), variables }
 }
 
 pub(super) fn marker(number: usize) -> GraphPattern {
@@ -208,10 +210,7 @@ pub(super) fn marker(number: usize) -> GraphPattern {
 
 /// `SELECT DISTINCT` of the union of `branches`, whose variables may repeat.
 pub(super) fn select_union(branches: Vec<GraphPattern>, variables: impl IntoIterator<Item = Variable>) -> GraphPattern {
-    let mut variables: Vec<_> = variables.into_iter().collect();
-    variables.sort();
-    variables.dedup();
-    select_distinct(variables, union(branches))
+    GraphPattern::Distinct { inner: Box::new(project_union(branches, variables.into_iter().collect())) }
 }
 
 /// The query for `parts`, or for one page of one part. It has an end marker unless the syntax is basic.
@@ -233,9 +232,7 @@ pub(super) fn compose(
         variables.extend(member.cells);
     }
     if nests_parts(dialect) && branches.len() > 1 {
-        variables.sort();
-        variables.dedup();
-        branches = vec![GraphPattern::Project { inner: Box::new(union(branches)), variables: variables.clone() }];
+        branches = vec![project_union(branches, variables.clone())];
     }
     if dialect.syntax != Syntax::Basic {
         branches.push(marker(dialect.marker.unwrap_or(MARKERS - 1)));

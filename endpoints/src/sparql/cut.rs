@@ -1,6 +1,7 @@
 //! Decides whether a well-formed response was cut, from what it holds and what is known of its server.
 
 use super::Count;
+use super::dialect::MARKERS;
 
 /// What is known of one response.
 #[derive(Clone, Debug)]
@@ -12,8 +13,6 @@ pub(super) struct Evidence {
     /// Whether no response of the server has had more rows. If one has, no cap has cut this one.
     pub is_longest: bool,
     pub marker: Marker,
-    /// Whether the marker cannot come between two parts.
-    pub is_marker_apart: bool,
     pub parts: Vec<PartEvidence>,
 }
 
@@ -24,7 +23,10 @@ pub(super) enum Marker {
     NotAsked,
     Missing,
     /// After all other rows, at a server that runs the branches of a union one by one.
-    Last,
+    Last {
+        /// Whether it cannot come between two parts.
+        is_apart: bool,
+    },
     /// Anywhere else, which shows nothing.
     Early,
 }
@@ -52,7 +54,7 @@ pub(super) enum Wholeness {
 }
 
 pub(super) fn judge(evidence: &Evidence) -> Wholeness {
-    let Evidence { rows, is_at_cap, is_longest, marker, is_marker_apart, ref parts } = *evidence;
+    let Evidence { rows, is_at_cap, is_longest, marker, ref parts } = *evidence;
     let is_full = |part: &PartEvidence| part.limit.is_some_and(|limit| part.rows >= limit);
     let is_as_counted = |part: &PartEvidence| part.count == Some(Count::Exact(part.rows as u64));
     let is_short_of_count = |part: &PartEvidence| {
@@ -61,25 +63,24 @@ pub(super) fn judge(evidence: &Evidence) -> Wholeness {
     };
     // A part with no rows may be one that would have come after the marker.
     let has_had_its_turn = |part: &PartEvidence| part.rows > 0 || is_as_counted(part);
-    let have_all_run = is_marker_apart && rows > 1 || parts.iter().all(has_had_its_turn);
-    let has_ended = marker == Marker::Last && have_all_run && !is_very_round(rows);
+    let have_all_run = |is_apart| is_apart && rows > 1 || parts.iter().all(has_had_its_turn);
     match marker {
         _ if parts.iter().all(is_full) => Wholeness::Whole,
         Marker::Missing if is_at_cap || is_longest => Wholeness::Capped,
         Marker::Missing => Wholeness::Abandoned,
-        Marker::Last if is_at_cap => Wholeness::Uncertain,
+        Marker::Last { .. } if is_at_cap => Wholeness::Uncertain,
         _ if is_at_cap => Wholeness::Capped,
         _ if !is_longest || parts.iter().all(|part| is_full(part) || is_as_counted(part)) => Wholeness::Whole,
         _ if parts.iter().any(is_short_of_count) => Wholeness::Uncertain,
-        _ if has_ended => Wholeness::Whole,
+        Marker::Last { is_apart } if have_all_run(is_apart) && !is_very_round(rows) => Wholeness::Whole,
         _ => Wholeness::Unproven,
     }
 }
 
 /// Whether a silent cap may have cut a response of `rows` rows, given the longest that this query has `seen` and the longest
-/// that is `remembered`. An operator may have set a cap since then, and would have chosen a round number.
+/// that is `remembered`. An operator may have set a cap since then, though hardly one of a handful of rows.
 pub(super) fn may_be_cap(rows: usize, seen: usize, remembered: usize) -> bool {
-    rows > 0 && (rows >= remembered || rows >= seen && is_very_round(rows))
+    rows > 0 && rows >= seen && rows >= remembered.min(MARKERS)
 }
 
 /// Whether it is one digit and zeros, or a power of two.
@@ -92,29 +93,30 @@ pub(super) fn is_very_round(rows: usize) -> bool {
 fn each_kind_of_response_is_judged() {
     use {Marker::*, Wholeness::*};
     const KEYS: Option<Count> = None;
+    const LAST: Marker = Last { is_apart: false };
     let (counted, uncounted) = (|rows| Some(Count::Exact(rows)), Some(Count::Unknown));
     // The rows with the marker, whether that is a known cap, whether it is the longest, the marker, the limit, the count.
     let cases = [
-        (78, false, true, Last, None, KEYS, Whole),
+        (78, false, true, LAST, None, KEYS, Whole),
         (78, false, true, Missing, None, KEYS, Capped),
         (78, false, false, Missing, None, KEYS, Abandoned),
         (78, false, true, Missing, Some(77), KEYS, Whole),
-        (78, true, true, Last, None, KEYS, Uncertain),
+        (78, true, true, LAST, None, KEYS, Uncertain),
         (78, true, true, Early, None, KEYS, Capped),
-        (500, false, true, Last, None, KEYS, Unproven),
-        (500, false, false, Last, None, KEYS, Whole),
-        (500, false, true, Last, None, counted(499), Whole),
-        (78, false, true, Last, None, counted(90), Uncertain),
+        (500, false, true, LAST, None, KEYS, Unproven),
+        (500, false, false, LAST, None, KEYS, Whole),
+        (500, false, true, LAST, None, counted(499), Whole),
+        (78, false, true, LAST, None, counted(90), Uncertain),
         (78, false, true, Early, None, KEYS, Unproven),
         (78, false, true, Early, None, uncounted, Unproven),
         (78, false, false, Early, None, KEYS, Whole),
         (78, false, true, Early, None, counted(77), Whole),
-        (1, false, true, Last, None, KEYS, Unproven),
+        (1, false, true, LAST, None, KEYS, Unproven),
         (78, false, true, NotAsked, None, KEYS, Unproven),
     ];
     for (rows, is_at_cap, is_longest, marker, limit, count, expected) in cases {
         let parts = vec![PartEvidence { rows: rows - 1, limit, count }];
-        let evidence = Evidence { rows, is_at_cap, is_longest, marker, is_marker_apart: false, parts };
+        let evidence = Evidence { rows, is_at_cap, is_longest, marker, parts };
         assert_eq!(judge(&evidence), expected, "{evidence:?}");
     }
 }
@@ -122,10 +124,10 @@ fn each_kind_of_response_is_judged() {
 #[cfg(test)]
 #[test]
 fn a_part_with_no_rows_has_run_only_if_the_marker_cannot_precede_it() {
-    for (is_marker_apart, expected) in [(true, Wholeness::Whole), (false, Wholeness::Unproven)] {
+    for (is_apart, expected) in [(true, Wholeness::Whole), (false, Wholeness::Unproven)] {
         let parts = [77, 0].map(|rows| PartEvidence { rows, limit: None, count: None }).into();
         let evidence =
-            Evidence { rows: 78, is_at_cap: false, is_longest: true, marker: Marker::Last, is_marker_apart, parts };
+            Evidence { rows: 78, is_at_cap: false, is_longest: true, marker: Marker::Last { is_apart }, parts };
         assert_eq!(judge(&evidence), expected);
     }
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::shape::RequestShape;
 use super::{Product, QueryMethod};
 
 /// How many end markers the first probe tries. They also show that there is no cap this low.
@@ -29,6 +30,8 @@ pub(super) struct Dialect {
     /// The end marker that came last in the first probe. Some servers run a union's branches in the order of their
     /// hashes, and then the marker that is last among many is nearly always last.
     pub marker: Option<usize>,
+    /// Whether those markers came as they were written.
+    pub keeps_branch_order: bool,
     pub product: Product,
     pub lacks_named_graphs: bool,
     pub stable_blank_labels: bool,
@@ -59,6 +62,14 @@ impl Dialect {
         // Most keys have a match, so more keys than the cap allows rows would be cut for certain.
         let by_cap = self.row_cap.map(|cap| (cap * 3 / 4).max(16));
         [self.max_keys, by_cap].into_iter().flatten().fold(by_syntax, usize::min).max(1)
+    }
+
+    /// Whether it is known to run the branches of a union one by one. At any other, a marker comes last by chance.
+    pub fn runs_branches_in_turn(&self) -> bool {
+        match self.product {
+            Product::Unknown => self.keeps_branch_order,
+            product => !RequestShape::of(product).interleaves_branches,
+        }
     }
 
     /// Takes the first sign of a product. Those built on another's code show its signs too.

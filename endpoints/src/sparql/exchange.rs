@@ -9,6 +9,7 @@ use super::results::{Cells, Decoder, Flaw, Outline, is_stable};
 use super::{Endpoint, EndpointError, Product};
 use crate::http::{Complaint, ComplaintKind, HttpError, Meter, Response, StatusCode, backoff};
 use crate::memory::Memory;
+use crate::sightings::Assumption;
 
 /// No server gives a query less time than this.
 const SHORTEST_TIME_LIMIT: Duration = Duration::from_secs(1);
@@ -102,6 +103,9 @@ impl Endpoint {
             *seen
         };
         let (is_at_cap, may_be_cap) = (dialect.row_cap == Some(rows), may_be_cap(rows, seen, dialect.most_rows));
+        if rows > 0 && rows == seen && !may_be_cap {
+            meter.assume(Assumption::NoNewCap);
+        }
         let may_have_timed_out = response.elapsed() >= SHORTEST_TIME_LIMIT && !dialect.product.admits_timeouts();
         if response.status() == StatusCode::PARTIAL_CONTENT && !is_at_cap {
             return Err(EndpointError::GaveUp("it sent a partial answer".into()));

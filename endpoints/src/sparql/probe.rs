@@ -271,6 +271,7 @@ impl Prober<'_> {
                 dialect.row_cap = Some(reading.rows);
             } else if tries_markers && !is_table {
                 dialect.marker = tally.markers.last().copied();
+                dialect.keeps_branch_order = tally.markers.is_sorted();
             }
         });
         Ok(missing)

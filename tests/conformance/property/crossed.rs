@@ -131,6 +131,12 @@ fn statements(
         true => data::owned_statements(random, literals, hosts),
         false => data::statements(random, literals, hosts, false),
     };
+    if features.delay == Delay::FirstIsSlow && random.bool() {
+        // A source that alone has some predicates is trusted with their joins, which a slow one must not be too soon.
+        let is_its_own = |statement: &mut String| [" :q ", " :r ", " :w "].iter().any(|own| statement.contains(own));
+        let moved = Vec::from_iter(parts[1..].iter_mut().flat_map(|part| part.extract_if(.., is_its_own)));
+        parts[0].extend(moved);
+    }
     let (facts, axioms) = further_statements(features, random);
     facts.into_iter().for_each(|fact| parts[random.usize(..hosts)].push(fact));
     for statement in parts.iter_mut().flatten() {
