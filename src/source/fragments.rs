@@ -26,7 +26,8 @@ pub(super) struct FragmentsSource {
     reader: Reader,
     /// Where the form was, and who chose that address.
     home: (Url, Trust),
-    scans: Mutex<FxHashMap<Arc<Molecule>, Arc<tokio::sync::Mutex<Scan>>>>,
+    /// By the destination of their matches.
+    scans: Mutex<FxHashMap<usize, Arc<tokio::sync::Mutex<Scan>>>>,
 }
 
 /// A page, and whether its data is of the default graph.
@@ -79,10 +80,10 @@ impl FragmentsSource {
             .ok_or_else(|| Failure::other("its search form gives no URL"))
     }
 
-    async fn scan_of(&self, molecule: &Arc<Molecule>) -> Result<tokio::sync::OwnedMutexGuard<Scan>, Failure> {
-        let scan = Arc::clone(self.scans.lock().entry(Arc::clone(molecule)).or_default());
+    async fn scan_of(&self, sink: &dyn Sink) -> Result<tokio::sync::OwnedMutexGuard<Scan>, Failure> {
+        let scan = Arc::clone(self.scans.lock().entry(sink.destination()).or_default());
         let mut scan = scan.lock_owned().await;
-        scan.pages.extend(self.first_pages(self.local.known(molecule, None))?);
+        scan.pages.extend(self.first_pages(self.local.known(sink.molecule(), None))?);
         Ok(scan)
     }
 
@@ -119,7 +120,7 @@ impl FragmentsSource {
     }
 
     async fn look_up(&self, lookup: &Lookup) -> Result<(), Failure> {
-        let (sink, mut scan) = (&*lookup.sink, self.scan_of(lookup.sink.molecule()).await?);
+        let (sink, mut scan) = (&*lookup.sink, self.scan_of(&*lookup.sink).await?);
         if matches!(lookup.selection, Selection::Keys { .. }) && !scan.is_finished() {
             let pages = self.first_pages(self.local.patterns(lookup))?;
             if ((scan.keys_sent + pages.len()) as u64) < scan.pages_left() || pages.is_empty() {
@@ -144,7 +145,7 @@ impl FragmentsSource {
     }
 
     async fn count(&self, sink: &dyn Sink) -> Result<Probed, Failure> {
-        let (started, mut scan) = (Instant::now(), self.scan_of(sink.molecule()).await?);
+        let (started, mut scan) = (Instant::now(), self.scan_of(sink).await?);
         self.advance(&mut scan, sink, |scan| scan.read > 0).await?;
         let cardinality = if scan.is_finished() {
             sink.complete();

@@ -119,6 +119,9 @@ pub(crate) trait Member: Send + Sync {
 pub(crate) trait Sink: Send + Sync {
     fn molecule(&self) -> &Arc<Molecule>;
 
+    /// The same for sinks that fill one relation. A molecule may have several.
+    fn destination(&self) -> usize;
+
     /// What the member has said of their number.
     fn cardinality(&self) -> Cardinality;
 

@@ -181,7 +181,7 @@ impl PagedSource {
 
     fn counting(&self, sink: &Arc<dyn Sink>) -> Arc<Counting> {
         let mut sinks = self.sinks.lock();
-        sinks.iter().find(|known| known.molecule() == sink.molecule()).cloned().unwrap_or_else(|| {
+        sinks.iter().find(|known| known.destination() == sink.destination()).cloned().unwrap_or_else(|| {
             let counting = Arc::new(Counting { sink: Arc::clone(sink), matches: AtomicUsize::new(0) });
             self.feed.subscribe(&(counting.clone() as Arc<dyn Sink>));
             sinks.push(Arc::clone(&counting));
@@ -235,6 +235,10 @@ struct Counting {
 impl Sink for Counting {
     fn molecule(&self) -> &Arc<Molecule> {
         self.sink.molecule()
+    }
+
+    fn destination(&self) -> usize {
+        self.sink.destination()
     }
 
     fn cardinality(&self) -> Cardinality {

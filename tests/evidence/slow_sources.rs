@@ -44,3 +44,17 @@ async fn a_slow_virtuoso_is_not_asked_to_join_on_strings() {
     assert!(!slow.queries().iter().any(|text| text.split("UNION").any(joins)), "{:#?}", slow.queries());
     assert!(outcome.notes("matched by its value"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_paged_source_gives_one_pattern_to_all_who_ask_for_it() {
+    let (site, links) = (MockSite::start(Behaviour::default()), host(":b owl:sameAs :c ."));
+    let fragments = MockFragments::start(parse_turtle(":a :w 'y' ."), 3, Behaviour::default());
+    // Among many sources, the check of which keys a source mentions has the pattern of a path's nodes.
+    let crowded = query("SELECT * { ?x :p? ?y }")
+        .with_tuning(sluff::Tuning { many_sources: 2, ..Default::default() })
+        .with_reasoning(sluff::Reasoning::default().with_same_as());
+    for url in [site.put_pages("/pages", &parse_turtle(":a :w 'y' ."), 3), fragments.url()] {
+        let federation = builder().with_source(url).with_source(links.url()).build().await.unwrap();
+        assert_eq!(run(&federation, &crowded).await.complete().column("x"), [r#""y""#, ":a", ":b"]);
+    }
+}

@@ -18,11 +18,13 @@ use rustc_hash::FxHashMap;
 use sluff_planner::molecule::Molecule;
 use sluff_planner::statistics::{Cardinality, SourceId};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) struct Relation {
     pub(crate) molecule: Arc<Molecule>,
     /// Whether the query's sources fill it. Otherwise whoever made it does.
     pub(crate) is_stated: bool,
+    number: usize,
     state: Mutex<State>,
     signals: Arc<Signals>,
     router: Arc<Router>,
@@ -74,6 +76,7 @@ impl Ticket {
 
 impl Relation {
     pub(super) fn new(molecule: &Arc<Molecule>, is_stated: bool, access: &Access) -> Arc<Self> {
+        static MADE: AtomicUsize = AtomicUsize::new(0);
         let state = State {
             matches: RowSet::new(molecule.columns),
             sources: Vec::new(),
@@ -86,6 +89,7 @@ impl Relation {
         Arc::new(Self {
             molecule: Arc::clone(molecule),
             is_stated,
+            number: MADE.fetch_add(1, Ordering::Relaxed),
             state: Mutex::new(state),
             signals,
             router: Arc::clone(&access.router),
@@ -299,6 +303,10 @@ struct PartitionSink {
 impl Sink for PartitionSink {
     fn molecule(&self) -> &Arc<Molecule> {
         &self.molecule
+    }
+
+    fn destination(&self) -> usize {
+        self.relation.number
     }
 
     fn cardinality(&self) -> Cardinality {

@@ -278,7 +278,7 @@ fn failure(error: EndpointError) -> Failure {
 
 /// Whether `known` reaches all the blank matches that `wanted` does.
 fn covers(known: &AccessPath, wanted: &AccessPath) -> bool {
-    known.sink.molecule() == wanted.sink.molecule()
+    known.sink.destination() == wanted.sink.destination()
         && match (&known.reach, &wanted.reach) {
             (Reach::All, _) => true,
             (Reach::Blanks { column }, Reach::Through { column: other, .. }) => column == other,

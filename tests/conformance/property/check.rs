@@ -8,7 +8,7 @@ use super::queries::SERVICE;
 use crate::conformance::deployment::{Deployment, Kind, Part};
 use crate::conformance::specification::{Expectation, order};
 use crate::support::{Bag, Outcome, oracle_with};
-use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES};
+use mock_endpoints::{Behaviour, MockEndpoint, PREFIXES, Refusal};
 use sluff::{Cause, Query, Reasoning, Regime, Tuning, Verdict};
 use spareval::{ExpressionTerm, QueryEvaluator};
 use std::time::Duration;
@@ -43,8 +43,11 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
         return Ok(Pass::Unusable);
     };
     // The real Virtuoso gives `true` as 1. A host that only has its name would have its own 1 turned into `true`.
-    if parts.iter().any(|part| part.behaviour.server_header.is_some()) && case.to_string().contains("'1'^^xsd:boolean")
-    {
+    let passes_for_virtuoso = |part: &Part| {
+        let Behaviour { server_header, partial_after, refusal, .. } = &part.behaviour;
+        server_header.is_some() || partial_after.is_some() || *refusal == Refusal::Virtuoso
+    };
+    if parts.iter().any(passes_for_virtuoso) && case.to_string().contains("'1'^^xsd:boolean") {
         return Ok(Pass::Undetermined);
     }
     let (outcome, deployment) = outcome(property, case, &parts).await?;
