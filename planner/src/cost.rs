@@ -32,8 +32,20 @@ const BEYOND_CAP: f64 = 40.0;
 pub const ANCHORED_PATH_ROWS: f64 = 100.0;
 /// The rows assumed of what only a remote endpoint could count.
 pub const UNKNOWN_ROWS: f64 = 1e7;
-/// The rows assumed to flow into an operator from the rest of the query, until they are seen.
-pub const INPUT_ROWS: f64 = 100.0;
+/// The rows assumed of a `SERVICE` clause with no input bindings: more than it pays to send as keys.
+pub const SERVICE_ROWS: f64 = 5_000.0;
+/// The most matches that other sources may have beside a giant which is to do the work.
+pub const OUTSIDE_ROWS: f64 = 2_000.0;
+/// A giant has at least so many matches for each of theirs.
+pub const GIANT_FACTOR: f64 = 10.0;
+/// A row that a source works on and does not send.
+pub const SERVER_ROW: f64 = 0.05;
+/// The share of rows assumed to pass a condition that only whole solutions can be put to, and a negation.
+pub const PASSING: (f64, f64) = (0.1, 0.5);
+/// Under a limit, the rows that are taken to be read for each that passes a condition or a join here.
+pub const TRIES: f64 = 200.0;
+/// The levels assumed of a path, and the nodes that one node leads to.
+pub const PATH: (f64, f64) = (4.0, 5.0);
 /// The matches assumed of a subject, and of an object, where no sample tells.
 pub const FAN_OUT: (f64, f64) = (1.5, 4.0);
 
@@ -44,7 +56,7 @@ const ANCHORED_SAMPLE_FACTOR: usize = 8;
 /// The share of matches assumed to pass a test of language or kind, a bound, and a search for a word or a year.
 const SELECTIVITY: (f64, f64, f64) = (0.6, 0.3, 0.02);
 /// The groups assumed of some rows, as a share of them.
-const GROUPS: f64 = 0.1;
+pub const GROUPS: f64 = 0.1;
 /// Counting a shared pattern takes further rounds, so it pays only for this many times the rows that shipping does.
 pub const COUNTING_FACTOR: f64 = 4.0;
 /// The least rows that a source is asked to sort to the top.
@@ -118,19 +130,19 @@ pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64
         Operator::Closure(closure) if closure.ends.iter().any(|end| end.constant().is_some()) => ANCHORED_PATH_ROWS,
         Operator::Closure(_) | Operator::Service(_) => UNKNOWN_ROWS,
         Operator::Values { rows, .. } => rows.len() as f64,
-        Operator::Join(_) => below().fold(f64::MAX, f64::min),
+        Operator::Join(parts) => {
+            let has_patterns = parts.iter().map(|part| !part.atoms().is_empty() || !part.certain.is_empty());
+            below()
+                .zip(has_patterns)
+                .filter(|(_, counts)| *counts)
+                .map(|(rows, _)| rows)
+                .reduce(f64::min)
+                .unwrap_or(1.0)
+        }
         Operator::Union(_) => below().sum(),
         Operator::Wave { .. } => 1.0,
         Operator::Group { .. } => below().sum::<f64>() * GROUPS,
         Operator::Distinct(inner) if inner.mentions().len() > inner.possible.len() => below().sum::<f64>() * GROUPS,
-        // A path is where a join starts, but a source that does the join gives all its rows.
-        Operator::Remote(remote) if matches!(remote.shipped.operator, Operator::Join(_)) => remote
-            .shipped
-            .children()
-            .into_iter()
-            .map(|part| starting_rows(part, matches))
-            .filter(|rows| *rows < UNKNOWN_ROWS)
-            .fold(1.0, f64::max),
         // It takes no input bindings, so it does best to give them.
         Operator::Slice { length: Some(length), .. } => below().fold(*length as f64, f64::min),
         _ => below().next().unwrap_or(1.0),
@@ -138,9 +150,16 @@ pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64
 }
 
 /// How many matches a probe brings from each of `sources`, where all together should bring about `rows`.
-pub fn probe_sample(molecule: &Molecule, rows: usize, sources: usize) -> usize {
-    let factor = if molecule.is_anchored() { ANCHORED_SAMPLE_FACTOR } else { 1 };
-    (rows * factor / sources.max(4)).max(rows.min(MIN_SAMPLE * factor))
+///
+/// The sample of an anchored molecule is often all of it. That of an open one only shows what its values are like, and
+/// hardly that is needed where keys will reach it: all `keyed` molecules of the query share one.
+pub fn probe_sample(molecule: &Molecule, rows: usize, sources: usize, keyed: Option<usize>) -> usize {
+    let (share, least) = match keyed {
+        _ if molecule.is_anchored() => (rows * ANCHORED_SAMPLE_FACTOR, MIN_SAMPLE * ANCHORED_SAMPLE_FACTOR),
+        Some(keyed) => (rows.min(4 * rows / keyed.max(1)) / 2, MIN_SAMPLE),
+        None => (rows, MIN_SAMPLE),
+    };
+    (share / sources.max(4)).max(rows.min(least))
 }
 
 /// How many rows of its driver an ordered join starts with, where `wanted` solutions will do.
@@ -175,7 +194,7 @@ pub(crate) fn is_search(molecule: &Molecule) -> bool {
 ///
 /// A sample with few values, such as classes or countries, has probably shown the common ones. They have all the matches.
 pub fn fan_out(seen: usize, values: usize, total: f64) -> f64 {
-    const REPEATS_OF_A_CLASS: usize = 10;
+    const REPEATS_OF_A_CLASS: usize = 4;
     let rows = if values * REPEATS_OF_A_CLASS <= seen { total.max(seen as f64) } else { seen as f64 };
     rows / values as f64
 }

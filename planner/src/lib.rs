@@ -6,6 +6,7 @@
 //! This crate is a part of [`sluff`](https://docs.rs/sluff) and changes with it. Depend on that one.
 
 pub mod bloom;
+mod casts;
 mod compile;
 pub mod cost;
 pub mod entailment;
@@ -13,6 +14,7 @@ mod expression;
 pub mod logical;
 pub mod molecule;
 pub mod physical;
+mod planning;
 pub mod reasoning;
 mod rules;
 pub mod slots;
@@ -21,9 +23,10 @@ pub mod statistics;
 mod syntax;
 pub mod terms;
 
-pub use compile::{Setting, integer_range, is_address, parse, product_with, unparsed};
+pub use casts::integer_range;
+pub use compile::{Setting, is_address, parse, product_with, unparsed};
 pub use expression::{balanced, is_short_number, operands, transformed};
-pub use rules::Options;
+pub use planning::Options;
 pub use source::{Product, authority};
 pub use syntax::{
     Leniency, ParseError, Prefix, TYPED_STRING, Typed, Unwritable, ask_text, expression_text, group_text, has_text,

@@ -103,6 +103,8 @@ pub struct Molecule {
     pub filters: Vec<Expression>,
     /// Patterns that the query joins its matches with, and that only this source has. It may join them first.
     pub narrowing: Option<(SourceId, Vec<QuadPattern>)>,
+    /// The sources whose matches are meant, where that is not all.
+    pub sources: Option<Vec<SourceId>>,
     /// How many variables a match reports.
     pub columns: usize,
 }
@@ -335,6 +337,7 @@ fn renumbered(molecule: &Molecule, number: impl Fn(usize) -> usize) -> Molecule 
         filters: molecule.filters.iter().map(|filter| renamed(filter, &rename)).collect(),
         narrowing: (molecule.narrowing.as_ref())
             .map(|(source, more)| (*source, more.iter().map(|p| p.renumbered(&number)).collect())),
+        sources: molecule.sources.clone(),
         columns: molecule.columns,
     }
 }

@@ -60,6 +60,8 @@ bitflags::bitflags! {
         const PATHS = 8;
         /// Conditions on numbers, dates, languages and text.
         const FUNCTIONS = 16;
+        /// All of SPARQL 1.1, computed in its own way, in a query that is about no other source.
+        const VERBATIM = 32;
     }
 }
 
@@ -125,7 +127,7 @@ impl Product {
     pub fn operators(self) -> Operators {
         match self {
             // Virtuoso loses the matches of a path that ends where it began.
-            Self::Virtuoso | Self::Unknown => Operators::all() - Operators::PATHS,
+            Self::Virtuoso | Self::Unknown => Operators::all() - Operators::PATHS - Operators::VERBATIM,
             _ => Operators::all(),
         }
     }

@@ -6,9 +6,11 @@ use crate::source::{Failure, Member, TermRow};
 use crate::terms::{Id, RowSet, Table};
 use oxrdf::{Literal, Term};
 use sluff_endpoints::sightings::Assumption;
+use sluff_endpoints::sparql::Repeats;
 use sluff_planner::is_writable;
 use sluff_planner::logical::{Column, Fragment, SOURCES};
 use sluff_planner::statistics::SourceId;
+use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -25,25 +27,68 @@ pub(crate) enum Unusable {
     Irregular,
     #[error("the answer is too large to hold")]
     TooLarge,
+    #[error("the answer has more rows than it is made from")]
+    OverBudget,
+    #[error("the source may match a triple once for each graph that holds it")]
+    Repeats,
+    #[error("the triples of other sources bear on the answer")]
+    Touched,
     #[error("the sources have too many subjects in common")]
     Overlap,
+    #[error("its answer for the whole was of no use")]
+    Spared,
     #[error("the query was stopped")]
     Abandoned,
 }
 
+/// Which solutions of a fragment.
+#[derive(Clone, Copy)]
+pub(crate) enum Wanted<'a> {
+    All,
+    /// All, unless they are more than this.
+    Within(usize),
+    /// Those that have one of these keys.
+    Keys(&'a [Id]),
+}
+
 impl Access {
-    /// All solutions of `fragment` at `source` that have one of `keys`, as rows of `width` slots.
+    /// Makes sure, as far as that can be done, that `source` matches no triple twice for one of `patterns`.
+    pub(crate) async fn rule_out_repeats(&self, source: SourceId, patterns: &[GraphPattern]) -> Result<(), Unusable> {
+        let member = self.member(source).ok_or(Unusable::Abandoned)?;
+        if patterns.is_empty() {
+            return Ok(());
+        }
+        match self.context.unless_abandoned(source, member.repeats_triples(patterns)).await {
+            Some(Ok(Repeats::None)) => {}
+            Some(Ok(Repeats::Unknown)) => member.endpoint().iter().for_each(|(_, at)| at.assume(Assumption::NoRepeats)),
+            _ => return Err(Unusable::Repeats),
+        }
+        Ok(())
+    }
+
+    /// Those of `terms` that `source` may have, as it can be told them.
+    pub(crate) fn as_told_to(&self, source: SourceId, terms: &[Id]) -> Result<Vec<Term>, Unusable> {
+        let member = self.member(source).ok_or(Unusable::Abandoned)?;
+        terms.iter().filter(|id| !id.is_blank() || member.may_know(&[**id])).map(|id| self.iri(*id)).collect()
+    }
+
+    fn iri(&self, id: Id) -> Result<Term, Unusable> {
+        self.context.terms.read().owned(id).filter(|term| id.is_iri() && is_writable(term)).ok_or(Unusable::Input)
+    }
+
+    /// The `wanted` solutions of `fragment` at `source`, as rows of `width` slots.
     pub(crate) async fn evaluate(
         &self,
         source: SourceId,
         fragment: &Fragment,
-        keys: Option<&[Id]>,
+        wanted: Wanted<'_>,
         width: usize,
     ) -> Result<Table, Unusable> {
-        let key = |id: &Id| {
-            self.context.terms.read().owned(*id).filter(|term| id.is_iri() && is_writable(term)).ok_or(Unusable::Input)
+        let (keys, budget) = match wanted {
+            Wanted::All => (None, usize::MAX),
+            Wanted::Within(budget) => (None, budget),
+            Wanted::Keys(keys) => (Some(keys.iter().map(|key| self.iri(*key)).collect::<Result<_, _>>()?), usize::MAX),
         };
-        let keys = keys.map(|keys| keys.iter().map(key).collect()).transpose()?;
         let is_open = |(member, is_open): &(Arc<_>, bool)| is_open.then(|| Arc::clone(member));
         let member = self.registry.lock().members.get(&source).and_then(is_open).ok_or(Unusable::Abandoned)?;
         // The other half is for the same rows as ids, or for the operators that do the work if they do not fit.
@@ -54,11 +99,16 @@ impl Access {
         // A task of its own reads on while the operator is not polled, and so gives its connection back.
         let task = tokio::spawn(async move {
             let _under_way = under_way;
-            context.unless_abandoned(source, Member::evaluate(&*asked, &sent, keys, account)).await
+            context
+                .unless_abandoned(source, Member::evaluate(&*asked, &sent, keys, budget.saturating_add(1), account))
+                .await
         });
         let rows = AbortOnDropHandle::new(task).await.ok().flatten().ok_or(Unusable::Abandoned)?;
         let rows = if memory.is_exceeded() { Err(Unusable::TooLarge)? } else { rows? };
         self.context.journal.count_rows(source, rows.len());
+        if rows.len() > budget {
+            return Err(Unusable::OverBudget);
+        }
         let solutions = self.encode(source, fragment, checked(fragment, rows)?, width)?;
         if let Some((_, meter)) = member.endpoint().filter(|_| fragment.has_extremes()) {
             meter.assume(Assumption::SameSpelling);
@@ -76,7 +126,7 @@ impl Access {
         let (terms, mut table) = (&self.context.terms, Table::new(width));
         let (sources, identity) =
             (terms.source_sets.single(source), fragment.group_keys.as_ref().map_or(fragment.columns.len(), Vec::len));
-        let mut seen = RowSet::new(identity);
+        let (mut seen, room) = (RowSet::new(identity), terms.memory.available());
         terms.write_for("the answer to a subquery that a source evaluates (Request)", |dictionary| {
             for values in rows {
                 let ids: Vec<_> = values
@@ -89,13 +139,19 @@ impl Access {
                     false => continue,
                     true => {}
                 }
-                let row = table.push_unbound();
+                let (mut row, mut times) = (vec![Id::UNBOUND; width], 1);
                 row[SOURCES] = sources;
                 for ((_, column), id) in fragment.columns.iter().zip(ids) {
-                    if let Column::Term(slot) | Column::Number(slot) = column {
-                        row[*slot] = id;
+                    match column {
+                        Column::Term(slot) | Column::Number(slot) => row[*slot] = id,
+                        Column::Times if id.is_bound() => times = dictionary.integer(id).ok_or(Unusable::Irregular)?,
+                        _ => {}
                     }
                 }
+                if times > (room.saturating_sub(table.bytes()) / size_of_val(&row[..])) as i64 {
+                    return Err(Unusable::TooLarge);
+                }
+                (0..times).for_each(|_| _ = table.push(&row));
             }
             Ok(table)
         })
@@ -113,7 +169,8 @@ fn checked(fragment: &Fragment, mut rows: Vec<TermRow>) -> Result<Vec<TermRow>, 
         match column {
             _ if value.as_ref().is_some_and(sluff_planner::terms::has_blank_node) => return Err(Unusable::BlankNodes),
             Column::Irregular if number(value) != zero => return Err(Unusable::Irregular),
-            Column::Number(_) => *value = Some(number(value).ok_or(Unusable::Irregular)?),
+            Column::Times if value.is_none() => {}
+            Column::Number(_) | Column::Times => *value = Some(number(value).ok_or(Unusable::Irregular)?),
             _ => {}
         }
     }

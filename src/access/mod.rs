@@ -25,7 +25,7 @@ mod whole;
 
 pub(crate) use dataset::Dataset;
 pub(crate) use dispatch::dispatch;
-pub(crate) use fragment::Unusable;
+pub(crate) use fragment::{Unusable, Wanted};
 pub(crate) use input::Input;
 pub(crate) use partition::{Claim, Extent};
 pub(crate) use relation::{Relation, Ticket};

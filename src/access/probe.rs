@@ -57,7 +57,11 @@ pub(super) fn start(
 }
 
 /// For a query of one pattern, the sample may be the answer.
-fn sample_size(Context { query, program, .. }: &Context, relation: &Relation, sources: usize) -> usize {
+fn sample_size(
+    Context { query, program, keyed_molecules, .. }: &Context,
+    relation: &Relation,
+    sources: usize,
+) -> usize {
     let rows = query.tuning.sample_rows;
     let limit = match program.root.operator {
         Operator::Slice { start, length, .. } if program.is_monotonic => {
@@ -66,5 +70,6 @@ fn sample_size(Context { query, program, .. }: &Context, relation: &Relation, so
         _ => query.first.and_then(|rows| usize::try_from(rows).ok()),
     };
     let limit = limit.filter(|_| program.atoms.len() == 1);
-    limit.map_or_else(|| cost::probe_sample(&relation.molecule, rows, sources), |limit| limit.min(rows))
+    let keyed = keyed_molecules.contains(&relation.molecule).then_some(keyed_molecules.len());
+    limit.map_or_else(|| cost::probe_sample(&relation.molecule, rows, sources, keyed), |limit| limit.min(4 * rows))
 }

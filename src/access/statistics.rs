@@ -10,7 +10,7 @@ use sluff_planner::statistics::{Cardinality, HostStatistics, MoleculeStatistics,
 use std::sync::Arc;
 
 /// Fewer matches than this say nothing of how values repeat, unless they are all there is.
-const TELLING_ROWS: usize = 30;
+const TELLING_ROWS: usize = 12;
 
 impl Access {
     /// Whether every source has said that it has no match. None is asked now.
@@ -21,8 +21,7 @@ impl Access {
 
     /// The matches that one source has for a molecule of one column.
     pub(crate) async fn values_at(&self, source: SourceId, molecule: &Molecule) -> Vec<crate::terms::Id> {
-        // This makes it a relation of that source alone.
-        let own = Molecule { narrowing: Some((source, Vec::new())), ..molecule.clone() };
+        let own = Molecule { sources: Some(vec![source]), ..molecule.clone() };
         let relation = self.placed_relation(&Arc::new(own), &[(source, Cardinality::Unknown)]);
         relation.answered(relation.demand_all()).await;
         relation.lock().matches().rows().map(|row| row[0]).collect()

@@ -26,6 +26,7 @@ pub(crate) struct Context {
     pub(crate) environment: Environment,
     pub(crate) journal: Journal,
     pub(crate) stopper: Stopper,
+    pub(crate) keyed_molecules: FxHashSet<Arc<Molecule>>,
     monotonic_molecules: FxHashSet<Arc<Molecule>>,
 }
 
@@ -40,6 +41,7 @@ impl Context {
             environment: Environment::new(&program, query.functions.clone()),
             journal: Journal::new(query.max_requests, &terms.memory, events),
             stopper: Stopper::default(),
+            keyed_molecules: program.keyed_molecules(),
             monotonic_molecules: program.monotonic_molecules(),
             terms,
             program,

@@ -1,7 +1,7 @@
 //! Small questions to the sources of a query that has ended. What the query has fetched is not fetched again.
 
 use crate::SourceKind;
-use crate::access::{Access, Dataset, Extent};
+use crate::access::{Access, Dataset, Extent, Wanted};
 use crate::execute::{self, Scope};
 use futures::StreamExt;
 use futures::future::join_all;
@@ -76,13 +76,14 @@ impl Look<'_> {
             key: None,
             group_keys: None,
             is_limited: true,
+            is_verbatim: false,
         };
         let molecule = Molecule::of_pattern(pattern, None, |slot| slot == 1);
         let reports = self.access.context.journal.entries().sources();
         let of_source =
             async |source: sluff_planner::statistics::SourceId| match reports.get(source.0).map(|report| report.kind) {
                 Some(SourceKind::Endpoint) => {
-                    let rows = self.access.evaluate(source, &fragment, None, 2).await;
+                    let rows = self.access.evaluate(source, &fragment, Wanted::All, 2).await;
                     rows.iter().flat_map(|table| table.rows()).map(|row| row[1]).collect()
                 }
                 Some(SourceKind::File | SourceKind::Document) => self.access.values_at(source, &molecule).await,

@@ -6,7 +6,7 @@
 //! sources', are counted here, unless the source that might have counted one confirms that it has.
 
 use super::{Rows, Scope, evaluate, record};
-use crate::access::{Extent, Unusable};
+use crate::access::{Extent, Unusable, Wanted};
 use crate::terms::{Id, Table};
 use futures::future::try_join_all;
 use futures::{FutureExt, StreamExt};
@@ -72,7 +72,7 @@ impl Counting<'_, '_> {
     }
 
     async fn ask(&self, source: SourceId, fragment: &Fragment, keys: Option<&[Id]>) -> Result<Table, Unusable> {
-        self.scope.access.evaluate(source, fragment, keys, self.scope.width).await
+        self.scope.access.evaluate(source, fragment, keys.map_or(Wanted::All, Wanted::Keys), self.scope.width).await
     }
 
     async fn tally(&self, source: SourceId) -> Result<Tally, Unusable> {

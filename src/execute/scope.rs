@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use sluff_planner::molecule::Atom;
 use sluff_planner::physical::Node;
 use sluff_planner::slots::{Slot, SlotSet};
+use sluff_planner::statistics::SourceId;
 use std::sync::Arc;
 
 /// The most batches that wait for their matches in one operator.
@@ -28,6 +29,8 @@ pub(crate) struct Scope<'a> {
     pub(super) width: usize,
     /// The rows of the current wave of an ordered join.
     pub(super) wave: Option<Arc<Table>>,
+    /// A source whose answer for an operator above was of no use, so that it is not asked for the parts of that.
+    pub(super) spared: Option<SourceId>,
     /// Values that stand in for their variables: initial bindings, the row of an `EXISTS`, the active graph.
     outer: Option<Arc<[Id]>>,
     /// Present where operators run again for each batch of another. It holds the solutions of those that must run only once.
@@ -37,8 +40,16 @@ pub(crate) struct Scope<'a> {
 impl<'a> Scope<'a> {
     pub(crate) fn outermost(access: &'a Access, dataset: &'a dyn Dataset) -> Self {
         let context = &*access.context;
-        let scope =
-            Self { context, access, dataset, width: context.program.names.len(), wave: None, outer: None, memo: None };
+        let scope = Self {
+            context,
+            access,
+            dataset,
+            width: context.program.names.len(),
+            wave: None,
+            spared: None,
+            outer: None,
+            memo: None,
+        };
         let bindings: Vec<_> = context.bindings().map(|(slot, term)| (slot, scope.constant(term))).collect();
         if bindings.is_empty() { scope } else { scope.with_bindings(bindings) }
     }

@@ -5,7 +5,7 @@
 //! handed on. If more are read, the source is asked for 320 rows, of which the new ones go the same way.
 
 use super::{Rows, Scope, evaluate, record, sort};
-use crate::access::Unusable;
+use crate::access::{Unusable, Wanted};
 use crate::compute::kind_of;
 use crate::terms::{Id, Table};
 use futures::{StreamExt, stream};
@@ -97,7 +97,7 @@ impl State<'_> {
         let (source, fragment, kind) =
             sorter.as_ref().filter(|_| self.size <= MAX_SAMPLE && !scope.binds_any(mentions))?;
         let first = fragment.first(self.size, *lead, keys[0].1, *kind);
-        let mut rows = match scope.access.evaluate(*source, &first, None, scope.width).await {
+        let mut rows = match scope.access.evaluate(*source, &first, Wanted::All, scope.width).await {
             Ok(rows) => self.in_order(&rows),
             unusable => return Some(unusable),
         };

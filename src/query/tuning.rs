@@ -31,11 +31,11 @@ pub struct Tuning {
     pub checked_summaries: usize,
     /// From how many sources on, probes are brief and a key goes first to the source whose authority it has.
     pub many_sources: usize,
-    /// From how many matches on a source is sent operators, and not just triple patterns.
+    /// From how many matches on it is priced whether a source should be sent operators. With 0 it always is.
     pub shipping_rows: usize,
     /// The rows that an ordered join starts with, where that should not follow from the limit.
     pub first_ordered_wave: Option<usize>,
-    /// Whether a query whose only source is one endpoint is sent as it is.
+    /// Whether a query whose only source is one endpoint is sent as it is, and the parts of one that is about only one.
     pub sends_whole_query: bool,
     /// Whether cooperating hosts are used wherever they can be, whatever it costs.
     pub always_cooperates: bool,
@@ -53,7 +53,7 @@ impl Default for Tuning {
             first_block: 2_000,
             max_block: 8_000,
             count_cap: 5_000,
-            sample_rows: 400,
+            sample_rows: 128,
             fetches_whole: true,
             joins_at_source: true,
             joins_colocated: true,

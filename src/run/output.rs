@@ -52,6 +52,7 @@ impl Run {
             has_synonyms: self.reasoner.has_synonyms(),
             joins_at_source: query.tuning.joins_at_source,
             joins_colocated: query.tuning.joins_colocated,
+            sends_verbatim: query.tuning.sends_whole_query && !query.reasoning.is_on() && !query.has_document_graphs,
             shipping_rows: query.tuning.shipping_rows as f64,
         }
     }

@@ -291,9 +291,10 @@ impl Member for EndpointOrDocument {
         &'a self,
         fragment: &'a Fragment,
         keys: Option<Vec<Term>>,
+        most: usize,
         memory: Arc<Memory>,
     ) -> Reply<'a, Vec<TermRow>> {
-        self.current().evaluate(fragment, keys, memory)
+        self.current().evaluate(fragment, keys, most, memory)
     }
 
     fn repeats_triples<'a>(&'a self, patterns: &'a [GraphPattern]) -> Reply<'a, Repeats> {

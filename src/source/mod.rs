@@ -96,8 +96,14 @@ pub(crate) trait Member: Send + Sync {
         futures::stream::iter([Err(Failure::other("it answers no SPARQL queries"))]).boxed()
     }
 
-    /// The rows of a fragment for `keys`, which stay charged to the account.
-    fn evaluate<'a>(&'a self, _: &'a Fragment, _keys: Option<Vec<Term>>, _: Arc<Memory>) -> Reply<'a, Vec<TermRow>> {
+    /// Up to `most` rows of a fragment for `keys`, which stay charged to the account.
+    fn evaluate<'a>(
+        &'a self,
+        _: &'a Fragment,
+        _keys: Option<Vec<Term>>,
+        _most: usize,
+        _: Arc<Memory>,
+    ) -> Reply<'a, Vec<TermRow>> {
         futures::future::err(Failure::other("it evaluates no subqueries")).boxed()
     }
 

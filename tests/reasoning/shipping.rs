@@ -17,3 +17,15 @@ async fn members_under_a_hierarchy_are_counted_at_their_source() {
         assert!(hosts[0].counters().rows_sent < 1_500, "{}", hosts[0].counters().rows_sent);
     }
 }
+
+#[cfg(feature = "rdf-12")]
+#[tokio::test(flavor = "multi_thread")]
+async fn a_source_makes_no_subject_of_a_triple_term() {
+    let data = ":r a owl:SymmetricProperty . :a :r <<( :b :v 1 )>> , 1 , :c .";
+    let host = mock_endpoints::MockEndpoint::from_turtle(data, Default::default());
+    let asked = crate::support::query("SELECT ?x { ?x :r ?y }")
+        .with_reasoning(sluff::Reasoning::default().with_regime(sluff::Regime::Owl))
+        .with_tuning(sluff::Tuning { shipping_rows: 0, ..Default::default() });
+    let outcome = crate::support::run(&crate::support::federation([&host]).await, &asked).await;
+    assert_eq!(outcome.complete().column("x"), [":a", ":a", ":a", ":c"]);
+}

@@ -44,7 +44,7 @@ pub async fn profile(endpoint: &Endpoint, meter: &Meter) -> Profile {
             default_graph: Description::default(),
         };
     };
-    let default_graph = datasets.first().cloned().unwrap_or_default();
+    let default_graph = datasets.first().cloned().unwrap_or(Description { triples: Some(0), ..Description::default() });
     let named = Asker { graph: "GRAPH ?g ", ..default };
     let has_graphs = match named.rows("SELECT ?g WHERE { GRAPH ?g { ?s ?p ?o } }", 0).await {
         Ok(rows) => rows.is_none(),

@@ -129,6 +129,7 @@ impl Member {
         let named_cells = &cells[layout.width() - layout.variables.len()..];
         let names = layout.variables.iter().zip(named_cells.iter().cloned());
         let mut rewriter = Rewriter::new(names, syntax, part.is_filtered);
+        rewriter.respells = part.shape.respells;
         let mut pattern = part.shape.body.clone();
         rewriter.pattern(&mut pattern);
         if let Some((keys, variable)) = part.keys.as_ref().zip(part.key_variable()) {

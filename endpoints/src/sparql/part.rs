@@ -19,6 +19,8 @@ pub(super) struct Shape<'a> {
     pub limit: Option<usize>,
     /// Whether it is one for [`Endpoint::evaluate`](super::Endpoint::evaluate).
     pub is_subquery: bool,
+    /// Whether its literals are asked for in both their spellings, which one triple may both match.
+    pub respells: bool,
 }
 
 impl<'a> Shape<'a> {
@@ -35,7 +37,7 @@ impl<'a> Shape<'a> {
             }
         }
         let limit = if branch.columns.is_empty() { Some(limit.unwrap_or(1).min(1)) } else { limit };
-        Self { index, branch, body, limit, is_subquery: false }
+        Self { index, branch, body, limit, is_subquery: false, respells: true }
     }
 
     pub fn parts(&self) -> Vec<Part<'_>> {

@@ -46,6 +46,7 @@ pub(super) struct Rewriter {
     names: FxHashMap<String, Variable>,
     syntax: Syntax,
     keeps_filters: bool,
+    pub respells: bool,
     /// The conditions of the outermost joins, which have been taken out of the pattern.
     filters: Vec<Expression>,
 }
@@ -58,7 +59,7 @@ impl Rewriter {
         keeps_filters: bool,
     ) -> Self {
         let names = names.into_iter().map(|(from, to)| (from.as_str().to_owned(), to)).collect();
-        Self { names, syntax, keeps_filters, filters: Vec::new() }
+        Self { names, syntax, keeps_filters, respells: true, filters: Vec::new() }
     }
 
     pub fn into_filters(self) -> Vec<Expression> {
@@ -231,7 +232,7 @@ impl Rewriter {
             self.named_node(&mut triple.predicate);
             self.term(&mut triple.object);
             if let TermPattern::Literal(literal) = &triple.object
-                && let Some(typed) = other_spelling(literal)
+                && let Some(typed) = other_spelling(literal).filter(|_| self.respells)
             {
                 let typed = TriplePattern { object: typed.into(), ..triple.clone() };
                 unions.push(GraphPattern::Union { left: alone(triple), right: alone(typed) });

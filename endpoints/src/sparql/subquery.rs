@@ -31,11 +31,20 @@ impl Endpoint {
     ///
     /// No filter is left out, a column may be unbound, and only whole responses count. The keys must be IRIs. They are
     /// joined with the first triple patterns, so that the server can start from them.
-    pub async fn evaluate(&self, branch: &Branch, meter: &Meter) -> Result<Vec<Vec<Option<Term>>>, EndpointError> {
+    ///
+    /// No more than `most` rows are asked for. A subquery that `counts_repeats` matches no triple twice for its spelling.
+    pub async fn evaluate(
+        &self,
+        branch: &Branch,
+        most: usize,
+        counts_repeats: bool,
+        meter: &Meter,
+    ) -> Result<Vec<Vec<Option<Term>>>, EndpointError> {
         // The server need not go on beyond the rows that would use up the memory.
         let memory = meter.memory();
-        let limit = Some((memory.available() / row_bytes([]) + 1).min(i32::MAX as usize));
-        let shape = Shape { index: 0, branch, body: &branch.pattern, limit, is_subquery: true };
+        let limit = Some((memory.available() / row_bytes([]) + 1).min(most).min(i32::MAX as usize));
+        let respells = !counts_repeats || self.tells_strings_apart() == Some(true);
+        let shape = Shape { index: 0, branch, body: &branch.pattern, limit, is_subquery: true, respells };
         let rows = Mutex::new(Vec::new());
         let keep = |chunk: Chunk| {
             memory.charge(HELD_ROWS, chunk.bytes());

@@ -1,7 +1,7 @@
 //! Expressions.
 
-use super::casts::is_cast;
 use super::{Compiled, Compiler, Context};
+use crate::casts::is_cast;
 use crate::expression::{balanced, flatten, operands, rebuilt};
 use crate::logical::{Exists, Formula, Node, Operator};
 use crate::slots::{Slot, variable};

@@ -1,6 +1,5 @@
 //! From SPARQL algebra to operators over slots.
 
-mod casts;
 mod expressions;
 mod extensions;
 mod graphs;
@@ -24,7 +23,6 @@ use spargebra::Query;
 use spargebra::algebra::{Expression, GraphPattern, QueryDataset};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-pub use casts::integer_range;
 pub use extensions::product_with;
 pub use services::is_address;
 

@@ -59,6 +59,7 @@ impl<'a> Compiler<'a> {
                     is_reflexive: reaches_any_term(path),
                     nodes: Node::new(Operator::Union(nodes.into())),
                     ends_are_nodes,
+                    written: (context.graph.is_none() && self.dataset.is_none()).then(|| path.clone()),
                 })))
             }
         })

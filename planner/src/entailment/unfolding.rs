@@ -69,8 +69,9 @@ fn branch(atom: &Atom, Branch { lookup, anchor, origins }: &Branch, placement: (
     let unfolded =
         Atom::new(Molecule { patterns, domains, filters, ..Molecule::default() }, |slot| slot < FIRST_HIDDEN);
     let node = Node::new(Operator::Bgp(vec![Atom { placement: Some(vec![placement]), ..unfolded }]));
-    // A range or an inverse makes a subject of an object, which may be a literal.
+    // A range or an inverse makes a subject of an object, which may be a literal or a triple term.
     let Some(subject) = slots[0].filter(|_| origins[0] == Some(2)) else { return node };
-    let condition = Formula::plain(Expression::Not(call(Function::IsLiteral, [variable(subject).into()]).into()));
+    let is = |kind| Box::new(call(kind, [variable(subject).into()]));
+    let condition = Formula::plain(Expression::Or(is(Function::IsIri), is(Function::IsBlank)));
     Node::new(Operator::Filter { inner: Box::new(node), condition })
 }

@@ -1,25 +1,29 @@
 //! The logical plan: a query as a tree of operators over slots, which says what to compute and not how.
 
-mod delegated;
 pub(crate) mod exact;
 mod formula;
 mod inspect;
 mod join;
+mod keyed;
+mod modifiers;
 mod polarity;
 mod sparql;
+mod verbatim;
 mod walk;
+mod waves;
 
-pub use delegated::{PartialCounts, Remote, Waves};
 pub use formula::{Exists, Formula};
 pub use join::{joined, pieces};
+pub(crate) use modifiers::Modifiers;
 pub(crate) use sparql::Guide;
 pub use sparql::{Column, Fragment};
+pub use waves::Waves;
 
 use crate::molecule::{Atom, Position};
 use crate::slots::{Slot, SlotSet};
 use oxiri::Iri;
 use oxrdf::{NamedNode, Term, Variable};
-use spargebra::algebra::AggregateFunction;
+use spargebra::algebra::{AggregateFunction, PropertyPathExpression};
 
 /// The slot that holds the sources of a row.
 pub const SOURCES: Slot = 0;
@@ -203,10 +207,12 @@ pub enum Operator {
         length: Option<usize>,
     },
     Service(Box<Service>),
-    Remote(Box<Remote>),
-    PartialCounts(Box<PartialCounts>),
+    /// The first as it was written, and then other ways to its solutions. The cheapest runs.
+    Choice(Vec<Node>),
+    /// A grouping that may give a group in several rows, as another above combines them.
+    Partial(Box<Node>),
     Waves(Box<Waves>),
-    /// The rows of the current wave of the [`Waves`] above.
+    /// Rows that an operator above hands down, such as the current wave of [`Waves`].
     Wave {
         certain: SlotSet,
         possible: SlotSet,
@@ -268,6 +274,8 @@ pub struct Closure<N = Node> {
     pub nodes: N,
     /// Whether a pattern beside the path already requires one of its ends to be such a node.
     pub ends_are_nodes: bool,
+    /// The path as it was written, if it is one in the default graph.
+    pub written: Option<PropertyPathExpression>,
 }
 
 /// A `SERVICE` clause.
@@ -318,6 +326,7 @@ impl Node {
             Operator::Minus { left: inner, .. }
             | Operator::Filter { inner, .. }
             | Operator::OrderBy { inner, .. }
+            | Operator::Partial(inner)
             | Operator::Distinct(inner) => like(inner),
             Operator::Extend { inner, assignments } => {
                 let assigned = assignments.iter().map(|(slot, _)| *slot).collect();
@@ -345,10 +354,7 @@ impl Node {
                 inner.seedable.intersection(slots),
             ),
             Operator::Slice { inner, .. } => (inner.certain.clone(), inner.possible.clone(), SlotSet::default()),
-            Operator::Remote(remote) => like(&remote.fallback),
-            Operator::PartialCounts(counts) => {
-                (counts.fallback.certain.clone(), counts.fallback.possible.clone(), SlotSet::default())
-            }
+            Operator::Choice(ways) => like(&ways[0]),
             Operator::Waves(waves) => (waves.body.certain.clone(), waves.body.possible.clone(), SlotSet::default()),
             Operator::Wave { certain, possible } => (certain.clone(), possible.clone(), SlotSet::default()),
             // The compiler knows more, from the clause's own algebra.
@@ -369,6 +375,14 @@ impl Node {
     /// Whether solutions can come before all matches are known.
     pub fn can_stream(&self) -> bool {
         !self.any(&|operator| matches!(operator, Operator::Group { .. } | Operator::OrderBy { .. }))
+    }
+
+    /// Whether it has no more solutions for more matches: those are counted, or only the first are taken.
+    pub(crate) fn is_bounded(&self) -> bool {
+        match &self.operator {
+            Operator::Group { .. } | Operator::Slice { length: Some(_), .. } => true,
+            _ => matches!(self.children()[..], [only] if only.is_bounded()),
+        }
     }
 
     /// The `LIMIT` of this very operator.

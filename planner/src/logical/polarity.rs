@@ -36,7 +36,7 @@ impl Program {
 
 impl Node {
     /// Whether more solutions of `below`, which is one of its descendants, can only give it more.
-    fn grows_with(&self, below: &Self) -> bool {
+    pub(super) fn grows_with(&self, below: &Self) -> bool {
         match &self.operator {
             Operator::Group { .. } | Operator::Slice { .. } => false,
             Operator::LeftJoin { left: inner, .. }

@@ -25,6 +25,8 @@ pub struct Fragment {
     pub group_keys: Option<Vec<Slot>>,
     /// Whether it has a `LIMIT`, so that two evaluations may differ.
     pub is_limited: bool,
+    /// Whether it is the query's own pattern, whose solutions count as often as the source finds them.
+    pub is_verbatim: bool,
 }
 
 /// What a column of a fragment holds.
@@ -40,6 +42,8 @@ pub enum Column {
     Size,
     /// How many values of a group are of a kind that servers aggregate in different ways. Unless it is 0, no row is used.
     Irregular,
+    /// How often the row is a solution. With no value, once.
+    Times,
 }
 
 /// What writing a fragment needs to know.
@@ -72,7 +76,7 @@ impl Fragment {
                 };
                 let columns: Vec<_> = names.into_iter().filter_map(column).collect();
                 let pattern = project(pattern, columns.iter().map(|(name, _)| name.clone()).collect());
-                Self { pattern, columns, key, group_keys: None, is_limited: false }
+                Self { pattern, columns, key, group_keys: None, is_limited: false, is_verbatim: false }
             }
         }
     }
@@ -116,6 +120,27 @@ impl Fragment {
         self.sliced(filter(self.body(), condition), rows)
     }
 
+    /// The same without the solutions that have one of `iris` in `slot`, which are left out before any grouping.
+    #[must_use]
+    pub fn excluding(&self, slot: Slot, iris: Vec<Term>) -> Self {
+        let iris: Vec<_> =
+            iris.into_iter().filter_map(|iri| Some(Expression::NamedNode(iri.try_into().ok()?))).collect();
+        if iris.is_empty() {
+            return self.clone();
+        }
+        let mut pattern = self.pattern.clone();
+        let mut body = &mut pattern;
+        while let GraphPattern::Group { inner, .. }
+        | GraphPattern::Distinct { inner }
+        | GraphPattern::Project { inner, .. } = body
+        {
+            body = inner;
+        }
+        let is_among = Expression::In(Box::new(variable(slot).into()), iris);
+        *body = filter(std::mem::take(body), Expression::Not(Box::new(is_among)));
+        Self { pattern, ..self.clone() }
+    }
+
     fn body(&self) -> GraphPattern {
         match &self.pattern {
             GraphPattern::Project { inner, .. } if self.group_keys.is_none() => (**inner).clone(),
@@ -144,6 +169,21 @@ fn takes_keys(node: &Node, slot: Slot) -> bool {
             Operator::Join(parts) => parts.iter().any(|part| takes_keys(part, slot)),
             _ => node.children().first().is_some_and(|first| takes_keys(first, slot)),
         }
+}
+
+/// Many servers join in the order of the text, so that goes from the keys or the smallest part to what it touches.
+pub(super) fn in_text_order(parts: Vec<Node>, mut key: Option<Slot>, guide: &dyn Guide) -> Vec<Node> {
+    let mut open: Vec<_> = parts.into_iter().map(|part| (guide.rows(&part) as u64, part)).collect();
+    let (mut ordered, mut bound) = (Vec::new(), SlotSet::default());
+    while !open.is_empty() {
+        let rank = |(rows, part): &(u64, Node)| {
+            (!key.map_or(!part.possible.intersection(&bound).is_empty(), |key| takes_keys(part, key)), *rows)
+        };
+        let (_, part) = open.remove((0..open.len()).min_by_key(|index| rank(&open[*index])).unwrap_or(0));
+        (key, bound) = (None, bound.union(&part.possible));
+        ordered.push(part);
+    }
+    ordered
 }
 
 struct Writer<'a> {
@@ -182,11 +222,15 @@ impl Writer<'_> {
             columns.push((variable(*slot), column));
             computed.push((variable(*slot), sent));
         }
+        // A count of no rows is right as it comes, and a lone one lets a server take its shortcut.
+        let counts_only = matches!(aggregates, [(_, Aggregate::CountSolutions { .. })]);
         let mut check = |column, aggregate| {
             columns.push((self.fresh(), column));
             computed.push((columns[columns.len() - 1].0.clone(), aggregate));
         };
-        check(Column::Size, AggregateExpression::CountSolutions { distinct: false });
+        if !keys.is_empty() || !counts_only {
+            check(Column::Size, AggregateExpression::CountSolutions { distinct: false });
+        }
         guarded.dedup();
         if let Some(is_regular) = crate::expression::balanced(guarded, &Expression::And) {
             let expr = zero_if(is_regular);
@@ -200,7 +244,7 @@ impl Writer<'_> {
         }
         let variables = keys.iter().copied().map(variable).collect();
         let pattern = GraphPattern::Group { inner: Box::new(pattern), variables, aggregates: computed };
-        Fragment { pattern, columns, key, group_keys: Some(keys.to_vec()), is_limited: false }
+        Fragment { pattern, columns, key, group_keys: Some(keys.to_vec()), is_limited: false, is_verbatim: false }
     }
 
     /// The pattern, and the variables that tell its solutions apart. The part that takes `key` comes first.
@@ -284,26 +328,10 @@ impl Writer<'_> {
         }
     }
 
-    /// Many servers join in the order of the text, so that goes from the keys or the smallest part to what it touches.
     fn join(&mut self, node: &Node, key: Option<Slot>) -> (GraphPattern, Vec<Variable>) {
-        let (mut open, mut bound) = (pieces(node), SlotSet::default());
-        let mut written: Option<(GraphPattern, Vec<Variable>)> = None;
-        while !open.is_empty() {
-            let key = key.filter(|_| written.is_none());
-            let rank = |part: &Node| {
-                let is_connected =
-                    key.map_or(!part.possible.intersection(&bound).is_empty(), |key| takes_keys(part, key));
-                (!is_connected, self.guide.rows(part) as u64)
-            };
-            let part = open.remove((0..open.len()).min_by_key(|index| rank(&open[*index])).unwrap_or(0));
-            let (pattern, names) = self.pattern(&part, key);
-            bound = bound.union(&part.possible);
-            written = Some(match written {
-                Some((before, known)) => (join(before, pattern), merged(known, names)),
-                None => (pattern, names),
-            });
-        }
-        written.unwrap_or_default()
+        let parts = in_text_order(pieces(node), key, self.guide);
+        let written = parts.iter().enumerate().map(|(at, part)| self.pattern(part, key.filter(|_| at == 0)));
+        written.reduce(|(before, known), (next, names)| (join(before, next), merged(known, names))).unwrap_or_default()
     }
 
     /// Servers pass bindings into a negation in different ways, so only `shared` keep their names.

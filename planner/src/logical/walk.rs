@@ -13,8 +13,7 @@ impl Node {
             | Operator::Values { .. }
             | Operator::Service(_)
             | Operator::Wave { .. } => Vec::new(),
-            Operator::Remote(remote) => vec![&remote.fallback],
-            Operator::PartialCounts(counts) => vec![&counts.fallback],
+            Operator::Choice(ways) => vec![&ways[0]],
             Operator::Waves(waves) => vec![&waves.driver, &waves.body],
             Operator::Join(parts) | Operator::Union(parts) => parts.iter().collect(),
             Operator::LeftJoin { left, right, .. } | Operator::Minus { left, right, .. } => vec![left, right],
@@ -25,6 +24,7 @@ impl Node {
             | Operator::OrderBy { inner, .. }
             | Operator::Project { inner, .. }
             | Operator::Distinct(inner)
+            | Operator::Partial(inner)
             | Operator::Slice { inner, .. } => vec![inner],
         }
     }
@@ -41,8 +41,7 @@ impl Node {
             | Operator::Values { .. }
             | Operator::Service(_)
             | Operator::Wave { .. } => Vec::new(),
-            Operator::Remote(remote) => vec![&mut remote.fallback],
-            Operator::PartialCounts(counts) => vec![&mut counts.fallback],
+            Operator::Choice(ways) => vec![&mut ways[0]],
             Operator::Waves(waves) => vec![&mut waves.driver, &mut waves.body],
             Operator::Join(parts) | Operator::Union(parts) => parts.iter_mut().collect(),
             Operator::LeftJoin { left, right, .. } | Operator::Minus { left, right, .. } => vec![left, right],
@@ -53,6 +52,7 @@ impl Node {
             | Operator::OrderBy { inner, .. }
             | Operator::Project { inner, .. }
             | Operator::Distinct(inner)
+            | Operator::Partial(inner)
             | Operator::Slice { inner, .. } => vec![inner],
         }
     }
@@ -107,9 +107,23 @@ impl Node {
         }
     }
 
+    /// The same solutions with every choice made, for the way as written or for the last that was proposed.
+    pub(crate) fn chosen(&self, is_as_written: bool) -> Self {
+        let mut chosen = self.clone();
+        chosen.rewrite(&mut |node| match &node.operator {
+            Operator::Choice(ways) => if is_as_written { ways.first() } else { ways.last() }.cloned(),
+            _ => None,
+        });
+        chosen
+    }
+
     /// How many operators a row may pass through here. Each part of a join is joined on top of those before it.
     pub fn depth(&self) -> usize {
-        let own = if let Operator::Join(parts) = &self.operator { parts.len() } else { 1 };
+        let own = match &self.operator {
+            Operator::Choice(ways) => return ways.iter().map(Self::depth).max().unwrap_or(0),
+            Operator::Join(parts) => parts.len(),
+            _ => 1,
+        };
         own + self.descendants().into_iter().map(Self::depth).max().unwrap_or(0)
     }
 

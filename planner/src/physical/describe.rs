@@ -81,7 +81,13 @@ impl Plan {
                 None => line("Sort", self.sort_keys(&sort.keys)),
             },
             Operator::Request(request) => {
-                let detail = request.fragment.key.map(|key| format!("by {}", self.slots(&[key]))).unwrap_or_default();
+                let by = request.fragment.key.map(|key| format!("by {}", self.slots(&[key])));
+                let outside = request.outside.as_ref().map(|outside| match &outside.patch {
+                    Some(patch) => format!("but for the {} that other sources touch", self.slots(&[patch.key])),
+                    None => "unless other sources touch it".to_owned(),
+                });
+                let verbatim = request.fragment.is_verbatim.then(|| "as written".to_owned());
+                let detail = [verbatim, by, outside].into_iter().flatten().collect::<Vec<_>>().join(", ");
                 Line {
                     sources: vec![request.source],
                     request: self.request(&request.fragment),

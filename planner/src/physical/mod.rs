@@ -3,7 +3,9 @@
 //! Bindings flow sideways. An operator that is given *input bindings* must be right about the solutions that agree with one
 //! of them, and may leave out or get wrong all others, because whoever gave them joins on them.
 
+mod delegate;
 mod describe;
+mod estimate;
 mod join_order;
 mod lower;
 pub mod order;
@@ -14,14 +16,17 @@ mod snapshots;
 mod whole;
 
 pub use describe::Line;
+pub use estimate::Estimate;
 pub use whole::WholeQuery;
 
 use crate::logical::{self, Aggregate, Fragment, Program};
 use crate::molecule::{Atom, Position};
-use crate::rules::{self, Options, Planning};
+use crate::planning::{Options, Planning};
+use crate::rules;
 use crate::slots::{Slot, SlotSet};
 use crate::statistics::{Catalog, SourceId, ValueKind};
 use oxrdf::{Term, Variable};
+use spargebra::algebra::GraphPattern;
 
 /// An expression whose `EXISTS` tests are planned.
 pub type Formula = logical::Formula<Node>;
@@ -55,6 +60,8 @@ pub struct Node {
     pub seedable: SlotSet,
     /// When its solutions are kept, and not computed again for each batch of another operator.
     pub reuse: Reuse,
+    /// What it is expected to give and to cost.
+    pub estimate: Estimate,
 }
 
 /// When the solutions of an operator that runs many times are kept.
@@ -122,7 +129,7 @@ pub enum Operator {
     Request(Box<Request>),
     PartialCounts(Box<PartialCounts>),
     Waves(Box<Waves>),
-    /// The rows of the current wave of the [`Waves`] above.
+    /// The rows of the current wave of the [`Waves`] above, or the touched keys of a [`Patch`].
     Wave,
     /// Sends the rows of `inner` as keys for molecules that later operators will join them with, so that all share a round.
     Prefetch {
@@ -196,8 +203,32 @@ pub struct Request {
     pub fragment: Fragment,
     /// The slots that it reads. It knows nothing of values that they have outside.
     pub mentions: SlotSet,
+    /// The patterns for which the source must match no triple twice.
+    pub unrepeated: Vec<GraphPattern>,
+    /// With no keys, the most rows that are taken. More cost less when they are made here.
+    pub budget: usize,
+    /// What the triples of other sources bear on.
+    pub outside: Option<Outside>,
     /// What runs if the source fails, or its answer or the input bindings are of no use.
     pub fallback: Node,
+}
+
+/// The few matches that other sources have of the patterns of a request.
+#[derive(Debug)]
+pub struct Outside {
+    /// It has a solution for each that they may add or take away.
+    pub touched: Node,
+    /// With none, any such solution makes the source's answer useless.
+    pub patch: Option<Patch>,
+}
+
+/// The part of an answer that is made here and not by its source.
+#[derive(Debug)]
+pub struct Patch {
+    /// The slot whose touched values the source leaves out.
+    pub key: Slot,
+    /// The solutions for those, which it gets as a wave.
+    pub rows: Node,
 }
 
 /// The matches of a triple pattern that several sources have, counted by each. A group may come in several rows.
@@ -246,7 +277,7 @@ impl Plan {
         let mut planning = Planning { catalog, options, names: program.names.clone(), atoms: &program.atoms };
         let mut root = root.clone();
         rules::optimize(&mut root, &mut planning);
-        Self { root: lower::lower(root, &planning), names: planning.names }
+        Self { root: lower::lower(&root, &planning), names: planning.names }
     }
 
     /// Whether planning `root` takes little time and little stack.
@@ -264,7 +295,7 @@ impl Plan {
         let mut node = &self.root;
         loop {
             node = match (&node.operator, node.children().as_slice()) {
-                (Operator::Request(_), _) => return true,
+                (Operator::Request(request), _) => return !request.fragment.is_verbatim,
                 (Operator::Waves(waves), _) => return waves.sorter.is_some(),
                 (Operator::Closure(_), _) => return false,
                 (_, [only]) => only,
@@ -282,7 +313,11 @@ impl Node {
         }
         match &self.operator {
             Operator::Molecules(_) | Operator::Values { .. } | Operator::Service { .. } | Operator::Wave => Vec::new(),
-            Operator::Request(request) => vec![&request.fallback],
+            Operator::Request(request) => {
+                let touched = request.outside.iter().map(|outside| &outside.touched);
+                let patch = request.outside.iter().flat_map(|outside| &outside.patch).map(|patch| &patch.rows);
+                touched.chain(patch).chain([&request.fallback]).collect()
+            }
             Operator::PartialCounts(counts) => vec![&counts.fallback],
             Operator::Waves(waves) => vec![&waves.driver, &waves.body],
             Operator::BindJoin { parts, .. } | Operator::Union(parts) => parts.iter().collect(),

@@ -27,6 +27,10 @@ pub struct Step {
     pub candidate: usize,
     /// The rows expected after it.
     pub rows: f64,
+    /// What it costs.
+    pub cost: f64,
+    /// How many rows more it may bring if a key is a common object, such as a class.
+    pub risk: f64,
     /// Whether to fetch it whole at once, and not wait for keys.
     pub is_fetched_whole: bool,
 }
@@ -49,7 +53,7 @@ pub fn best_order(candidates: &[Candidate<'_>], bound: &SlotSet, rows: f64) -> V
         let open = summaries.iter().enumerate().filter(|(index, _)| !partial.covered.contains(*index));
         let mut moves: Vec<_> = open.map(|(index, summary)| summary.join(index, &partial, &summaries)).collect();
         // Rows that a step leaves behind are paid for by the next one.
-        moves.sort_by(|a, b| (a.cost + a.step.rows).total_cmp(&(b.cost + b.step.rows)));
+        moves.sort_by(|a, b| (a.price + a.step.rows).total_cmp(&(b.price + b.step.rows)));
         fringe.extend(
             moves.into_iter().take(width).map(|next| partial.after(&next, candidates[next.step.candidate].atom)),
         );
@@ -69,14 +73,15 @@ struct Partial {
 
 struct Move {
     step: Step,
-    cost: f64,
+    /// What orders are compared by. It has the risk, and the rows that a source must search for a filter.
+    price: f64,
     starts_round: bool,
 }
 
 impl Partial {
     fn after(&self, next: &Move, atom: &Atom) -> Self {
         Self {
-            cost: self.cost + next.cost,
+            cost: self.cost + next.price,
             rows: next.step.rows,
             steps: self.steps.iter().copied().chain([next.step]).collect(),
             covered: self.covered.iter().copied().chain([next.step.candidate]).collect(),
@@ -116,6 +121,8 @@ struct Summary<'a> {
     spread: f64,
     /// Blank nodes are of no use ahead of their keys: to join them, a host must send them again.
     may_come_early: bool,
+    /// Whether it may have far more matches than were counted.
+    is_capped: bool,
 }
 
 impl<'a> Summary<'a> {
@@ -127,6 +134,10 @@ impl<'a> Summary<'a> {
             unfetched_rows: unfetched().map(|host| host.cardinality.estimate()).sum(),
             unfetched_hosts: unfetched().count() as f64,
             spread: cost::spread(unfetched().count(), unfetched().filter(|host| host.is_routed).count()),
+            is_capped: unfetched().any(|host| match host.cardinality {
+                Cardinality::Exact(_) | Cardinality::Unknown => false,
+                count => count.estimate() > cost::MAX_SAMPLE as f64,
+            }),
             may_come_early: !candidate.statistics.has_blank_nodes
                 && unfetched().all(|host| matches!(host.cardinality, Cardinality::Exact(_))),
         }
@@ -166,10 +177,10 @@ impl<'a> Summary<'a> {
             count => fan_out.min(1.0) * 0.5_f64.powi(count as i32),
         };
         let rows = (partial.rows * kept * cost::selectivity(&atom.molecule)).min(1e30);
-        let mut step = Step { candidate, rows, is_fetched_whole: false };
+        let mut step = Step { candidate, rows, cost: 0.0, risk: 0.0, is_fetched_whole: false };
         let local = cost::LOCAL_ROW * (partial.rows + rows);
         if self.unfetched_hosts == 0.0 {
-            return Move { step, cost: local, starts_round: false };
+            return Move { step: Step { cost: local, ..step }, price: local, starts_round: false };
         }
         let shares_round = partial.round.as_ref().is_some_and(|known| {
             keys.iter().any(|column| atom.molecule.is_subject(*column) && known.contains(atom.slots[*column]))
@@ -189,9 +200,14 @@ impl<'a> Summary<'a> {
             + if shares_round { 0.0 } else { cost::ROUND + cost::REQUEST * asked };
         step.is_fetched_whole = keys.is_empty() || self.may_come_early && whole <= by_keys;
         if step.is_fetched_whole {
-            Move { step, cost: whole + local, starts_round: partial.round.is_none() }
+            step.cost = whole + local - self.unfetched_rows * (1.0 - cost::selectivity(&atom.molecule));
+            Move { step, price: whole + local, starts_round: partial.round.is_none() }
         } else {
-            Move { step, cost: by_keys + local, starts_round: !shares_round }
+            if self.is_capped && keys.iter().all(|column| atom.molecule.admits_literal(*column)) {
+                step.risk = (sent * self.unfetched_rows.sqrt()).min(self.unfetched_rows);
+            }
+            step.cost = by_keys + local;
+            Move { step, price: step.cost + step.risk, starts_round: !shares_round }
         }
     }
 }

@@ -6,7 +6,7 @@
 use super::Plan;
 use crate::compile::parse;
 use crate::molecule::Molecule;
-use crate::rules::Options;
+use crate::planning::Options;
 use crate::statistics::{Capabilities, Cardinality, Catalog, MoleculeStatistics, SourceId};
 use std::sync::Arc;
 
@@ -46,7 +46,7 @@ fn plans_are_as_recorded() {
             &program,
             &program.root,
             &Named,
-            &Options { joins_at_source: true, shipping_rows: 1_000.0, ..Options::default() },
+            &Options { joins_at_source: true, sends_verbatim: true, shipping_rows: 1_000.0, ..Options::default() },
         );
         let text = plan
             .lines()

@@ -1,7 +1,7 @@
 //! The plan for a query whose only source is one endpoint: send it as it is.
 
 use crate::logical::{Form, Node, Operator, Program};
-use crate::molecule::{Molecule, Position};
+use crate::molecule::{Atom, Molecule, Position};
 use crate::slots::{Slot, variable};
 use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
@@ -47,9 +47,6 @@ impl WholeQuery {
         let has_inner_slice =
             root.children().into_iter().any(|child| child.any(&|operator| matches!(operator, Operator::Slice { .. })));
         let triples = || program.atoms.iter().flat_map(|atom| &atom.molecule.patterns);
-        let checked =
-            triples().filter(|triple| triple.graph.is_none() && triple.positions().any(|at| at.variable().is_some()));
-        let alone = |triple| Molecule { patterns: vec![triple], ..Molecule::default() }.to_algebra(&variable, false);
         let columns = match &program.form {
             Form::Select(slots) => slots.iter().map(|slot| (program.names[*slot].clone(), *slot)).collect(),
             Form::Ask => Vec::new(),
@@ -65,9 +62,17 @@ impl WholeQuery {
             joins_strings: !needs_endpoint && has(may_join_on_literals),
             counts_rows: skips_rows || has(|operator| matches!(operator, Operator::Group { .. })) || has_inner_slice,
             may_differ: skips_rows || may_differ(root),
-            patterns: checked.filter(|_| !program.is_unparsed).cloned().map(alone).collect(),
+            patterns: if program.is_unparsed { Vec::new() } else { open_patterns(&program.atoms) },
         })
     }
+}
+
+/// The triple patterns that would match a triple twice in a default graph that is no set.
+pub(super) fn open_patterns<'a>(atoms: impl IntoIterator<Item = &'a Atom>) -> Vec<GraphPattern> {
+    let triples = atoms.into_iter().flat_map(|atom| &atom.molecule.patterns);
+    let open = triples.filter(|triple| triple.graph.is_none() && triple.positions().any(|at| at.variable().is_some()));
+    let alone = |triple| Molecule { patterns: vec![triple], ..Molecule::default() }.to_algebra(&variable, false);
+    open.cloned().map(alone).collect()
 }
 
 fn may_join_on_literals(operator: &Operator) -> bool {

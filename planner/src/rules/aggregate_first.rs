@@ -4,34 +4,48 @@
 //! Each of those rows has a *weight*, the number of rows that it stands for. They are joined with the labels, and a second
 //! grouping combines them. Where the groups are the same both times, the second is left out.
 
-use super::Planning;
-use super::ownership::plain;
+use super::propose;
 use super::split::{Layer, Split};
-use crate::logical::{Aggregate, Node, Operator, Partial, PartialCounts};
-use crate::slots::{Slot, SlotSet};
-use crate::source::Operators;
-use spargebra::algebra::AggregateFunction;
+use crate::logical::{Aggregate, Formula, Node, Operator, Partial};
+use crate::planning::Planning;
+use crate::planning::acceptance::plain;
+use crate::slots::{Slot, SlotSet, variable};
+use oxrdf::Literal;
+use spargebra::algebra::{AggregateFunction, Expression};
 
 type Aggregates = Vec<(Slot, Aggregate)>;
 
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
-    root.rewrite(&mut |node| {
-        let Operator::Group { inner, keys, aggregates, weight: None } = &node.operator else { return None };
-        let needs_all_rows = aggregates
-            .iter()
-            .any(|(_, of)| matches!(of, Aggregate::CountSolutions { distinct: Some(_) } | Aggregate::BestLabel { .. }));
-        if needs_all_rows || !planning.options.joins_at_source || planning.owner(node).is_some() {
-            return None;
-        }
-        let keys: SlotSet = keys.iter().copied().collect();
-        let is_owned = |core: &Node| plain(core).is_some() && planning.owner(core).is_some() && planning.is_large(core);
-        if let Some(split) = Split::new(inner, planning, &is_owned) {
-            return commuted(&split, &keys, aggregates, planning)
-                .or_else(|| in_two_steps(&split, &keys, aggregates, None, planning));
-        }
-        let split = Split::new(inner, planning, &|core| !counting_sources(core, planning).is_empty())?;
-        in_two_steps(&split, &keys, aggregates, Some(counting_sources(&split.core, planning)), planning)
+    root.rewrite(&mut |node| match node.operator {
+        Operator::Group { .. } if planning.options.joins_at_source => propose(node, |node| early(node, planning)),
+        _ => None,
     });
+}
+
+fn early(node: &Node, planning: &mut Planning<'_>) -> Option<Node> {
+    let Operator::Group { inner, keys, aggregates, weight: None } = &node.operator else { return None };
+    let needs_all_rows = aggregates
+        .iter()
+        .any(|(_, of)| matches!(of, Aggregate::CountSolutions { distinct: Some(_) } | Aggregate::BestLabel { .. }));
+    if needs_all_rows || planning.owner(node).is_some() {
+        return None;
+    }
+    let keys: SlotSet = keys.iter().copied().collect();
+    let is_large = |core: &Node| plain(core).is_some() && planning.is_large(core);
+    let is_owned = |core: &Node| is_large(core) && planning.owner(core).is_some();
+    let is_patchable = |core: &Node| {
+        let giant = planning.giant(core).filter(|giant| is_large(core) && planning.accepts(*giant, core));
+        let witnesses = giant.and_then(|giant| planning.witnesses(core, giant)).unwrap_or_default();
+        !witnesses.is_empty() && planning.patch_key(core, &witnesses).is_some()
+    };
+    let has_counters = |core: &Node| !planning.counting_sources(core).is_empty();
+    let (split, has_whole_groups) = match Split::new(inner, planning, &is_owned) {
+        _ if is_patchable(inner) => (Split { core: Node::clone(inner), layers: Vec::new() }, false),
+        Some(split) => (split, true),
+        None => (Split::new(inner, planning, &|core| is_patchable(core) || has_counters(core))?, false),
+    };
+    let commuted = commuted(&split, &keys, aggregates, planning).filter(|_| has_whole_groups);
+    commuted.or_else(|| in_two_steps(&split, &keys, aggregates, has_whole_groups, planning))
 }
 
 fn group(inner: Node, keys: &SlotSet, aggregates: Aggregates, weight: Option<Slot>) -> Node {
@@ -56,75 +70,91 @@ fn commuted(split: &Split, keys: &SlotSet, aggregates: &Aggregates, planning: &P
         .then(|| split.around(grouped))
 }
 
-/// With `sources`, the core is one triple pattern that each of them counts. Otherwise one source groups it.
+/// Unless one source `has_whole_groups`, a group of the core may come in parts from several.
 fn in_two_steps(
     split: &Split,
     keys: &SlotSet,
     aggregates: &Aggregates,
-    sources: Option<Vec<crate::source::SourceId>>,
+    has_whole_groups: bool,
     planning: &mut Planning<'_>,
 ) -> Option<Node> {
     let core = &split.core;
-    let shell = split.shell();
-    let mut own_keys = keys.union(&shell.mentions()).intersection(&core.possible);
-    // Two groups of the core become one where a key of theirs is dropped, or is unbound and gets its value later.
-    let stay_apart = |own_keys: &SlotSet| {
-        own_keys.is_subset(keys) && own_keys.intersection(&shell.possible).is_subset(&core.certain)
-    };
-    // An argument that cannot be aggregated in parts becomes a key, and is aggregated here with its weight.
-    while let Some(more) = aggregates.iter().find_map(|(_, aggregate)| {
-        let Aggregate::Function { argument, .. } = aggregate else { return None };
-        let is_settled =
-            own_keys.contains(*argument) || !core.possible.contains(*argument) || counts_rows(aggregate, core);
-        let is_partial = sources.is_none() && partial_of(aggregate, core, stay_apart(&own_keys), planning).is_some();
-        (!is_settled && !is_partial).then_some(*argument)
-    }) {
-        own_keys = own_keys.iter().copied().chain([more]).collect();
-    }
+    let own_keys = keys_of_core(split, keys, aggregates, has_whole_groups, planning);
     // With no keys, there is a row even for no matches.
     let makes_a_row = own_keys.is_empty() && !(keys.is_empty() && split.layers.is_empty());
     if makes_a_row || own_keys == core.possible {
         return None;
     }
     let weight = planning.fresh_slot();
-    let (mut first, mut second) = (vec![(weight, Aggregate::CountSolutions { distinct: None })], Vec::new());
-    for (slot, aggregate) in aggregates {
-        let is_of_key = aggregate
-            .arguments()
-            .iter()
-            .all(|argument| own_keys.contains(*argument) || !core.possible.contains(*argument));
-        let partial = partial_of(aggregate, core, true, planning).filter(|_| !is_of_key);
-        second.push((
-            *slot,
-            match partial {
-                _ if counts_rows(aggregate, core) => Aggregate::CountSolutions { distinct: None },
-                None => aggregate.clone(),
-                Some((sent, partial)) => {
-                    let argument = planning.fresh_slot();
-                    first.push((argument, sent));
-                    match (partial, aggregate) {
-                        (Some(partial), _) => Aggregate::Combined { partial, argument },
-                        (None, Aggregate::Function { function, .. }) => {
-                            Aggregate::Function { function: function.clone(), argument, distinct: false }
-                        }
-                        (None, other) => other.clone(),
-                    }
-                }
-            },
-        ));
+    let mut first = vec![(weight, Aggregate::CountSolutions { distinct: None })];
+    let mut in_parts = |(slot, aggregate): &(Slot, Aggregate)| {
+        let (sent, combined) = parts_of(aggregate, core, &own_keys, planning);
+        first.extend(sent);
+        (*slot, combined)
+    };
+    let second = aggregates.iter().map(&mut in_parts).collect();
+    let mut groups = group(core.clone(), &own_keys, first, None);
+    if !has_whole_groups {
+        groups = Node::new(Operator::Partial(Box::new(groups)));
     }
-    let mut partial = group(core.clone(), &own_keys, first, None);
-    if let Some(sources) = sources {
-        let counts = PartialCounts {
-            atom: core.atoms()[0].clone(),
-            sources,
-            keys: own_keys.to_vec(),
-            weight,
-            fallback: partial,
-        };
-        partial = Node::new(Operator::PartialCounts(Box::new(counts)));
+    // A part with no rows has no least value and no sum to add to the others'.
+    if !has_whole_groups && own_keys.is_empty() {
+        let has_rows = Expression::Greater(Box::new(variable(weight).into()), Box::new(Literal::from(0).into()));
+        groups = Node::new(Operator::Filter { inner: Box::new(groups), condition: Formula::plain(has_rows) });
     }
-    Some(group(split.around(partial), keys, second, Some(weight)))
+    Some(group(split.around(groups), keys, second, Some(weight)))
+}
+
+/// What the layers read of the core, and each argument that cannot be aggregated in parts.
+fn keys_of_core(
+    split: &Split,
+    keys: &SlotSet,
+    aggregates: &Aggregates,
+    has_whole_groups: bool,
+    planning: &Planning<'_>,
+) -> SlotSet {
+    let (core, shell) = (&split.core, split.shell());
+    let mut own_keys = keys.union(&shell.mentions()).intersection(&core.possible);
+    // Two groups of the core become one where a key of theirs is dropped, or is unbound and gets its value later.
+    let stay_apart = |own_keys: &SlotSet| {
+        has_whole_groups && own_keys.is_subset(keys) && own_keys.intersection(&shell.possible).is_subset(&core.certain)
+    };
+    let can_only_count = !has_whole_groups && planning.giant(core).is_none();
+    while let Some(more) = aggregates.iter().find_map(|(_, aggregate)| {
+        let Aggregate::Function { argument, .. } = aggregate else { return None };
+        let is_settled =
+            own_keys.contains(*argument) || !core.possible.contains(*argument) || counts_rows(aggregate, core);
+        let is_partial = !can_only_count && partial_of(aggregate, core, stay_apart(&own_keys), planning).is_some();
+        (!is_settled && !is_partial).then_some(*argument)
+    }) {
+        own_keys = own_keys.iter().copied().chain([more]).collect();
+    }
+    own_keys
+}
+
+/// What the first grouping computes for `aggregate`, if anything, and what the second does.
+fn parts_of(
+    aggregate: &Aggregate,
+    core: &Node,
+    own_keys: &SlotSet,
+    planning: &mut Planning<'_>,
+) -> (Option<(Slot, Aggregate)>, Aggregate) {
+    if counts_rows(aggregate, core) {
+        return (None, Aggregate::CountSolutions { distinct: None });
+    }
+    let is_of_key = aggregate.arguments().iter().all(|slot| own_keys.contains(*slot) || !core.possible.contains(*slot));
+    let Some((sent, partial)) = partial_of(aggregate, core, true, planning).filter(|_| !is_of_key) else {
+        return (None, aggregate.clone());
+    };
+    let argument = planning.fresh_slot();
+    let combined = match (partial, aggregate) {
+        (Some(partial), _) => Aggregate::Combined { partial, argument },
+        (None, Aggregate::Function { function, .. }) => {
+            Aggregate::Function { function: function.clone(), argument, distinct: false }
+        }
+        (None, other) => other.clone(),
+    };
+    (Some((argument, sent)), combined)
 }
 
 /// Whether it counts a variable that every row binds.
@@ -151,26 +181,4 @@ fn partial_of(
     };
     let sent = Aggregate::Function { function, argument: *argument, distinct: *distinct };
     planning.is_exact(&sent, core).then_some((sent, partial))
-}
-
-/// If `node` is one triple pattern that several sources have, those with so many matches that they should count them.
-fn counting_sources(node: &Node, planning: &Planning<'_>) -> Vec<crate::source::SourceId> {
-    let Operator::Bgp(atoms) = &node.operator else { return Vec::new() };
-    let [atom] = atoms.as_slice() else { return Vec::new() };
-    let (molecule, hosts) = (&atom.molecule, planning.statistics(atom).hosts);
-    let is_whole_triple =
-        atom.placement.is_none() && molecule.unprojected().columns == molecule.columns && plain(node).is_some();
-    if !is_whole_triple
-        || molecule.patterns[0].subject.variable().is_none()
-        || hosts.iter().any(|host| host.source.reported().is_none())
-    {
-        return Vec::new();
-    }
-    let counts = |source| planning.catalog.capabilities(source).operators.contains(Operators::SUBQUERIES);
-    let least = planning.options.shipping_rows * crate::cost::COUNTING_FACTOR;
-    hosts
-        .into_iter()
-        .filter(|host| counts(host.source) && host.cardinality.estimate() >= least)
-        .map(|host| host.source)
-        .collect()
 }

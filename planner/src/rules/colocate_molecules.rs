@@ -4,10 +4,10 @@
 //! have an authority under which no other shop labels anything, no solution has triples of two shops. One shop that does
 //! label another's product shows in its own summary, and then the patterns stay apart.
 
-use super::Planning;
 use crate::cost;
 use crate::logical::{Node, Operator};
 use crate::molecule::Atom;
+use crate::planning::Planning;
 use crate::statistics::{Cardinality, HostStatistics, Origins, SourceId};
 use rustc_hash::FxHashMap;
 

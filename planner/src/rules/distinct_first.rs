@@ -2,25 +2,26 @@
 //!
 //! For the countries that chemists were born in, with their labels, it gives each country once, and no chemist.
 
-use super::Planning;
-use super::ownership::plain;
+use super::propose;
 use super::split::Split;
-use crate::logical::{Node, Operator};
+use crate::logical::{Modifiers, Node, Operator};
+use crate::planning::Planning;
+use crate::planning::acceptance::plain;
 
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
-    root.rewrite(&mut |node| {
-        let Operator::Distinct(projection) = &node.operator else { return None };
-        let Operator::Project { inner, slots } = &projection.operator else { return None };
-        let is_owned = |core: &Node| plain(core).is_some() && planning.owner(core).is_some() && planning.is_large(core);
-        let split = Split::new(inner, planning, &is_owned).filter(|split| !split.layers.is_empty())?;
-        let kept = slots.union(&split.shell().mentions()).intersection(&split.core.possible);
-        let distinct = |inner, slots| {
-            Node::new(Operator::Distinct(Box::new(Node::new(Operator::Project { inner: Box::new(inner), slots }))))
-        };
-        // With a small part beside it, the source is sent keys, and has few rows to drop.
-        let is_worth_it = kept != split.core.possible && !split.has_small_part(planning);
-        let core =
-            Some(distinct(split.core.clone(), kept)).filter(|core| is_worth_it && planning.owner(core).is_some())?;
-        Some(distinct(split.around(core), slots.clone()))
+    root.rewrite(&mut |node| match node.operator {
+        Operator::Distinct(_) => propose(node, |node| early(node, planning)),
+        _ => None,
     });
+}
+
+fn early(node: &Node, planning: &Planning<'_>) -> Option<Node> {
+    let Operator::Project { inner, slots } = &node.children().first()?.operator else { return None };
+    let is_owned = |core: &Node| plain(core).is_some() && planning.owner(core).is_some() && planning.is_large(core);
+    let split = Split::new(inner, planning, &is_owned).filter(|split| !split.layers.is_empty())?;
+    let kept = slots.union(&split.shell().mentions()).intersection(&split.core.possible);
+    let distinct =
+        |rows, slots| Modifiers { slots: Some(slots), is_distinct: true, ..Modifiers::default() }.apply(rows);
+    let core = Some(kept).filter(|kept| *kept != split.core.possible).map(|kept| distinct(split.core.clone(), kept))?;
+    planning.owner(&core).map(|_| distinct(split.around(core), slots.clone()))
 }

@@ -3,10 +3,10 @@
 //! `FILTER(?a = ?b)` becomes `BIND(?a AS ?b)` on the smaller side, but only in rows where equal values are equal terms. In
 //! the others, such as those with numbers, `?b` stays unbound and meets every row. The filter stays, and has the last word.
 
-use super::Planning;
-use super::ownership::touch;
 use crate::expression::{call, conjuncts};
 use crate::logical::{Formula, Node, Operator, joined, pieces};
+use crate::planning::Planning;
+use crate::planning::acceptance::touch;
 use crate::slots::{Slot, slot_of, variable};
 use oxrdf::Term;
 use oxrdf::vocab::xsd;

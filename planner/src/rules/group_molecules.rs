@@ -1,9 +1,10 @@
 //! Makes one molecule of the triple patterns that a single source has, so that it joins them itself.
 
-use super::Planning;
 use crate::cost;
 use crate::logical::{Node, Operator};
 use crate::molecule::Atom;
+use crate::planning::Planning;
+use crate::slots::Slot;
 use crate::statistics::{Cardinality, SourceId};
 
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
@@ -45,9 +46,19 @@ fn exclusive_groups(atoms: &[Atom], sources: &[Option<SourceId>]) -> Vec<Vec<usi
         let mut group = vec![left.remove(0)];
         let source = sources[group[0]];
         while source.is_some() && group.len() < cost::MAX_MOLECULE_PATTERNS {
+            let members = group.iter().map(|member| &atoms[*member]);
+            let is_anchored = members.clone().any(|member| member.molecule.is_anchored());
+            // Two open patterns that meet at their objects may have far more rows together than apart.
+            let is_narrow = |atom: &Atom, column: usize, member: &Atom, slot: Slot| {
+                member.column(slot).is_some_and(|own| {
+                    is_anchored
+                        || atom.molecule.is_anchored()
+                        || !(atom.molecule.admits_literal(column) && member.molecule.admits_literal(own))
+                })
+            };
             let touches = |atom: &Atom| {
                 let mut nodes = atom.slots.iter().enumerate().filter(|(column, _)| atom.molecule.is_node(*column));
-                nodes.any(|(_, slot)| group.iter().any(|member| atoms[*member].slots.contains(slot)))
+                nodes.any(|(column, slot)| members.clone().any(|member| is_narrow(atom, column, member, *slot)))
             };
             let Some(next) = left.iter().position(|&other| sources[other] == source && touches(&atoms[other])) else {
                 break;

@@ -4,10 +4,10 @@
 //! Neither all its cities nor a search of all its labels is affordable, but a search of its cities' labels is. The other
 //! sources search all their labels, and the join with the cities stays as it was.
 
-use super::Planning;
 use crate::cost;
 use crate::logical::{Node, Operator};
 use crate::molecule::Atom;
+use crate::planning::Planning;
 use crate::statistics::Cardinality;
 
 pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {

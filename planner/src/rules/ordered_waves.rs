@@ -3,9 +3,10 @@
 //! For the ten largest cities with their labels, the source of the populations is asked for its first forty rows. Only those
 //! are joined with labels. If fewer than ten are left, the next wave is larger.
 
-use super::Planning;
+use super::propose;
 use super::split::Split;
 use crate::logical::{Node, Operator, Waves};
+use crate::planning::Planning;
 use crate::slots::{Slot, slot_of};
 use crate::source::ValueKind;
 use spargebra::algebra::Expression;
@@ -18,14 +19,20 @@ pub(super) fn apply(root: &mut Node, planning: &mut Planning<'_>) {
 fn visit(node: &mut Node, wanted: Option<usize>, planning: &Planning<'_>) {
     let below = match &node.operator {
         Operator::Slice { start, length, .. } => length.or(wanted).map(|length| length.saturating_add(*start)),
-        Operator::Project { .. } | Operator::Distinct(_) => wanted,
+        Operator::Project { .. } | Operator::Distinct(_) | Operator::Choice(_) => wanted,
         _ => None,
     };
     node.change_below(&mut |child| visit(child, below, planning));
-    if let (Operator::OrderBy { inner, keys }, Some(wanted)) = (&node.operator, wanted)
-        && let Some(waves) = waves(inner, keys, wanted, planning)
+    let in_waves = |sort: &Node| match &sort.operator {
+        Operator::OrderBy { inner, keys } => {
+            Some(Node::new(Operator::Waves(Box::new(waves(inner, keys, wanted?, planning)?))))
+        }
+        _ => None,
+    };
+    if matches!(node.operator, Operator::OrderBy { .. })
+        && let Some(choice) = propose(node, in_waves)
     {
-        *node = Node::new(Operator::Waves(Box::new(waves)));
+        *node = choice;
     }
 }
 
@@ -36,11 +43,7 @@ fn waves(inner: &Node, keys: &[(Slot, bool)], wanted: usize, planning: &Planning
     let split = Split::new(inner, planning, &drives)?;
     let (driver, shell) = (split.core.clone(), split.shell());
     let is_settled = driver.certain.contains(lead) || !shell.possible.contains(lead);
-    if split.has_small_part(planning)
-        || !is_settled
-        || driver.limit().is_some()
-        || shell.any(&|operator| matches!(operator, Operator::Service(_)))
-    {
+    if !is_settled || driver.limit().is_some() || shell.any(&|operator| matches!(operator, Operator::Service(_))) {
         return None;
     }
     let kind = kind_of(&driver, lead, planning);

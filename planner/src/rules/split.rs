@@ -2,9 +2,9 @@
 //!
 //! Each layer works on every row by itself. So the core may be grouped or taken in portions before the layers are put back.
 
-use super::Planning;
-use super::ownership::touch;
 use crate::logical::{Formula, Node, Operator, joined, pieces};
+use crate::planning::Planning;
+use crate::planning::acceptance::touch;
 use crate::slots::{Slot, SlotSet};
 
 pub(super) struct Split {
@@ -75,12 +75,6 @@ impl Split {
         self
     }
 
-    /// Whether the core is joined with so few rows that the join is better started from those.
-    pub fn has_small_part(&self, planning: &Planning<'_>) -> bool {
-        let is_small = |part: &Node| planning.rows(part) < planning.options.shipping_rows;
-        self.layers.iter().any(|layer| matches!(layer, Layer::Join(parts) if parts.iter().any(is_small)))
-    }
-
     /// The layers around another core.
     pub fn around(&self, core: Node) -> Node {
         self.layers.iter().fold(core, |inner, layer| {
@@ -108,7 +102,7 @@ impl Split {
 }
 
 /// The places of `pieces`, in groups that are connected and have all their matches on one source. A table goes with any.
-pub(super) fn owned_groups(pieces: &[Node], planning: &Planning<'_>) -> Vec<Vec<usize>> {
+pub(crate) fn owned_groups(pieces: &[Node], planning: &Planning<'_>) -> Vec<Vec<usize>> {
     let sources: Vec<_> = pieces.iter().map(|piece| planning.only_source(piece)).collect();
     let is_table = |at: usize| matches!(pieces[at].operator, Operator::Values { .. });
     let mut left: Vec<_> = (0..pieces.len()).collect();
@@ -128,7 +122,7 @@ pub(super) fn owned_groups(pieces: &[Node], planning: &Planning<'_>) -> Vec<Vec<
 }
 
 /// The pieces at the places in `group`, and the others.
-pub(super) fn partition(pieces: &[Node], group: &[usize]) -> (Vec<Node>, Vec<Node>) {
+pub(crate) fn partition(pieces: &[Node], group: &[usize]) -> (Vec<Node>, Vec<Node>) {
     let some =
         |is_in| (0..pieces.len()).filter(|at| group.contains(at) == is_in).map(|at| pieces[at].clone()).collect();
     (some(true), some(false))

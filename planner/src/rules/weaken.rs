@@ -12,7 +12,7 @@ const MAX_OPTIONS: usize = 100;
 /// Two time zones lie at most 28 hours apart.
 const ZONE_MARGIN_SECONDS: i64 = 2 * 24 * 3600;
 
-pub(super) fn weakened(condition: &Expression) -> Option<Expression> {
+pub(crate) fn weakened(condition: &Expression) -> Option<Expression> {
     within(condition, 4)
 }
 
@@ -35,7 +35,7 @@ fn within(condition: &Expression, depth: usize) -> Option<Expression> {
                 || is_call(a, &Function::Lang) && options.iter().all(is_language),
         ),
         E::FunctionCall(function, arguments) => match (function, arguments.as_slice()) {
-            (Function::IsIri | Function::IsLiteral, [a]) => same(is_variable(a)),
+            (Function::IsIri | Function::IsLiteral | Function::IsBlank, [a]) => same(is_variable(a)),
             (Function::LangMatches, [a, b]) => same(is_call(a, &Function::Lang) && is_language(b)),
             (Function::Contains | Function::StrStarts | Function::StrEnds, [a, b]) => {
                 text_test(a, b, |a, b| call(function.clone(), [a, b]))

@@ -255,6 +255,7 @@ impl Member for EndpointSource {
         &'a self,
         fragment: &'a Fragment,
         keys: Option<Vec<Term>>,
+        most: usize,
         memory: Arc<Memory>,
     ) -> Reply<'a, Vec<TermRow>> {
         let branch = Branch {
@@ -263,7 +264,8 @@ impl Member for EndpointSource {
             keys: fragment.key.zip(keys).map(|(slot, terms)| Keys { variable: variable(slot), terms }),
         };
         Box::pin(async move {
-            let rows = self.endpoint.evaluate(&branch, &self.meter.clone().with_memory(memory)).await?;
+            let meter = self.meter.clone().with_memory(memory);
+            let rows = self.endpoint.evaluate(&branch, most, fragment.is_verbatim, &meter).await?;
             if rows.iter().flatten().flatten().any(is_unread_triple_term) {
                 Err(Failure::other(HAS_TRIPLE_TERMS))
             } else {

@@ -44,7 +44,9 @@ impl Analytic<'_> {
             columns.truncate(pick(self.random, &[0, 1, 1, 1, 2]));
             let keys = columns.join(" ");
             let aggregates: Vec<_> = (0..self.random.usize(1..3)).map(|_| self.aggregate(&mut columns)).collect();
-            (phrase!(Fixed: keys.clone(), aggregates), if keys.is_empty() { keys } else { format!("GROUP BY {keys}") })
+            let having = if self.random.u8(..6) == 0 { "HAVING (COUNT(*) > 1)" } else { "" };
+            let grouping = if keys.is_empty() { having.to_owned() } else { format!("GROUP BY {keys} {having}") };
+            (phrase!(Fixed: keys, aggregates), grouping)
         } else {
             columns.truncate(self.random.usize(1..5));
             (phrase!(Fixed: pick(self.random, &["", "", "DISTINCT"]), columns.join(" ")), String::new())
@@ -85,7 +87,16 @@ impl Analytic<'_> {
             2 | 3 => {
                 let test = pick(
                     self.random,
-                    &["_ > 1", "_ <= 2", "_ = 2", "_ = 'x'", "LANG(_) = 'en'", "isLiteral(_)", "BOUND(_)"],
+                    &[
+                        "_ > 1",
+                        "_ <= 2",
+                        "_ = 2",
+                        "_ = 'x'",
+                        "LANG(_) = 'en'",
+                        "isLiteral(_)",
+                        "BOUND(_)",
+                        "_ + 1 != 3",
+                    ],
                 );
                 phrase!(Element: "FILTER (", test.replace('_', &self.value()), ")")
             }

@@ -226,8 +226,7 @@ impl Case {
 
 /// Where rules are to hand work to sources, nothing keeps them from it.
 pub fn draw_tuning(random: &mut Rng, delegates: bool) -> Vec<Setting<Tuning>> {
-    let delegating: &[Setting<Tuning>] =
-        settings![sends_whole_query = false, joins_at_source = true, shipping_rows = 0];
+    let delegating: &[Setting<Tuning>] = settings![joins_at_source = true, shipping_rows = 0];
     let drawn = TUNINGS.iter().filter_map(|options| if random.bool() { Some(pick(random, options)) } else { None });
     drawn.chain(delegating.iter().copied().filter(|_| delegates)).collect()
 }

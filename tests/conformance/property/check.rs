@@ -5,6 +5,7 @@ use super::case::{Case, Stop, apply};
 use super::features::{Memory, Trouble};
 use super::meaning::{LABEL_SERVICE, LABELS};
 use super::queries::SERVICE;
+use super::rules::is_sent_as_written;
 use crate::conformance::deployment::{Deployment, Kind, Part};
 use crate::conformance::specification::{Expectation, order};
 use crate::support::{Bag, Outcome, oracle_with};
@@ -28,7 +29,7 @@ pub enum Pass {
     Partial,
     /// A stale directory or cache has cost rows, and a note says that it may have.
     Outdated,
-    /// The query went whole to one endpoint, whose own answer departs from the specification.
+    /// The query went as it was written to one endpoint, whose own answer departs from the specification.
     AsTheEndpoint,
     /// The query is invalid or too much work, which only shrinking can bring about.
     Unusable,
@@ -44,8 +45,8 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
     };
     // The real Virtuoso gives `true` as 1. A host that only has its name would have its own 1 turned into `true`.
     let passes_for_virtuoso = |part: &Part| {
-        let Behaviour { server_header, partial_after, refusal, .. } = &part.behaviour;
-        server_header.is_some() || partial_after.is_some() || *refusal == Refusal::Virtuoso
+        let Behaviour { server_header, partial_after, refusal, stable_blank_labels, .. } = &part.behaviour;
+        *stable_blank_labels || server_header.is_some() || partial_after.is_some() || *refusal == Refusal::Virtuoso
     };
     if parts.iter().any(passes_for_virtuoso) && case.to_string().contains("'1'^^xsd:boolean") {
         return Ok(Pass::Undetermined);
@@ -91,7 +92,11 @@ pub async fn check(property: Property, case: &Case) -> Result<Pass, String> {
         Err("a row is not in the whole answer")
     };
     match pass {
-        Err(_) if is_sent_whole(case, &parts) && departs(&algebra, &parts[0], &expected) => Ok(Pass::AsTheEndpoint),
+        Err(_)
+            if (is_sent_whole(case, &parts) || is_sent_as_written(report)) && departs(&algebra, &parts, &expected) =>
+        {
+            Ok(Pass::AsTheEndpoint)
+        }
         Err(complaint) => fail(complaint),
         // A triple of a description names the source that has it, and not those that led to its subject.
         Ok(pass) if property == Property::Provenance && !matches!(algebra, spargebra::Query::Describe { .. }) => {
@@ -178,9 +183,9 @@ fn is_sent_whole(case: &Case, parts: &[Part]) -> bool {
 }
 
 /// Whether the endpoint's own answer is not the specification's: it evaluates with spareval.
-fn departs(query: &spargebra::Query, part: &Part, expected: &Expectation) -> bool {
-    let own = oracle_with(&QueryEvaluator::new(), &part.visible_quads().iter().collect(), query);
-    part.behaviour.strings.is_some() || own.is_ok_and(|own| !own.is_same(&expected.rows))
+fn departs(query: &spargebra::Query, parts: &[Part], expected: &Expectation) -> bool {
+    let own = oracle_with(&QueryEvaluator::new(), &parts.iter().flat_map(Part::visible_quads).collect(), query);
+    parts.iter().any(|part| part.behaviour.strings.is_some()) || own.is_ok_and(|own| !own.is_same(&expected.rows))
 }
 
 /// The sources that a row names are enough to make it.

@@ -16,6 +16,9 @@ const SIGNS: &[(&str, &str, &str)] = &[
     ("shipped sum", "Request", "SUM(?"),
     ("shipped limit", "Request", "LIMIT"),
     ("shipped with keys", "Request", "by ?"),
+    ("shipped as written", "Request", "as written"),
+    ("untouched by others", "Request", "unless other sources"),
+    ("patched", "Request", "but for the"),
     ("aggregate before join", "Group", "weighted by"),
     ("partial counts", "PartialCounts", ""),
     ("ordered waves", "Waves", "ORDER BY"),
@@ -46,6 +49,14 @@ pub fn record(property: Property, report: &Report) {
     };
     FIRED.lock().extend(operators.windows(3).skip(2).any(is_early_distinct).then_some((property, EARLY_DISTINCT)));
     FIRED.lock().extend(SIGNS.iter().filter(shows).map(|(rule, ..)| (property, *rule)));
+}
+
+pub fn is_sent_as_written(report: &Report) -> bool {
+    report
+        .explanation()
+        .operators
+        .iter()
+        .any(|operator| operator.detail.starts_with("as written") && operator.fallback.is_none())
 }
 
 pub fn fired(property: Property) -> BTreeMap<&'static str, usize> {

@@ -17,18 +17,58 @@ const MAX_VALUES: usize = 200;
 
 impl Planning<'_> {
     /// The source that alone has matches in `node`, and is trusted with all its operators.
-    pub(super) fn owner(&self, node: &Node) -> Option<SourceId> {
-        let source = self.only_source(node)?;
-        let capabilities = self.catalog.capabilities(source);
-        let atoms: Vec<Atom> = node.atoms().into_iter().cloned().collect();
-        let is_short = atoms.iter().map(|atom| atom.molecule.patterns.len()).sum::<usize>() <= MAX_PATTERNS;
-        let is_trusted = capabilities.operators.contains(self.needs(node)? | Operators::SUBQUERIES);
-        (self.options.joins_at_source && is_trusted && is_short && capabilities.joins_all(&atoms)).then_some(source)
+    pub(crate) fn owner(&self, node: &Node) -> Option<SourceId> {
+        self.only_source(node).filter(|source| self.accepts(*source, node))
     }
 
-    pub(super) fn only_source(&self, node: &Node) -> Option<SourceId> {
+    /// Whether `source` finds in its own data just the solutions of `node` that would be found here.
+    pub(crate) fn accepts(&self, source: SourceId, node: &Node) -> bool {
+        self.needs(node).is_some_and(|operators| self.is_able(source, node, operators, MAX_PATTERNS))
+    }
+
+    /// Whether `source` may evaluate `node` in its own way, as it would if it were the only source.
+    pub(crate) fn accepts_verbatim(&self, source: SourceId, node: &Node) -> bool {
+        let is_about_it = |atom: &Atom| {
+            let hosts = self.statistics(atom).hosts;
+            let is_there = hosts.iter().any(|host| host.source == source);
+            hosts.iter().all(|host| host.source == source || is_there && super::outside::is_little(host))
+        };
+        self.options.sends_verbatim
+            && self.is_able(source, node, Operators::VERBATIM, 4 * MAX_PATTERNS)
+            && self.atoms.iter().all(is_about_it)
+    }
+
+    fn is_able(&self, source: SourceId, node: &Node, operators: Operators, most_patterns: usize) -> bool {
+        let capabilities = self.catalog.capabilities(source);
+        let atoms: Vec<Atom> = node.atoms().into_iter().cloned().collect();
+        self.options.joins_at_source
+            && capabilities.operators.contains(operators | Operators::SUBQUERIES)
+            && atoms.iter().map(|atom| atom.molecule.patterns.len()).sum::<usize>() <= most_patterns
+            && capabilities.joins_all(&atoms)
+    }
+
+    pub(crate) fn only_source(&self, node: &Node) -> Option<SourceId> {
         let mut sources = node.atoms().into_iter().flat_map(|atom| self.statistics(atom).hosts).map(|host| host.source);
         sources.next().filter(|first| sources.all(|other| other == *first))
+    }
+
+    /// If `node` is one triple pattern that several sources have, those with so many matches that they should count them.
+    pub(crate) fn counting_sources(&self, node: &Node) -> Vec<SourceId> {
+        let Operator::Bgp(atoms) = &node.operator else { return Vec::new() };
+        let [atom] = atoms.as_slice() else { return Vec::new() };
+        let (molecule, hosts) = (&atom.molecule, self.statistics(atom).hosts);
+        let is_whole_triple = atom.placement.is_none() && molecule.unprojected().columns == molecule.columns;
+        if !is_whole_triple
+            || molecule.patterns[0].subject.variable().is_none()
+            || molecule.patterns[0].graph.is_some()
+            || hosts.iter().any(|host| host.source.reported().is_none())
+        {
+            return Vec::new();
+        }
+        let counts = |source| self.catalog.capabilities(source).operators.contains(Operators::SUBQUERIES);
+        let least = self.options.shipping_rows * crate::cost::COUNTING_FACTOR;
+        let counting = hosts.into_iter().filter(|host| counts(host.source) && host.cardinality.estimate() >= least);
+        counting.map(|host| host.source).collect()
     }
 
     /// Grouping, `DISTINCT` and `LIMIT` are sent only at the top, where the checks of their rows can be seen.
@@ -51,7 +91,7 @@ impl Planning<'_> {
         }
     }
 
-    pub(super) fn is_exact(&self, aggregate: &Aggregate, inner: &Node) -> bool {
+    pub(crate) fn is_exact(&self, aggregate: &Aggregate, inner: &Node) -> bool {
         match aggregate {
             Aggregate::CountSolutions { distinct } => distinct.is_none(),
             Aggregate::Function { function, argument, distinct } => match function {
@@ -68,13 +108,10 @@ impl Planning<'_> {
 }
 
 /// What a graph pattern with no solution modifiers asks of a source.
-pub(super) fn plain(node: &Node) -> Option<Operators> {
+pub(crate) fn plain(node: &Node) -> Option<Operators> {
     let below = || node.children().into_iter().map(plain).collect::<Option<Operators>>();
     match &node.operator {
-        Operator::Bgp(atoms) => {
-            let in_default_graph = |atom: &Atom| atom.molecule.patterns.iter().all(|triple| triple.graph.is_none());
-            (!atoms.is_empty() && atoms.iter().all(in_default_graph)).then_some(Operators::empty())
-        }
+        Operator::Bgp(atoms) => (!atoms.is_empty()).then_some(Operators::empty()),
         Operator::Closure(closure) if !closure.is_reflexive => exact::path(closure).map(|_| Operators::PATHS),
         Operator::Join(parts) => {
             let meet_well = (0..parts.len()).all(|at| parts[..at].iter().all(|earlier| meet_well(earlier, &parts[at])));
@@ -144,6 +181,6 @@ fn meet_well(a: &Node, b: &Node) -> bool {
     a.possible.intersection(&b.possible).is_subset(&a.certain.intersection(&b.certain))
 }
 
-pub(super) fn touch(a: &Node, b: &Node) -> bool {
+pub(crate) fn touch(a: &Node, b: &Node) -> bool {
     !a.possible.intersection(&b.possible).is_empty()
 }

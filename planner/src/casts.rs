@@ -24,7 +24,7 @@ const EVALUATED: [NamedNodeRef<'_>; 16] = [
     xsd::G_DAY,
 ];
 
-pub(super) fn is_cast(name: &NamedNode) -> bool {
+pub(crate) fn is_cast(name: &NamedNode) -> bool {
     EVALUATED.contains(&name.as_ref()) || integer_range(name.as_ref()).is_some()
 }
 
