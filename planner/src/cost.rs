@@ -27,7 +27,7 @@ pub const UTILITY_WEIGHTS: (f64, f64) = (0.8, 0.2);
 /// The matches assumed of a source that did not say.
 const UNCOUNTED_ROWS: f64 = 1_000.0;
 /// Sizes are heavy-tailed: what passes a cap usually passes it by far.
-const BEYOND_CAP: f64 = 40.0;
+pub const BEYOND_CAP: f64 = 40.0;
 /// The rows assumed of a path from a fixed term.
 pub const ANCHORED_PATH_ROWS: f64 = 100.0;
 /// The rows assumed of what only a remote endpoint could count.

@@ -10,7 +10,6 @@ use sluff_endpoints::sparql::Repeats;
 use sluff_planner::is_writable;
 use sluff_planner::logical::{Column, Fragment, SOURCES};
 use sluff_planner::statistics::SourceId;
-use spargebra::algebra::GraphPattern;
 use std::sync::Arc;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -52,18 +51,36 @@ pub(crate) enum Wanted<'a> {
 }
 
 impl Access {
-    /// Makes sure, as far as that can be done, that `source` matches no triple twice for one of `patterns`.
-    pub(crate) async fn rule_out_repeats(&self, source: SourceId, patterns: &[GraphPattern]) -> Result<(), Unusable> {
+    /// The `wanted` solutions of `fragment` at `source`, as rows of `width` slots.
+    pub(crate) async fn evaluate(
+        &self,
+        source: SourceId,
+        fragment: &Fragment,
+        wanted: Wanted<'_>,
+        width: usize,
+    ) -> Result<Table, Unusable> {
         let member = self.member(source).ok_or(Unusable::Abandoned)?;
-        if patterns.is_empty() {
-            return Ok(());
+        if member.capabilities().has_set_semantics {
+            return self.ask(source, &fragment.unguarded(), wanted, width).await;
         }
-        match self.context.unless_abandoned(source, member.repeats_triples(patterns)).await {
-            Some(Ok(Repeats::None)) => {}
-            Some(Ok(Repeats::Unknown)) => member.endpoint().iter().for_each(|(_, at)| at.assume(Assumption::NoRepeats)),
-            _ => return Err(Unusable::Repeats),
+        if fragment.open_patterns.is_empty() || matches!(wanted, Wanted::Keys(_)) {
+            return self.ask(source, fragment, wanted, width).await;
         }
-        Ok(())
+        let has_no_repeats = async {
+            match self.context.unless_abandoned(source, member.repeats_triples(&fragment.open_patterns)).await {
+                Some(Ok(Repeats::None)) => {}
+                Some(Ok(Repeats::Unknown)) if fragment.is_verbatim => {
+                    member.endpoint().iter().for_each(|(_, meter)| meter.assume(Assumption::NoRepeats))
+                }
+                _ => return Err(Unusable::Repeats),
+            }
+            Ok(())
+        };
+        let unguarded = fragment.unguarded();
+        match futures::try_join!(has_no_repeats, self.ask(source, &unguarded, wanted, width)) {
+            Err(Unusable::Repeats) if fragment.is_guarded => self.ask(source, fragment, wanted, width).await,
+            outcome => Ok(outcome?.1),
+        }
     }
 
     /// Those of `terms` that `source` may have, as it can be told them.
@@ -76,8 +93,7 @@ impl Access {
         self.context.terms.read().owned(id).filter(|term| id.is_iri() && is_writable(term)).ok_or(Unusable::Input)
     }
 
-    /// The `wanted` solutions of `fragment` at `source`, as rows of `width` slots.
-    pub(crate) async fn evaluate(
+    async fn ask(
         &self,
         source: SourceId,
         fragment: &Fragment,

@@ -10,14 +10,13 @@ use sluff_planner::logical::Node;
 use sluff_planner::molecule::{Atom, Molecule};
 use sluff_planner::physical::Plan;
 use sluff_planner::statistics::{Capabilities, Cardinality, Catalog, MoleculeStatistics, Origins, SourceId};
-use sluff_planner::{Options, thread_with_large_stack, with_large_stack};
+use sluff_planner::{Options, cost, thread_with_large_stack, with_large_stack};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
-/// With this many times the matches from which work is shipped, a query that can stream waits so long for slow probes.
-const LARGE_FACTOR: f64 = 20.0;
+/// A query that can stream waits so long for slow probes, if at all.
 const STRAGGLER_TIME: Duration = Duration::from_secs(1);
 
 type Relations = FxHashMap<Arc<Molecule>, Arc<Relation>>;
@@ -70,15 +69,21 @@ impl Access {
         let relations: Vec<_> = by_molecule.values().cloned().collect();
         let may_match = |atom: &Atom| by_molecule.get(&atom.molecule).is_none_or(|known| known.is_promising());
         self.await_probes(&relations, || root.may_have_solutions(&may_match)).await;
-        // A source that has not answered might have anything, and then no work can be handed to another.
-        let is_large =
-            |relation: &Arc<Relation>| relation.statistics(false).total() >= options.shipping_rows * LARGE_FACTOR;
-        // Where no row can come before all sources have answered, waiting costs little, and the slowest may be a giant.
-        let can_stream = program.root.can_stream();
-        if options.joins_at_source && !self.is_growing() && (!can_stream || relations.iter().any(is_large)) {
-            let patience = if can_stream { STRAGGLER_TIME } else { self.context.query.timeout / 4 };
-            _ = tokio::time::timeout(patience, self.await_probes(&relations, || false)).await;
+        let is_probed = || relations.iter().all(|relation| relation.is_probed());
+        if !options.joins_at_source || self.is_growing() || is_probed() {
+            return self.plan_now(by_molecule, root, options).await;
         }
+        // A source that has not answered might have anything, and then no work can be handed to another. That is worth a
+        // wait only if the plan is dear without it, or no row can come before all have answered.
+        let mut patience = self.context.query.timeout / 4;
+        if program.root.can_stream() && !program.root.needs_absences() {
+            let plan = self.plan_now(by_molecule.clone(), root, options).await;
+            if plan.root.estimate.work < cost::ROUND {
+                return plan;
+            }
+            patience = STRAGGLER_TIME;
+        }
+        _ = tokio::time::timeout(patience, self.await_probes(&relations, || false)).await;
         self.plan_now(by_molecule, root, options).await
     }
 

@@ -49,7 +49,7 @@ impl Access {
     /// A slow source is waited for only while no row can come without it.
     pub(super) async fn await_probes(&self, relations: &[Arc<Relation>], may_have_rows: impl Fn() -> bool) {
         let mut progress = self.subscribe();
-        while !relations.iter().all(|relation| relation.lock().partitions.values().all(Partition::is_probed)) {
+        while !relations.iter().all(|relation| relation.is_probed()) {
             let (is_promising, deadline) = (may_have_rows(), self.pace.lock().planning_deadline());
             if is_promising && deadline <= tokio::time::Instant::now() {
                 return;
@@ -63,6 +63,10 @@ impl Access {
 }
 
 impl Relation {
+    pub(super) fn is_probed(&self) -> bool {
+        self.lock().partitions.values().all(Partition::is_probed)
+    }
+
     /// Whether a source that has answered may have a match.
     pub(super) fn is_promising(&self) -> bool {
         self.lock().partitions.values().any(|partition| partition.is_probed() && partition.may_match())
@@ -72,7 +76,13 @@ impl Relation {
     pub(crate) fn statistics(&self, with_filters: bool) -> MoleculeStatistics {
         let goes_home = self.sends_keys_home();
         let mut state = self.lock();
-        let typical = typical_cardinality(state.partitions.values());
+        let typical = match typical_cardinality(state.partitions.values()) {
+            // It may be a giant, so a join does better to start from a constant.
+            Cardinality::About(rows) if !self.molecule.is_anchored() => {
+                Cardinality::About(rows.max(Cardinality::Unknown.estimate() as u64))
+            }
+            typical => typical,
+        };
         let mut hosts = Vec::new();
         for source in Vec::from_iter(state.partitions.keys().copied()) {
             let partition = state.partition(source);

@@ -93,7 +93,7 @@ async fn explain_join(look: &Look<'_>, mut open: Vec<Node>, reasons: &mut Vec<St
     // A clause whose address is a variable cannot run by itself.
     let is_empty = async |piece: &Node| match atom_of(piece) {
         Some(atom) => look.matches(&atom.molecule, 1).await.is_empty(),
-        None => piece.required().is_empty() && look.solutions(piece, 1).await.is_empty(),
+        None => piece.required().is_empty() && look.cheap_solutions(piece, 1).await.is_some_and(|rows| rows.is_empty()),
     };
     let outcomes = join_all(open.iter().map(&is_empty)).await;
     for (piece, _) in open.iter().zip(&outcomes).filter(|(_, is_empty)| **is_empty).take(MAX_REASONS) {

@@ -10,9 +10,12 @@ use sluff_planner::Options;
 use sluff_planner::logical::{Column, Fragment, Node, Operator};
 use sluff_planner::molecule::{Molecule, Position};
 use sluff_planner::slots::variable;
+use tokio_util::sync::CancellationToken;
 
 /// An endpoint's vocabulary is taken from this many of its triples.
 const VOCABULARY_TRIPLES: usize = 100_000;
+/// What one question may fetch before no more is asked for it.
+const MOST_ROWS: u64 = 400;
 
 pub(super) type Solution = Vec<Option<Term>>;
 
@@ -20,20 +23,42 @@ pub(super) struct Look<'a> {
     pub access: &'a Access,
     pub dataset: &'a dyn Dataset,
     pub options: &'a Options,
+    /// Set when a question has turned out too dear. It then gets no answer.
+    pub given_up: &'a CancellationToken,
 }
 
 impl Look<'_> {
     /// Up to `limit` solutions, each with a value for every slot of the query.
     pub(super) async fn solutions(&self, node: &Node, limit: usize) -> Vec<Solution> {
+        if let Some(solutions) = self.cheap_solutions(node, limit).await {
+            return solutions;
+        }
+        self.given_up.cancel();
+        std::future::pending().await
+    }
+
+    /// The same, or `None` once more than a few rows have been read in search of them.
+    pub(super) async fn cheap_solutions(&self, node: &Node, limit: usize) -> Option<Vec<Solution>> {
         let root = Node::new(Operator::Slice { inner: Box::new(node.clone()), start: 0, length: Some(limit) });
         let plan = self.access.plan_part(self.dataset, &root, self.options).await;
-        let batches: Vec<_> = execute::solutions(&Scope::outermost(self.access, self.dataset), &plan).collect().await;
+        let rows = execute::solutions(&Scope::outermost(self.access, self.dataset), &plan);
+        let batches: Vec<_> = tokio::select! {
+            biased;
+            () = self.too_many_rows() => return None,
+            batches = rows.collect() => batches,
+        };
         let dictionary = self.access.context.terms.read();
-        batches
-            .iter()
-            .flat_map(|batch| batch.rows())
-            .map(|row| row.iter().map(|id| dictionary.owned(*id)).collect())
-            .collect()
+        let rows = batches.iter().flat_map(|batch| batch.rows());
+        Some(rows.map(|row| row.iter().map(|id| dictionary.owned(*id)).collect()).collect())
+    }
+
+    async fn too_many_rows(&self) {
+        let fetched = || -> u64 {
+            let sources = self.access.context.journal.entries().sources();
+            sources.iter().filter(|source| source.kind == SourceKind::Endpoint).map(|source| source.rows).sum()
+        };
+        let (before, mut progress) = (fetched(), self.access.subscribe());
+        while fetched() < before + MOST_ROWS && progress.changed().await.is_ok() {}
     }
 
     /// Up to `limit` matches of a triple pattern, as values of its columns.
@@ -70,14 +95,8 @@ impl Look<'_> {
         let Ok(spargebra::Query::Select { pattern: sent, .. }) = sluff_planner::parse_syntax(&text, None) else {
             return Vec::new();
         };
-        let fragment = Fragment {
-            pattern: sent,
-            columns: vec![(variable(1), Column::Term(1))],
-            key: None,
-            group_keys: None,
-            is_limited: true,
-            is_verbatim: false,
-        };
+        let columns = vec![(variable(1), Column::Term(1))];
+        let fragment = Fragment { pattern: sent, columns, is_limited: true, ..Fragment::default() };
         let molecule = Molecule::of_pattern(pattern, None, |slot| slot == 1);
         let reports = self.access.context.journal.entries().sources();
         let of_source =

@@ -12,6 +12,7 @@ use look::Look;
 use sluff_planner::Options;
 use sluff_planner::molecule::Atom;
 use std::time::Duration;
+use tokio_util::sync::CancellationToken;
 
 /// How long an empty answer is looked into.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -53,14 +54,17 @@ pub(crate) async fn note_why_empty(access: &Access, dataset: &dyn Dataset, optio
     let mut reasons = Vec::new();
     if may_ask {
         let _unchanged = journal.freeze();
-        let (look, root) = (Look { access, dataset, options }, program.without_pushed_filters());
+        // A source is spared the search of all its rows for one that passes.
+        let options = &Options { shipping_rows: f64::INFINITY, sends_verbatim: false, ..options.clone() };
+        let given_up = &CancellationToken::new();
+        let (look, root) = (Look { access, dataset, options, given_up }, program.without_pushed_filters());
         let looking = async {
             if query.form() != QueryForm::Select && !look.solutions(&root, 1).await.is_empty() {
                 return reasons.push("The pattern has solutions, but they give no triple.".to_owned());
             }
             emptiness::explain(&look, &root, &mut reasons).await;
         };
-        _ = tokio::time::timeout(PATIENCE, looking).await;
+        _ = tokio::time::timeout(PATIENCE, given_up.run_until_cancelled(looking)).await;
         // A source that gave no answer has looked like one that has no match.
         if journal.entries().failure.is_some() || access.context.stopper.abandoned().now_or_never().is_some() {
             reasons.clear();

@@ -53,10 +53,7 @@ async fn ask<'a>(scope: &Scope<'a>, request: &'a Request, input: Option<&InputBi
     });
     let keys = keys.map(|keys| keys.ok_or(Unusable::Input)).transpose()?;
     let wanted = keys.as_deref().map_or(Wanted::Within(request.budget), Wanted::Keys);
-    let (solutions, ()) = futures::try_join!(
-        scope.access.evaluate(request.source, &request.fragment, wanted, scope.width),
-        scope.access.rule_out_repeats(request.source, &request.unrepeated)
-    )?;
+    let solutions = scope.access.evaluate(request.source, &request.fragment, wanted, scope.width).await?;
     Ok(scope.batches(solutions.into()))
 }
 

@@ -59,12 +59,12 @@ impl<'a> Call<'a> {
         let (scope, is_untrusted) = (&self.scope, self.scope.context.query.is_untrusted);
         let outer: Vec<_> = (0..scope.width).map(|slot| scope.outer(slot)).collect();
         // An untrusted query must not have one of our endpoints call addresses that it may not call itself.
-        if is_untrusted && self.clause.passes_address && self.unnested.is_none() {
+        if is_untrusted && self.clause.passes_address && (self.unnested.is_none() || self.clause.has_long_table) {
             return self.cannot_run("it holds another whose target may be an address that this query may not reach");
         }
         match (ServiceCall::new(scope.access, self.clause, self.target, &outer), self.unnested) {
             (Err(reason), _) => self.cannot_run(&reason),
-            (Ok(_), Some(parts)) if is_untrusted => self.part_by_part(parts),
+            (Ok(_), Some(parts)) if is_untrusted && !self.clause.has_long_table => self.part_by_part(parts),
             (Ok(call), _) => self.ask(call),
         }
     }
@@ -96,10 +96,12 @@ impl<'a> Call<'a> {
     /// The rows that follow those that were given.
     fn ending(&self, call: &ServiceCall<'a>, failure: Option<Failure>, held: Table, has_given: bool) -> Rows<'a> {
         let (scope, journal) = (&self.scope, &self.scope.context.journal);
+        let wants_parts = |failure: &Failure| match self.clause.has_long_table {
+            true => failure.is_too_long,
+            false => failure.kind == FailureKind::Refused,
+        };
         match (failure, self.unnested) {
-            (Some(failure), Some(parts)) if failure.kind == FailureKind::Refused && !has_given => {
-                self.part_by_part(parts)
-            }
+            (Some(failure), Some(parts)) if wants_parts(&failure) && !has_given => self.part_by_part(parts),
             // A cut answer is not the failure that SILENT is for: the endpoint has rows, and they are missing.
             (Some(failure), _) if self.clause.is_silent && !failure.is_cut() => {
                 journal.note(format!("SERVICE SILENT <{}> was passed over: {failure}.", journal.url(call.source())));

@@ -13,6 +13,8 @@ pub(crate) struct Failure {
     problem: String,
     /// Whether the answer to a query was that of a server which takes none.
     pub(super) suggests_document: bool,
+    /// Whether the request was refused for its length.
+    pub(crate) is_too_long: bool,
     /// Whether it is of no use to send another.
     pub(super) is_no_endpoint: bool,
 }
@@ -34,7 +36,7 @@ pub(crate) enum FailureKind {
 
 impl Failure {
     pub(crate) fn new(kind: FailureKind, problem: impl Display) -> Self {
-        Self { kind, problem: problem.to_string(), suggests_document: false, is_no_endpoint: false }
+        Self { kind, problem: problem.to_string(), suggests_document: false, is_too_long: false, is_no_endpoint: false }
     }
 
     pub(crate) fn other(problem: impl Display) -> Self {
@@ -88,6 +90,7 @@ impl From<EndpointError> for Failure {
             _ => false,
         };
         let is_no_endpoint = matches!(error, EndpointError::NoEndpoint(_));
-        Self { suggests_document, is_no_endpoint, ..Self::new(kind, error) }
+        let is_too_long = error == EndpointError::TooLong;
+        Self { suggests_document, is_no_endpoint, is_too_long, ..Self::new(kind, error) }
     }
 }

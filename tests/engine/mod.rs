@@ -1,5 +1,6 @@
 //! How the engine spends requests, stops, and shares work between queries. These tests count, and never time.
 
+mod costs;
 mod delegation;
 mod economy;
 mod many_hosts;

@@ -31,7 +31,8 @@ impl<'a> Compiler<'a> {
         self.mentioned_addresses += usize::from(!is_known_feature(name));
         self.is_monotonic &= !is_silent;
         let certain = parts.certain.clone();
-        let unnested = is_nested.then_some(parts);
+        let has_long_table = !is_nested && !is_silent && !is_extension_service(name) && has_long_table(&parts);
+        let unnested = (is_nested || has_long_table).then_some(parts);
         let is_extension = is_extension_service(name);
         let body = if is_extension { format!("{{ SERVICE {name} {body} }}") } else { body };
         let mut node = self.clause(name, body, pattern, &certain, is_silent, unnested);
@@ -40,7 +41,7 @@ impl<'a> Compiler<'a> {
                 // It may leave any of its variables unbound.
                 (node.certain, service.parameters) = (SlotSet::default(), self.parameters(pattern));
             }
-            service.passes_address = passes_address;
+            (service.passes_address, service.has_long_table) = (passes_address, has_long_table);
             let named = read.iter().map(|slot| (self.names[*slot].clone(), *slot));
             let is_visible = |(name, slot): &(Variable, usize)| {
                 self.scope.get(name) == Some(slot) && !name.as_str().contains(':') && !is_subquery(pattern)
@@ -132,6 +133,7 @@ impl<'a> Compiler<'a> {
             parameters: SlotSet::default(),
             unnested: None,
             passes_address: false,
+            has_long_table: false,
         };
         let mut node = Node::new(Operator::Service(Box::new(service)));
         node.seedable = node.possible.union(&target_slot);
@@ -162,4 +164,15 @@ fn is_known_feature(name: &NamedNodePattern) -> bool {
 pub fn is_address(iri: &str) -> bool {
     let scheme = iri.split(':').next().unwrap_or_default();
     (scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")) && !iri.contains('#')
+}
+
+/// Whether a clause may be too long for its endpoint, and means the same when it is evaluated here in `parts`.
+fn has_long_table(parts: &Node) -> bool {
+    fn is_standard(node: &Node) -> bool {
+        node.formulas().into_iter().all(|formula| crate::logical::is_standard(&formula.expression))
+            && node.descendants().into_iter().all(is_standard)
+    }
+    const FEW_ROWS: usize = 100;
+    parts.any(&|operator| matches!(operator, Operator::Values { rows, .. } if rows.len() > FEW_ROWS))
+        && is_standard(parts)
 }

@@ -15,8 +15,9 @@ mod waves;
 pub use formula::{Exists, Formula};
 pub use join::{joined, pieces};
 pub(crate) use modifiers::Modifiers;
-pub(crate) use sparql::Guide;
 pub use sparql::{Column, Fragment};
+pub(crate) use sparql::{Guide, open_patterns};
+pub(crate) use verbatim::is_standard;
 pub use waves::Waves;
 
 use crate::molecule::{Atom, Position};
@@ -297,10 +298,12 @@ pub struct Service {
     pub product: Option<crate::Product>,
     /// For an extension, those that it cannot run without.
     pub parameters: SlotSet,
-    /// For a clause with others inside: the same, with each part sent to its own endpoint from here.
+    /// For a clause with others or a long table inside: the same, with each part sent to its own endpoint from here.
     pub unnested: Option<Node>,
     /// Whether sending the group whole might make the endpoint call another.
     pub passes_address: bool,
+    /// Whether it is taken apart only if it is too long, for its table to be sent in blocks.
+    pub has_long_table: bool,
 }
 
 impl Node {

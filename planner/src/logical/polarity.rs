@@ -4,8 +4,10 @@
 //! overlooked is a row that was never true. The first pattern stands in a *monotonic* place, and the second does not.
 
 use super::{Node, Operator, Program};
+use crate::expression::conjuncts;
 use crate::molecule::Molecule;
 use rustc_hash::FxHashSet;
+use spargebra::algebra::Expression;
 use std::sync::Arc;
 
 impl Program {
@@ -35,6 +37,19 @@ impl Program {
 }
 
 impl Node {
+    /// Whether every solution rests on a match that no source has, so that none can come before all have answered.
+    pub fn needs_absences(&self) -> bool {
+        let is_negation = |part: &Expression| matches!(part, Expression::Not(of) if matches!(**of, Expression::Bound(_) | Expression::Variable(_)));
+        let below = || self.children().into_iter().map(Self::needs_absences);
+        match &self.operator {
+            Operator::Minus { shared, .. } if !shared.is_empty() => true,
+            Operator::Filter { condition, .. } if conjuncts(&condition.expression).into_iter().any(is_negation) => true,
+            Operator::Union(_) => below().all(|needs| needs),
+            Operator::Join(_) => below().any(|needs| needs),
+            _ => below().next().unwrap_or(false),
+        }
+    }
+
     /// Whether more solutions of `below`, which is one of its descendants, can only give it more.
     pub(super) fn grows_with(&self, below: &Self) -> bool {
         match &self.operator {

@@ -5,7 +5,7 @@
 
 use super::{Aggregate, Formula, Node, Operator, exact, pieces};
 use crate::expression::{call, transformed};
-use crate::molecule::{Position, filter, join};
+use crate::molecule::{Atom, Molecule, Position, filter, join};
 use crate::slots::{Slot, SlotSet, slot_of, variable};
 use crate::source::ValueKind;
 use oxrdf::{Literal, Term, Variable};
@@ -13,7 +13,7 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Fun
 use spargebra::term::{GroundTerm, TermPattern};
 
 /// A subquery for one source.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Fragment {
     /// What is sent. Keys are joined with its first triple patterns.
     pub pattern: GraphPattern,
@@ -27,6 +27,10 @@ pub struct Fragment {
     pub is_limited: bool,
     /// Whether it is the query's own pattern, whose solutions count as often as the source finds them.
     pub is_verbatim: bool,
+    /// Whether it groups `DISTINCT` rows only because a store may match a triple once for each graph that holds it.
+    pub is_guarded: bool,
+    /// The patterns in which to look for such a triple, where that is needed or costs less than the guard.
+    pub open_patterns: Vec<GraphPattern>,
 }
 
 /// What a column of a fragment holds.
@@ -48,10 +52,10 @@ pub enum Column {
 
 /// What writing a fragment needs to know.
 pub(crate) trait Guide {
-    /// Whether the source is known to match each triple once.
-    fn has_set_semantics(&self) -> bool;
     fn kind(&self, slot: Slot) -> ValueKind;
     fn rows(&self, node: &Node) -> f64;
+    /// Whether `node` has so many solutions that holding them all is work for a server.
+    fn is_giant(&self, node: &Node) -> bool;
 }
 
 impl Fragment {
@@ -60,7 +64,7 @@ impl Fragment {
         let key = input.iter().copied().filter(|slot| takes_keys(node, *slot)).max_by_key(|slot| {
             node.atoms().iter().any(|atom| atom.column(*slot).is_some_and(|column| atom.molecule.is_subject(column)))
         });
-        let mut writer = Writer { guide, may_repeat: !guide.has_set_semantics(), names_made: 0, private: Vec::new() };
+        let mut writer = Writer { guide, may_repeat: false, names_made: 0, private: Vec::new() };
         match &node.operator {
             Operator::Slice { inner, length, .. } => {
                 Self::new(inner, &SlotSet::default(), guide).limited(length.unwrap_or(0))
@@ -76,7 +80,7 @@ impl Fragment {
                 };
                 let columns: Vec<_> = names.into_iter().filter_map(column).collect();
                 let pattern = project(pattern, columns.iter().map(|(name, _)| name.clone()).collect());
-                Self { pattern, columns, key, group_keys: None, is_limited: false, is_verbatim: false }
+                Self { pattern, columns, key, ..Self::default() }
             }
         }
     }
@@ -141,6 +145,32 @@ impl Fragment {
         Self { pattern, ..self.clone() }
     }
 
+    /// The same for a source that matches each triple once. It can then count without holding all rows.
+    #[must_use]
+    pub fn unguarded(&self) -> Self {
+        use GraphPattern as P;
+        let mut sent = Self { is_guarded: false, ..self.clone() };
+        let mut next = self.is_guarded.then_some(&mut sent.pattern);
+        while let Some(pattern) = next.take() {
+            match pattern {
+                P::Group { inner: rows, .. } => {
+                    if let P::Distinct { inner } = &mut **rows
+                        && let P::Project { inner, .. } = &mut **inner
+                    {
+                        **rows = std::mem::take(&mut **inner);
+                    }
+                }
+                P::Slice { inner, .. }
+                | P::Distinct { inner }
+                | P::Project { inner, .. }
+                | P::OrderBy { inner, .. } => next = Some(inner),
+                P::Join { right, .. } => next = Some(right),
+                _ => {}
+            }
+        }
+        sent
+    }
+
     fn body(&self) -> GraphPattern {
         match &self.pattern {
             GraphPattern::Project { inner, .. } if self.group_keys.is_none() => (**inner).clone(),
@@ -158,6 +188,14 @@ impl Fragment {
             ..self.clone()
         }
     }
+}
+
+/// The triple patterns that would match a triple twice in a default graph that is no set.
+pub(crate) fn open_patterns<'a>(atoms: impl IntoIterator<Item = &'a Atom>) -> Vec<GraphPattern> {
+    let triples = atoms.into_iter().flat_map(|atom| &atom.molecule.patterns);
+    let open = triples.filter(|triple| triple.graph.is_none() && triple.positions().any(|at| at.variable().is_some()));
+    let alone = |triple| Molecule { patterns: vec![triple], ..Molecule::default() }.to_algebra(&variable, false);
+    open.cloned().map(alone).collect()
 }
 
 /// Whether keys for `slot` that are joined with the first triple patterns restrict all of `node`.
@@ -239,12 +277,23 @@ impl Writer<'_> {
                 AggregateExpression::FunctionCall { name: AggregateFunction::Sum, expr, distinct: false },
             );
         }
-        if self.may_repeat && !ignores_repeats {
+        let is_guarded = !self.may_repeat && !ignores_repeats;
+        let is_large = is_guarded && self.guide.is_giant(inner);
+        let open_patterns = if is_large { open_patterns(inner.atoms()) } else { Vec::new() };
+        if !ignores_repeats {
             pattern = distinct(pattern, names);
         }
         let variables = keys.iter().copied().map(variable).collect();
         let pattern = GraphPattern::Group { inner: Box::new(pattern), variables, aggregates: computed };
-        Fragment { pattern, columns, key, group_keys: Some(keys.to_vec()), is_limited: false, is_verbatim: false }
+        Fragment {
+            pattern,
+            columns,
+            key,
+            group_keys: Some(keys.to_vec()),
+            is_guarded,
+            open_patterns,
+            ..Fragment::default()
+        }
     }
 
     /// The pattern, and the variables that tell its solutions apart. The part that takes `key` comes first.

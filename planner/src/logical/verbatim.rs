@@ -2,7 +2,7 @@
 //!
 //! That source would have had the whole query if it had been named alone, and so it computes in its own way here too.
 
-use super::{Aggregate, Closure, Column, Formula, Fragment, Guide, Node, Operator, pieces};
+use super::{Aggregate, Closure, Column, Formula, Fragment, Guide, Node, Operator, open_patterns, pieces};
 use crate::casts::is_cast;
 use crate::expression::{balanced, operands, transformed};
 use crate::molecule::{Atom, Position, filter};
@@ -33,14 +33,8 @@ impl Fragment {
         let variables = columns.iter().map(|(name, _)| name.clone()).collect();
         let pattern = GraphPattern::Project { inner: Box::new(pattern), variables };
         let may_differ = |operator: &Operator| matches!(operator, Operator::Slice { .. } | Operator::Group { .. });
-        Some(Self {
-            pattern,
-            columns,
-            key: None,
-            group_keys: None,
-            is_limited: node.any(&may_differ),
-            is_verbatim: true,
-        })
+        let (is_limited, open_patterns) = (node.any(&may_differ), open_patterns(node.atoms()));
+        Some(Self { pattern, columns, is_limited, is_verbatim: true, open_patterns, ..Self::default() })
     }
 }
 
@@ -189,7 +183,7 @@ fn expression(formula: &Formula, guide: &dyn Guide) -> Option<Expression> {
 }
 
 /// Whether every server of SPARQL 1.1 has its functions. `IRI` would miss the query's base.
-fn is_standard(expression: &Expression) -> bool {
+pub(crate) fn is_standard(expression: &Expression) -> bool {
     let is_known = match expression {
         Expression::FunctionCall(Function::Custom(name), _) => is_cast(name),
         Expression::FunctionCall(function, _) => *function != Function::Iri && !is_of_rdf_12(function),

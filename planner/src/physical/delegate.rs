@@ -1,13 +1,11 @@
 //! Hands a subtree to a source where that costs less than the best way to run it here, which stays as the fallback.
 
 use super::lower::{Demand, Lowering};
-use super::whole::open_patterns;
 use super::{Estimate, Node, Operator, Outside, PartialCounts, Patch, Request, Reuse, Sort};
 use crate::cost::{self, ROUND};
-use crate::logical::{self, Fragment, Guide, Modifiers, Operator as Logical, joined};
-use crate::planning::Planning;
+use crate::logical::{self, Fragment, Modifiers, Operator as Logical, joined};
 use crate::slots::{Slot, SlotSet};
-use crate::source::{SourceId, ValueKind};
+use crate::source::SourceId;
 
 /// What a source could be asked.
 struct Offer {
@@ -34,12 +32,12 @@ impl Lowering<'_> {
             return here;
         }
         let Offer { source, fragment, order } = offer;
-        let has_set_semantics = self.planning.catalog.capabilities(source).has_set_semantics;
-        let unrepeated = open_patterns(node.atoms().into_iter().filter(|_| fragment.is_verbatim && !has_set_semantics));
         let matches: f64 = node.atoms().into_iter().map(|atom| self.planning.statistics(atom).total()).sum();
-        let budget = (2.0 * matches + ROUND) as usize;
+        // No way costs more than all matches. One that stops at a limit is likely to cost far less.
+        let next_best = if is_cut_short(node, demand) { matches.min(here.estimate.price()) } else { matches };
+        let budget = (2.0 * next_best + ROUND) as usize;
         let (mentions, fallback) = (node.mentions(), here);
-        let request = Request { source, fragment, mentions, unrepeated, budget, outside, fallback };
+        let request = Request { source, fragment, mentions, budget, outside, fallback };
         let inner = self.wrapped(Operator::Request(Box::new(request)), node, estimate, demand.reuse_of_request(node));
         if order.is_empty() {
             return inner;
@@ -79,7 +77,7 @@ impl Lowering<'_> {
             return None;
         }
         if planning.accepts(source, node) {
-            let fragment = self.fragment(node, &demand.input, Some(source));
+            let fragment = Fragment::new(node, &demand.input, planning);
             let offer = Offer { source, fragment, order: Vec::new() };
             return Some(offer).filter(|offer| demand.input.is_empty() || offer.fragment.key.is_some());
         }
@@ -87,9 +85,8 @@ impl Lowering<'_> {
         let has_keys = modifiers.order.iter().all(|(key, _)| node.possible.contains(*key));
         let hides_order = modifiers.order.is_empty() && is_sorted(&rows);
         let is_fit = has_keys && !hides_order && !is_partial && demand.input.is_empty() && demand.outer.is_empty();
-        let guide = Statistics { planning, has_set_semantics: true };
         let fragment =
-            (is_fit && planning.accepts_verbatim(source, node)).then(|| Fragment::verbatim(node, &guide))??;
+            (is_fit && planning.accepts_verbatim(source, node)).then(|| Fragment::verbatim(node, planning))??;
         Some(Offer { source, fragment, order: modifiers.order })
     }
 
@@ -128,9 +125,7 @@ impl Lowering<'_> {
         here: Estimate,
         demand: &Demand,
     ) -> Estimate {
-        // Here, rows are read only as far as they are needed. A source that is sent no limit gives all.
-        let is_cut_short = demand.needed.is_finite() && !node.is_bounded() && demand.input.is_empty();
-        let rows = if is_cut_short { here.rows.max(self.planning.rows(node) * cost::PASSING.0) } else { here.rows };
+        let rows = if is_cut_short(node, demand) { here.rows.max(self.planning.rows(node)) } else { here.rows };
         // It is worth some rounds not to depend on how a server computes, and on how it plans a long query.
         let patterns: usize = node.atoms().into_iter().map(|atom| atom.molecule.patterns.len()).sum();
         let rounds = if offer.fragment.is_verbatim { 2 + patterns } else { 1 };
@@ -152,18 +147,17 @@ impl Lowering<'_> {
             return group;
         }
         let (atom, estimate) = (inner.atoms()[0].clone(), Estimate { cost, risk: 0.0, ..group.estimate });
-        let matches = self.fragment(inner, &atom.slots.iter().copied().take(1).collect(), None);
-        let (counts, keys, weight) = (self.fragment(logical, &SlotSet::default(), None), keys.clone(), *weight);
+        let matches = Fragment::new(inner, &atom.slots.iter().copied().take(1).collect(), self.planning);
+        let (counts, keys, weight) =
+            (Fragment::new(logical, &SlotSet::default(), self.planning), keys.clone(), *weight);
         let counts = PartialCounts { atom, sources, keys, weight, counts, matches, fallback: group };
         self.wrapped(Operator::PartialCounts(Box::new(counts)), node, estimate, demand.reuse_of_request(node))
     }
+}
 
-    /// Where several sources get it, there is no `source`.
-    pub(super) fn fragment(&self, sent: &logical::Node, input: &SlotSet, source: Option<SourceId>) -> Fragment {
-        let has_set_semantics =
-            source.is_some_and(|source| self.planning.catalog.capabilities(source).has_set_semantics);
-        Fragment::new(sent, input, &Statistics { planning: self.planning, has_set_semantics })
-    }
+/// Here, rows are read only as far as they are needed. A source that is sent no limit gives all.
+fn is_cut_short(node: &logical::Node, demand: &Demand) -> bool {
+    demand.needed.is_finite() && !node.is_bounded() && demand.input.is_empty()
 }
 
 /// Whether the order of its rows is that of a sort.
@@ -186,24 +180,5 @@ fn restricted(node: &logical::Node, key: Slot) -> logical::Node {
             let slots: SlotSet = [key].into_iter().collect();
             joined(vec![logical::Node::new(Logical::Wave { certain: slots.clone(), possible: slots }), node.clone()])
         }
-    }
-}
-
-struct Statistics<'a> {
-    planning: &'a Planning<'a>,
-    has_set_semantics: bool,
-}
-
-impl Guide for Statistics<'_> {
-    fn has_set_semantics(&self) -> bool {
-        self.has_set_semantics
-    }
-
-    fn kind(&self, slot: Slot) -> ValueKind {
-        self.planning.kind(slot)
-    }
-
-    fn rows(&self, node: &logical::Node) -> f64 {
-        self.planning.rows(node)
     }
 }

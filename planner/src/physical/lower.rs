@@ -4,7 +4,7 @@ use super::estimate::passing;
 use super::order::{Candidate, best_order};
 use super::{Closure, Estimate, Formula, Molecules, Node, Operator, Reuse, Sort, Waves};
 use crate::cost;
-use crate::logical::{self, Exists, Operator as Logical, joined, pieces};
+use crate::logical::{self, Exists, Fragment, Operator as Logical, joined, pieces};
 use crate::molecule::Atom;
 use crate::planning::Planning;
 use crate::rules::split::{owned_groups, partition};
@@ -255,7 +255,7 @@ impl Lowering<'_> {
         let logical::Waves { driver, lead, sorter, body, keys, wanted } = waves;
         let (none, first_wave) = (SlotSet::default(), cost::first_ordered_wave(*wanted));
         let sorter =
-            sorter.as_ref().map(|(source, sent, kind)| (*source, self.fragment(sent, &none, Some(*source)), *kind));
+            sorter.as_ref().map(|(source, sent, kind)| (*source, Fragment::new(sent, &none, self.planning), *kind));
         let (mentions, driver) = (driver.mentions(), self.node(driver, &demand.wanting(None)));
         // Where the rest keeps few of the driver's rows, more waves are needed.
         let rest = self.planning.rows_beside_wave(body).unwrap_or(f64::INFINITY);

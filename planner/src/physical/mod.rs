@@ -26,7 +26,6 @@ use crate::rules;
 use crate::slots::{Slot, SlotSet};
 use crate::statistics::{Catalog, SourceId, ValueKind};
 use oxrdf::{Term, Variable};
-use spargebra::algebra::GraphPattern;
 
 /// An expression whose `EXISTS` tests are planned.
 pub type Formula = logical::Formula<Node>;
@@ -203,8 +202,6 @@ pub struct Request {
     pub fragment: Fragment,
     /// The slots that it reads. It knows nothing of values that they have outside.
     pub mentions: SlotSet,
-    /// The patterns for which the source must match no triple twice.
-    pub unrepeated: Vec<GraphPattern>,
     /// With no keys, the most rows that are taken. More cost less when they are made here.
     pub budget: usize,
     /// What the triples of other sources bear on.

@@ -73,7 +73,7 @@ struct Partial {
 
 struct Move {
     step: Step,
-    /// What orders are compared by. It has the risk, and the rows that a source must search for a filter.
+    /// What orders are compared by. It has the risk, the rows that a filter drops, and the worst of a capped count.
     price: f64,
     starts_round: bool,
 }
@@ -149,6 +149,8 @@ impl<'a> Summary<'a> {
             () if molecule.columns == 1 => 1.0,
             () if molecule.is_subject(column) => cost::FAN_OUT.0,
             () if molecule.is_node(column) => cost::FAN_OUT.1,
+            // The first rows of a large source may each have another predicate.
+            () if self.is_capped => return self.total / 10.0,
             () => self.total / 10.0,
         };
         self.candidate.statistics.fan_out.get(column).copied().flatten().unwrap_or(guess)
@@ -201,7 +203,11 @@ impl<'a> Summary<'a> {
         step.is_fetched_whole = keys.is_empty() || self.may_come_early && whole <= by_keys;
         if step.is_fetched_whole {
             step.cost = whole + local - self.unfetched_rows * (1.0 - cost::selectivity(&atom.molecule));
-            Move { step, price: whole + local, starts_round: partial.round.is_none() }
+            Move {
+                step,
+                price: whole * if self.is_capped { cost::BEYOND_CAP } else { 1.0 } + local,
+                starts_round: partial.round.is_none(),
+            }
         } else {
             if self.is_capped && keys.iter().all(|column| atom.molecule.admits_literal(*column)) {
                 step.risk = (sent * self.unfetched_rows.sqrt()).min(self.unfetched_rows);

@@ -1,8 +1,8 @@
 //! The plan for a query whose only source is one endpoint: send it as it is.
 
-use crate::logical::{Form, Node, Operator, Program};
-use crate::molecule::{Atom, Molecule, Position};
-use crate::slots::{Slot, variable};
+use crate::logical::{Form, Node, Operator, Program, open_patterns};
+use crate::molecule::Position;
+use crate::slots::Slot;
 use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
 use spargebra::algebra::GraphPattern;
@@ -65,14 +65,6 @@ impl WholeQuery {
             patterns: if program.is_unparsed { Vec::new() } else { open_patterns(&program.atoms) },
         })
     }
-}
-
-/// The triple patterns that would match a triple twice in a default graph that is no set.
-pub(super) fn open_patterns<'a>(atoms: impl IntoIterator<Item = &'a Atom>) -> Vec<GraphPattern> {
-    let triples = atoms.into_iter().flat_map(|atom| &atom.molecule.patterns);
-    let open = triples.filter(|triple| triple.graph.is_none() && triple.positions().any(|at| at.variable().is_some()));
-    let alone = |triple| Molecule { patterns: vec![triple], ..Molecule::default() }.to_algebra(&variable, false);
-    open.cloned().map(alone).collect()
 }
 
 fn may_join_on_literals(operator: &Operator) -> bool {

@@ -3,7 +3,7 @@
 pub(crate) mod acceptance;
 pub(crate) mod outside;
 
-use crate::logical::{Node, Operator};
+use crate::logical::{Guide, Node, Operator};
 use crate::molecule::Atom;
 use crate::slots::{Slot, SlotSet};
 use crate::statistics::{Catalog, MoleculeStatistics, ValueKind};
@@ -93,5 +93,19 @@ impl Planning<'_> {
         crate::cost::starting_rows(node, &|atom| {
             self.statistics(atom).total() * crate::cost::selectivity(&atom.molecule)
         })
+    }
+}
+
+impl Guide for Planning<'_> {
+    fn kind(&self, slot: Slot) -> ValueKind {
+        Planning::kind(self, slot)
+    }
+
+    fn rows(&self, node: &Node) -> f64 {
+        Planning::rows(self, node)
+    }
+
+    fn is_giant(&self, node: &Node) -> bool {
+        Planning::rows(self, node) > crate::cost::MAX_SAMPLE as f64
     }
 }
