@@ -113,7 +113,10 @@ fn tree(explanation: &Explanation, prefixes: &Prefixes, shows_requests: bool) ->
 fn legend(explanation: &Explanation) -> String {
     const OPERATORS: [(&str, &str); 14] = [
         ("WholeQuery", "the query is sent as it is; what is below runs only if that fails"),
-        ("Request", "one source evaluates its last part, which runs here only if it cannot; any parts before find and redo what other sources touch"),
+        (
+            "Request",
+            "one source evaluates its last part, which runs here only if it cannot; any parts before find and redo what other sources touch",
+        ),
         ("PartialCounts", "each source counts its own matches; what is below runs only if they overlap too much"),
         ("Waves", "the first part is taken in sorted order, and each Wave of it is joined until enough rows stand"),
         ("TopK", "a sort that keeps only its first rows"),

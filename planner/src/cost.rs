@@ -27,7 +27,7 @@ pub const UTILITY_WEIGHTS: (f64, f64) = (0.8, 0.2);
 /// The matches assumed of a source that did not say.
 const UNCOUNTED_ROWS: f64 = 1_000.0;
 /// Sizes are heavy-tailed: what passes a cap usually passes it by far.
-pub const BEYOND_CAP: f64 = 40.0;
+const BEYOND_CAP: f64 = 40.0;
 /// The rows assumed of a path from a fixed term.
 pub const ANCHORED_PATH_ROWS: f64 = 100.0;
 /// The rows assumed of what only a remote endpoint could count.
@@ -51,6 +51,8 @@ pub const FAN_OUT: (f64, f64) = (1.5, 4.0);
 
 /// The least rows that each source sends of a molecule, however many sources there are.
 const MIN_SAMPLE: usize = 4;
+/// The most that it sends of one with no constant.
+const OPEN_SAMPLE: usize = 32;
 /// A molecule with a fixed subject or object is likely to fit into a larger sample whole.
 const ANCHORED_SAMPLE_FACTOR: usize = 8;
 /// The share of matches assumed to pass a test of language or kind, a bound, and a search for a word or a year.
@@ -154,12 +156,12 @@ pub(crate) fn starting_rows(node: &Node, matches: &impl Fn(&Atom) -> f64) -> f64
 /// The sample of an anchored molecule is often all of it. That of an open one only shows what its values are like, and
 /// hardly that is needed where keys will reach it: all `keyed` molecules of the query share one.
 pub fn probe_sample(molecule: &Molecule, rows: usize, sources: usize, keyed: Option<usize>) -> usize {
-    let (share, least) = match keyed {
-        _ if molecule.is_anchored() => (rows * ANCHORED_SAMPLE_FACTOR, MIN_SAMPLE * ANCHORED_SAMPLE_FACTOR),
-        Some(keyed) => (rows.min(4 * rows / keyed.max(1)) / 2, MIN_SAMPLE),
-        None => (rows, MIN_SAMPLE),
+    let (factor, most) = match keyed {
+        _ if molecule.is_anchored() => (ANCHORED_SAMPLE_FACTOR, ANCHORED_SAMPLE_FACTOR * OPEN_SAMPLE),
+        Some(keyed) => (1, (4 * OPEN_SAMPLE / keyed.max(1)).clamp(MIN_SAMPLE, OPEN_SAMPLE / 2)),
+        None => (1, OPEN_SAMPLE),
     };
-    (share / sources.max(4)).max(rows.min(least))
+    (rows * factor / sources.max(4)).max(rows.min(MIN_SAMPLE * factor)).min(most)
 }
 
 /// How many rows of its driver an ordered join starts with, where `wanted` solutions will do.

@@ -71,5 +71,5 @@ fn sample_size(
     };
     let limit = limit.filter(|_| program.atoms.len() == 1);
     let keyed = keyed_molecules.contains(&relation.molecule).then_some(keyed_molecules.len());
-    limit.map_or_else(|| cost::probe_sample(&relation.molecule, rows, sources, keyed), |limit| limit.min(4 * rows))
+    limit.map_or_else(|| cost::probe_sample(&relation.molecule, rows, sources, keyed), |limit| limit.min(rows))
 }

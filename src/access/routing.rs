@@ -62,6 +62,8 @@ pub(super) struct Router(Mutex<Whereabouts>);
 #[derive(Default)]
 pub(super) struct Whereabouts {
     homes: FxHashMap<String, Vec<SourceId>>,
+    /// How many authorities have turned out to have too many.
+    pub(super) homeless: usize,
     /// Whether a source mentions a key, where it has been asked.
     checked: FxHashMap<(SourceId, Role, Id), bool>,
 }
@@ -72,21 +74,23 @@ impl Router {
     }
 
     pub(super) fn learn(&self, source: SourceId, matches: &Table, dictionary: &Dictionary) {
-        let homes = &mut self.lock().homes;
+        let Whereabouts { homes, homeless, .. } = &mut *self.lock();
         for term in matches.rows().take(ROWS_READ).flatten().filter_map(|id| dictionary.term(*id)) {
             let TermRef::NamedNode(iri) = term else { continue };
             let sources = homes.entry(sluff_planner::authority(iri.as_str()).to_owned()).or_default();
             if sources.len() <= MAX_HOMES && !sources.contains(&source) {
                 sources.push(source);
+                *homeless += usize::from(sources.len() > MAX_HOMES);
             }
         }
     }
 }
 
 impl Whereabouts {
-    /// The sources that are likely to have a key, unless any may.
+    /// The sources that are likely to have a key, unless any may. While only one authority is known, all may share it.
     pub(super) fn homes(&self, key: &Key) -> Option<&[SourceId]> {
-        self.homes.get(key.authority.as_ref()?).map(Vec::as_slice).filter(|homes| homes.len() <= MAX_HOMES)
+        let homes = self.homes.get(key.authority.as_ref()?).filter(|_| self.homes.len() > 1);
+        homes.map(Vec::as_slice).filter(|homes| homes.len() <= MAX_HOMES)
     }
 
     /// Whether the authorities seen so far are mostly those of one source.

@@ -15,7 +15,7 @@ pub struct Tuning {
     pub max_block: usize,
     /// Where a probe stops counting.
     pub count_cap: usize,
-    /// Rows that the probes of one molecule bring back, shared among the sources.
+    /// The most rows that the probes of one molecule bring back, shared among the sources.
     pub sample_rows: usize,
     /// Whether a pattern may be fetched whole where keys could be sent.
     pub fetches_whole: bool,
@@ -53,7 +53,7 @@ impl Default for Tuning {
             first_block: 2_000,
             max_block: 8_000,
             count_cap: 5_000,
-            sample_rows: 128,
+            sample_rows: 400,
             fetches_whole: true,
             joins_at_source: true,
             joins_colocated: true,

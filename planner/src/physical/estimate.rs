@@ -126,7 +126,7 @@ fn of_molecules(molecules: &Molecules, demand: &Demand) -> Estimate {
         rows: rows * share,
         cost: cost.min(ROUND * steps.len() as f64 + cost * share),
         risk: sum(|step| step.risk) * share,
-        work: sum(|step| step.rows) * share,
+        work: sum(|step| step.rows.min(step.cost)) * share,
     }
 }
 

@@ -205,7 +205,7 @@ impl<'a> Summary<'a> {
             step.cost = whole + local - self.unfetched_rows * (1.0 - cost::selectivity(&atom.molecule));
             Move {
                 step,
-                price: whole * if self.is_capped { cost::BEYOND_CAP } else { 1.0 } + local,
+                price: whole + local + if self.is_capped { cost::UNKNOWN_ROWS } else { 0.0 },
                 starts_round: partial.round.is_none(),
             }
         } else {

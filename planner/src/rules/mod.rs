@@ -25,8 +25,8 @@ const NORMALIZING: &[fn(&mut Node)] = &[push_graph::apply, push_filters::apply];
 
 /// The rules that need statistics, in the order in which they run.
 const OPTIMIZING: &[fn(&mut Node, &mut Planning<'_>)] = &[
-    labels_last::apply,
     equality_joins::apply,
+    labels_last::apply,
     colocate_molecules::apply,
     group_molecules::apply,
     narrow_molecules::apply,

@@ -40,6 +40,8 @@ pub(crate) struct State {
     logs: Vec<KeyLog>,
     /// Whether every source is to give all it has, those that come later too.
     wants_all: bool,
+    /// How many authorities had no home when its keys were last routed.
+    homeless: usize,
     /// One for each source that may have matches.
     pub(super) partitions: OrderedMap<SourceId, Partition>,
 }
@@ -83,6 +85,7 @@ impl Relation {
             indexes: FxHashMap::default(),
             logs: (0..2 * molecule.columns).map(|_| KeyLog::default()).collect(),
             wants_all: false,
+            homeless: 0,
             partitions: OrderedMap::default(),
         };
         let (signals, context) = (Arc::clone(&access.signals), Arc::clone(&access.context));

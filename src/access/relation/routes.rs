@@ -35,7 +35,15 @@ impl Relation {
     pub(crate) fn route(&self) {
         let (is_crowded, mut has_dropped) = (self.is_crowded(), false);
         let dictionary = self.context.terms.read();
-        let State { logs, partitions, .. } = &mut *self.lock();
+        let State { logs, partitions, homeless, .. } = &mut *self.lock();
+        let whereabouts = self.router.lock();
+        // A key that has lost its home would be found by most checks, and then be sent all the same.
+        if std::mem::replace(homeless, whereabouts.homeless) < whereabouts.homeless {
+            let has_home =
+                |key: Id| dictionary.term(key).is_some_and(|term| whereabouts.homes(&Key::of(term)).is_some());
+            let route = |log: usize, at: usize| if has_home(logs[log].keys[at]) { Route::Deferred } else { Route::Now };
+            partitions.values_mut().for_each(|partition| partition.reroute(route));
+        }
         let is_routed = is_crowded || partitions.values().any(|partition| partition.summary.is_some());
         let trusts_summaries = !is_routed || self.trusts_summaries(partitions.values());
         for (number, log) in logs.iter().map(|log| &log.keys).enumerate().filter(|(_, log)| !log.is_empty()) {
@@ -45,7 +53,6 @@ impl Relation {
             let described = log[start..].iter().take_while(|_| is_routed && !is_blank);
             let keys: Vec<_> = described.filter_map(|id| dictionary.term(*id)).map(Key::of).collect();
             let role = Role::of(&self.molecule, column).filter(|_| is_crowded && log.len() <= MAX_DEFERRED);
-            let whereabouts = self.router.lock();
             let homes: Vec<_> = keys.iter().map(|key| whereabouts.homes(key)).collect();
             for (source, partition) in
                 partitions.iter_mut().filter(|(_, at)| at.unrouted(number).is_some_and(|next| next < log.len()))
